@@ -1,0 +1,79 @@
+// Package schema holds Remit's built-in SpiceDB schema, and reads the role model out of it or
+// out of any schema that extends it.
+package schema
+
+import (
+	"context"
+	_ "embed"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/authzed/spicedb/pkg/schemadsl/compiler"
+	"github.com/authzed/spicedb/pkg/schemadsl/generator"
+	"github.com/authzed/spicedb/pkg/schemadsl/input"
+	"github.com/authzed/spicedb/pkg/schemautil"
+	"github.com/authzed/spicedb/pkg/spiceerrors"
+	"github.com/remit-authz/remit/internal/textfile"
+)
+
+// MaxSize is the largest schema, in bytes, that Remit stores.
+const MaxSize = 1 << 20
+
+//go:embed schema.zed
+var builtIn string
+
+// BuiltIn returns the text of schema.zed, which every new store gets.
+func BuiltIn() string { return builtIn }
+
+// Compile parses and type-checks a schema as a server would. An error begins with the name and,
+// where it is known, the line.
+func Compile(ctx context.Context, name, text string) (*compiler.CompiledSchema, error) {
+	if len(text) > MaxSize {
+		return nil, fmt.Errorf("%s: the schema has %d bytes, and the limit is %d", name, len(text), MaxSize)
+	}
+	compiled, err := compiler.Compile(compiler.InputSchema{Source: input.Source(name), SchemaString: text},
+		compiler.AllowUnprefixedObjectType(), compiler.DisallowImportFlag())
+	if err == nil {
+		_, err = schemautil.ValidateSchemaChanges(ctx, compiled, false, text)
+	}
+	if err == nil {
+		return compiled, nil
+	}
+	if syntax, ok := errors.AsType[compiler.WithContextError](err); ok {
+		if line, _, lineErr := syntax.SourceRange.Start().LineAndColumn(); lineErr == nil {
+			return nil, fmt.Errorf("%s:%d: %s", name, line+1, syntax.BaseMessage)
+		}
+	}
+	if source, ok := spiceerrors.AsWithSourceError(err); ok && source.LineNumber > 0 {
+		return nil, fmt.Errorf("%s:%d: %w", name, source.LineNumber, err)
+	}
+	return nil, fmt.Errorf("%s: %w", name, err)
+}
+
+// ReadFile returns the schema in a file, once it has compiled.
+func ReadFile(ctx context.Context, path string) (string, error) {
+	text, _, err := textfile.Read(path, 4*MaxSize) // UTF-32 takes four bytes for each
+	if err == nil {
+		_, err = Compile(ctx, path, text)
+	}
+	return text, err
+}
+
+// Equal reports whether two schemas differ in nothing but layout and the order of definitions.
+func Equal(ctx context.Context, a, b string) (bool, error) {
+	var normal [2]string
+	for i, text := range []string{a, b} {
+		compiled, err := Compile(ctx, "schema", text)
+		if err != nil {
+			return false, err
+		}
+		definitions := compiled.OrderedDefinitions
+		slices.SortFunc(definitions, func(a, b compiler.SchemaDefinition) int { return strings.Compare(a.GetName(), b.GetName()) })
+		if normal[i], _, err = generator.GenerateSchema(ctx, definitions); err != nil {
+			return false, err
+		}
+	}
+	return normal[0] == normal[1], nil
+}
