@@ -1,0 +1,140 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+)
+
+// A commit is a transaction on its way to the disk. Later transactions build on its state at
+// once, but readers see it only when it is durable.
+type commit struct {
+	state *state
+	entry entry
+	done  chan struct{}
+	err   error // set before done is closed
+}
+
+func durable(st *state) *commit {
+	c := &commit{state: st, done: make(chan struct{})}
+	close(c.done)
+	return c
+}
+
+func (c *commit) wait() error {
+	<-c.done
+	return c.err
+}
+
+// takeTurn waits to be the only writer, and returns what to build on and the revision to use.
+func (s *Store) takeTurn(ctx context.Context) (*commit, revision, error) {
+	select {
+	case s.turn <- struct{}{}:
+	case <-ctx.Done():
+		return nil, 0, ctx.Err()
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.tip == nil {
+		s.endTurn()
+		return nil, 0, s.stopped
+	}
+	return s.tip, max(s.tip.state.rev+1, revisionAt(s.config.now())), nil
+}
+
+func (s *Store) endTurn() { <-s.turn }
+
+func (s *Store) stage(base *commit, st *state, e entry) (*commit, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch s.tip {
+	case nil:
+		return nil, s.stopped
+	case base:
+	default:
+		return nil, errRetry
+	}
+	s.tip = &commit{state: st, entry: e, done: make(chan struct{})}
+	s.queue = append(s.queue, s.tip)
+	select {
+	case s.staged <- struct{}{}:
+	default:
+	}
+	return s.tip, nil
+}
+
+// commitLoop writes whatever was staged during the last sync in one bbolt transaction, so
+// concurrent writers share the cost of syncing.
+func (s *Store) commitLoop() {
+	for range s.staged {
+		s.mu.Lock()
+		batch := s.queue
+		s.queue = nil
+		s.mu.Unlock()
+		if len(batch) == 0 {
+			continue
+		}
+
+		entries := make([]entry, len(batch))
+		for i, c := range batch {
+			entries[i], c.entry = c.entry, entry{}
+		}
+		start := time.Now()
+		err := s.file.append(entries)
+		if err == nil {
+			s.config.OnCommit(time.Since(start))
+			s.publish(batch)
+		} else {
+			s.config.Logger.Error("write failed", "error", err)
+			batch = append(batch, s.rollBack(err)...)
+		}
+		for _, c := range batch {
+			c.err = err
+			close(c.done)
+		}
+	}
+}
+
+func (s *Store) publish(batch []*commit) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	old := s.timeline.Load()
+	if old.err != nil {
+		return
+	}
+	recent := slices.Grow(slices.Clone(old.recent), len(batch))
+	for _, c := range batch {
+		recent = append(recent, c.state)
+	}
+	s.replaceTimeline(&timeline{recent: slices.Delete(recent, 0, max(0, len(recent)-recentStates))})
+}
+
+// rollBack takes the writers back to the last durable state, and returns the commits that had
+// built on the failed ones.
+func (s *Store) rollBack(err error) []*commit {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	orphans := s.queue
+	s.queue = nil
+	if errors.Is(err, errUnknownOutcome) {
+		s.halt(err)
+	} else if s.tip != nil {
+		s.tip = durable(s.timeline.Load().head())
+	}
+	return orphans
+}
+
+// halt makes every later read and write fail with err. The caller holds mu.
+func (s *Store) halt(err error) {
+	s.tip, s.stopped = nil, err
+	s.replaceTimeline(&timeline{err: err})
+}
+
+// replaceTimeline also wakes the watchers. The caller holds mu.
+func (s *Store) replaceTimeline(next *timeline) {
+	next.replaced = make(chan struct{})
+	if old := s.timeline.Swap(next); old != nil {
+		close(old.replaced)
+	}
+}

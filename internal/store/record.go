@@ -1,0 +1,158 @@
+package store
+
+import (
+	"encoding/binary"
+	"fmt"
+	"strings"
+	"time"
+
+	core "github.com/authzed/spicedb/pkg/proto/core/v1"
+	"github.com/authzed/spicedb/pkg/tuple"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/structpb"
+)
+
+// A record is one relationship as a string: a key of six NUL-terminated fields, then a
+// trailer with the expiry and the caveat, if it has any. No key is a prefix of another, so
+// records sort as their keys do.
+//
+//	trailer = flags [seconds:8 nanoseconds:4] [caveat protobuf]
+const (
+	flagExpires = 1 << iota
+	flagCaveat
+
+	expirySize = 12
+)
+
+const (
+	resourceType = iota
+	resourceID
+	relation
+	subjectType
+	subjectRelation
+	subjectID
+	fieldCount
+)
+
+// An order says which field comes at each place of a key. Both put an ID last, so that the
+// far ends of one kind of edge are adjacent and sorted.
+type order [fieldCount]int
+
+var (
+	resourceOrder = order{resourceType, resourceID, relation, subjectType, subjectRelation, subjectID}
+	subjectOrder  = order{subjectType, subjectID, subjectRelation, resourceType, relation, resourceID}
+)
+
+// A row is a record taken apart. Its strings share the record's memory.
+type row struct {
+	field   [fieldCount]string
+	trailer string
+}
+
+func rowOf(ref tuple.RelationshipReference) row {
+	return row{field: [fieldCount]string{
+		resourceType:    ref.Resource.ObjectType,
+		resourceID:      ref.Resource.ObjectID,
+		relation:        ref.Resource.Relation,
+		subjectType:     ref.Subject.ObjectType,
+		subjectRelation: ref.Subject.Relation,
+		subjectID:       ref.Subject.ObjectID,
+	}}
+}
+
+func encodeRow(rel tuple.Relationship) (row, error) {
+	r := rowOf(rel.RelationshipReference)
+	for _, f := range r.field {
+		if strings.IndexByte(f, 0) >= 0 {
+			return row{}, fmt.Errorf("relationship field %q holds a NUL byte", f)
+		}
+	}
+	caveated := rel.OptionalCaveat.GetCaveatName() != ""
+	if !caveated && rel.OptionalExpiration == nil {
+		return r, nil
+	}
+	trailer := make([]byte, 1, 1+expirySize)
+	if at := rel.OptionalExpiration; at != nil {
+		trailer[0] |= flagExpires
+		trailer = binary.BigEndian.AppendUint64(trailer, uint64(at.Unix()))
+		trailer = binary.BigEndian.AppendUint32(trailer, uint32(at.Nanosecond()))
+	}
+	if caveated {
+		trailer[0] |= flagCaveat
+		caveat := &core.ContextualizedCaveat{CaveatName: rel.OptionalCaveat.GetCaveatName()}
+		if context := rel.OptionalCaveat.GetContext(); len(context.GetFields()) > 0 {
+			caveat.Context = context
+		}
+		var err error
+		// Deterministic, so that touching an unchanged relationship is seen to change nothing.
+		trailer, err = proto.MarshalOptions{Deterministic: true}.MarshalAppend(trailer, caveat)
+		if err != nil {
+			return row{}, fmt.Errorf("encode caveat %q: %w", rel.OptionalCaveat.GetCaveatName(), err)
+		}
+	}
+	r.trailer = string(trailer)
+	return r, nil
+}
+
+// join returns the record of r in this order, and its key.
+func (o *order) join(r *row) edit {
+	size := fieldCount
+	for _, f := range &r.field {
+		size += len(f)
+	}
+	var b strings.Builder
+	b.Grow(size + len(r.trailer))
+	for _, f := range o {
+		b.WriteString(r.field[f])
+		b.WriteByte(0)
+	}
+	b.WriteString(r.trailer)
+	return edit{key: b.String()[:size], record: b.String()}
+}
+
+func (o *order) split(record string) row {
+	var r row
+	for _, f := range o {
+		end := strings.IndexByte(record, 0)
+		r.field[f], record = record[:end], record[end+1:]
+	}
+	r.trailer = record
+	return r
+}
+
+func hasFlag(trailer string, flag byte) bool {
+	return trailer != "" && trailer[0]&flag != 0
+}
+
+func expiryOf(trailer string) time.Time {
+	b := []byte(trailer[1 : 1+expirySize])
+	return time.Unix(int64(binary.BigEndian.Uint64(b)), int64(binary.BigEndian.Uint32(b[8:]))).UTC()
+}
+
+func expiredAt(trailer string, now time.Time) bool {
+	return hasFlag(trailer, flagExpires) && !expiryOf(trailer).After(now)
+}
+
+func (r *row) relationship() (tuple.Relationship, error) {
+	rel := tuple.Relationship{RelationshipReference: tuple.RelationshipReference{
+		Resource: tuple.ObjectAndRelation{ObjectType: r.field[resourceType], ObjectID: r.field[resourceID], Relation: r.field[relation]},
+		Subject:  tuple.ObjectAndRelation{ObjectType: r.field[subjectType], ObjectID: r.field[subjectID], Relation: r.field[subjectRelation]},
+	}}
+	caveatAt := 1
+	if hasFlag(r.trailer, flagExpires) {
+		rel.OptionalExpiration = new(expiryOf(r.trailer))
+		caveatAt += expirySize
+	}
+	if hasFlag(r.trailer, flagCaveat) {
+		rel.OptionalCaveat = &core.ContextualizedCaveat{Context: &structpb.Struct{}}
+		if err := rel.OptionalCaveat.UnmarshalVT([]byte(r.trailer[caveatAt:])); err != nil {
+			return tuple.Relationship{}, fmt.Errorf("decode the caveat of %s: %w", tuple.StringWithoutCaveatOrExpiration(rel), err)
+		}
+	}
+	return rel, nil
+}
+
+func decodeRecord(record string) (tuple.Relationship, error) {
+	r := resourceOrder.split(record)
+	return r.relationship()
+}

@@ -1,0 +1,180 @@
+// Package store is Remit's durable embedded datastore. It implements SpiceDB's
+// datastore.Datastore with two sorted indexes in memory and a bbolt file.
+//
+// Readers load one pointer and take no lock. Writers take turns; a write is synced before it is
+// acknowledged or visible. The file keeps each transaction's changes, which serve old snapshots
+// and Watch for the GC window, and the audit trail for its retention.
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/authzed/spicedb/pkg/datastore"
+	"github.com/google/uuid"
+)
+
+// Defaults of Config.
+const (
+	DefaultGCWindow  = time.Hour
+	DefaultRetention = 400 * 24 * time.Hour
+)
+
+// ErrClosed is the answer to everything after Close.
+var ErrClosed = errors.New("the store is closed")
+
+// Config describes a store. Only Path is required.
+type Config struct {
+	Path string
+	// GCWindow is how long a revision stays readable.
+	GCWindow time.Duration
+	// Retention is how long the change log is kept for Audit. It is at least the GC window.
+	Retention time.Duration
+	Logger    *slog.Logger
+	// OnCommit is told how long each write to the disk took.
+	OnCommit func(time.Duration)
+
+	now        func() time.Time
+	gcInterval time.Duration
+}
+
+// A Store is safe for concurrent use. One process at a time can have its file open.
+type Store struct {
+	config Config
+	file   *file
+	id     string
+
+	timeline   atomic.Pointer[timeline]
+	rebuilt    atomic.Pointer[[]*state]
+	rebuilding sync.Mutex
+
+	turn   chan struct{} // holds a value while a transaction runs
+	staged chan struct{} // wakes commitLoop
+
+	mu      sync.Mutex // guards the rest, and changes of timeline
+	tip     *commit    // the last staged commit; nil once stopped
+	queue   []*commit
+	stopped error
+
+	stopGC     context.CancelFunc
+	background sync.WaitGroup
+	closeOnce  sync.Once
+}
+
+var _ datastore.Datastore = (*Store)(nil)
+
+// Open loads the store at config.Path, and creates it if there is none.
+func Open(config Config) (*Store, error) {
+	if config.GCWindow < 0 || config.Retention < 0 {
+		return nil, fmt.Errorf("the GC window (%s) and the audit retention (%s) cannot be negative", config.GCWindow, config.Retention)
+	}
+	config.GCWindow = cmp.Or(config.GCWindow, DefaultGCWindow)
+	config.Retention = cmp.Or(config.Retention, DefaultRetention)
+	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	config.gcInterval = cmp.Or(config.gcInterval, min(max(config.GCWindow/8, 50*time.Millisecond), 5*time.Minute))
+	if config.OnCommit == nil {
+		config.OnCommit = func(time.Duration) {}
+	}
+	if config.now == nil {
+		config.now = time.Now
+	}
+
+	if _, err := os.Stat(config.Path); errors.Is(err, fs.ErrNotExist) {
+		if err := createFile(config.Path, revisionAt(config.now())); err != nil {
+			return nil, fmt.Errorf("create %s: %w", config.Path, err)
+		}
+	}
+	f, st, err := openFile(config.Path)
+	if err != nil {
+		return nil, err
+	}
+	h, err := f.header()
+	if err != nil {
+		return nil, errors.Join(err, f.db.Close())
+	}
+
+	s := &Store{
+		config: config, file: f, id: uuid.UUID(h.ID).String(),
+		turn: make(chan struct{}, 1), staged: make(chan struct{}, 1), tip: durable(st),
+	}
+	s.replaceTimeline(&timeline{recent: []*state{st}})
+	s.rebuilt.Store(new([]*state))
+	ctx, cancel := context.WithCancel(context.Background())
+	s.stopGC = cancel
+	s.background.Go(s.commitLoop)
+	// A full disk must not keep the store from answering reads, so this failure is only logged.
+	if err := s.refreshHead(ctx); err != nil {
+		config.Logger.Error("cannot write to the store", "error", err)
+	}
+	s.background.Go(func() { s.gcLoop(ctx) })
+	return s, nil
+}
+
+// Close finishes the writes that are on their way to the disk, and releases the file.
+func (s *Store) Close() (err error) {
+	s.closeOnce.Do(func() {
+		s.stopGC()
+		s.mu.Lock()
+		s.halt(ErrClosed)
+		close(s.staged)
+		s.mu.Unlock()
+		s.background.Wait()
+		s.rebuilt.Store(new([]*state))
+		err = s.file.db.Close()
+	})
+	return err
+}
+
+// Used reports whether the store has ever held a relationship.
+func (s *Store) Used() (bool, error) {
+	h, err := s.file.header()
+	return h.Used, err
+}
+
+// MetricsID names the datastore in SpiceDB's metrics.
+func (*Store) MetricsID() (string, error) { return "embedded", nil }
+
+// UniqueID stays the same for the life of the file.
+func (s *Store) UniqueID(context.Context) (string, error) { return s.id, nil }
+
+// ReadyState is ready until the store is closed, or has lost track of its disk.
+func (s *Store) ReadyState(context.Context) (datastore.ReadyState, error) {
+	_, err := s.head()
+	return datastore.ReadyState{IsReady: err == nil}, err
+}
+
+// Features is OfflineFeatures: nothing depends on the machine.
+func (s *Store) Features(context.Context) (*datastore.Features, error) { return s.OfflineFeatures() }
+
+// OfflineFeatures says what the store supports.
+func (*Store) OfflineFeatures() (*datastore.Features, error) {
+	no := datastore.Feature{Status: datastore.FeatureUnsupported}
+	return &datastore.Features{
+		Watch:                   datastore.Feature{Status: datastore.FeatureSupported},
+		ContinuousCheckpointing: no,
+		WatchEmitsImmediately:   no,
+		IntegrityData:           no,
+	}, nil
+}
+
+// Statistics counts expired relationships until they are collected.
+func (s *Store) Statistics(context.Context) (datastore.Stats, error) {
+	st, err := s.head()
+	if err != nil {
+		return datastore.Stats{}, err
+	}
+	definitions, err := namespacesOf(st.catalog.list(kindNamespace))
+	return datastore.Stats{
+		UniqueID:                   s.id,
+		EstimatedRelationshipCount: uint64(st.tuples),
+		ObjectTypeStatistics:       datastore.ComputeObjectTypeStats(definitions),
+	}, err
+}

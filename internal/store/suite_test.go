@@ -1,0 +1,35 @@
+package store
+
+import (
+	"path/filepath"
+	"testing"
+	"time"
+
+	consistency "github.com/authzed/spicedb/pkg/consistency/test"
+	"github.com/authzed/spicedb/pkg/datastore"
+	suite "github.com/authzed/spicedb/pkg/datastore/test"
+)
+
+var tester = suite.NewTesterFactory(errRetry).NewTester(suite.DatastoreTesterFunc(
+	func(tb testing.TB, params suite.RevisionParameters, _ uint16) (datastore.Datastore, error) {
+		return open(tb, Config{
+			Path:       filepath.Join(tb.TempDir(), "remit.db"),
+			GCWindow:   time.Duration(params.GCRetentionWindow),
+			gcInterval: time.Duration(params.GCRunInterval),
+		}), nil
+	}))
+
+func TestSpiceDBDatastoreSuite(t *testing.T) {
+	t.Parallel()
+	// The ConcurrentWrite tests hold one write transaction open until a second one has written.
+	// With a single writer, the second waits for the first, so they cannot apply.
+	suite.AllWithExceptions(t, tester, suite.WithCategories(suite.ConcurrentWriteCategory))
+}
+
+func TestSpiceDBConsistencySuite(t *testing.T) {
+	if raceDetector {
+		t.Skip("this suite only reads a store at rest, and takes many minutes under the race detector")
+	}
+	t.Parallel()
+	consistency.AllConsistency(t, tester)
+}

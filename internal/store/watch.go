@@ -1,0 +1,188 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/authzed/spicedb/pkg/datastore"
+	"github.com/authzed/spicedb/pkg/tuple"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/structpb"
+)
+
+// watchBuffer is small because the log is the real buffer: a reader that stalls holds one batch
+// in memory, and goes on from the disk.
+const watchBuffer = 4
+
+// Watch sends every change after a revision, in order, or ends with an error. It never skips one.
+//
+// A transaction of more than partSize changes comes in several messages. All but the last carry
+// the revision before it, so that resuming from one repeats changes and loses none.
+func (s *Store) Watch(ctx context.Context, after datastore.Revision, opts datastore.WatchOptions) (<-chan datastore.RevisionChanges, <-chan error) {
+	updates := make(chan datastore.RevisionChanges, cmp.Or(opts.WatchBufferLength, watchBuffer))
+	errs := make(chan error, 1)
+	through, ok := after.(revision)
+	switch {
+	case opts.EmissionStrategy == datastore.EmitImmediatelyStrategy:
+		errs <- errors.New("emit immediately strategy is unsupported in the embedded store")
+		close(updates)
+	case !ok:
+		errs <- datastore.NewInvalidRevisionErr(after, datastore.CouldNotDetermineRevision)
+		close(updates)
+	default:
+		w := &watcher{store: s, opts: opts, updates: updates, through: through, next: position{rev: through + 1}}
+		go func() {
+			defer close(updates)
+			err := w.run(ctx)
+			if errors.Is(err, context.Canceled) {
+				err = datastore.NewWatchCanceledErr()
+			}
+			errs <- err
+		}()
+	}
+	return updates, errs
+}
+
+type watcher struct {
+	store   *Store
+	opts    datastore.WatchOptions
+	updates chan<- datastore.RevisionChanges
+	through revision // the last revision sent in full
+	next    position
+}
+
+func (w *watcher) run(ctx context.Context) error {
+	for {
+		batch, replaced, err := w.read()
+		if err != nil {
+			return err
+		}
+		for _, e := range batch {
+			if err := w.emit(ctx, e); err != nil {
+				return err
+			}
+		}
+		if len(batch) == 0 {
+			select {
+			case <-replaced:
+			case <-ctx.Done():
+				return ctx.Err()
+			}
+		}
+	}
+}
+
+// read returns the next entries, and a channel that is closed when there may be more.
+func (w *watcher) read() ([]entry, <-chan struct{}, error) {
+	now := w.store.timeline.Load()
+	if now.err != nil {
+		return nil, nil, now.err
+	}
+	var batch []entry
+	size := 0
+	err := w.store.file.replay(w.through, w.next, func(e entry) bool {
+		if e.rev > now.head().rev { // on the disk, but not yet visible to checks
+			return false
+		}
+		batch, size = append(batch, e), size+1+len(e.tuples)
+		return size < partSize
+	})
+	return batch, now.replaced, err
+}
+
+func (w *watcher) emit(ctx context.Context, e entry) error {
+	if w.next = (position{e.rev, e.part + 1}); !e.more {
+		w.through = e.rev
+	}
+	if w.opts.Content&datastore.WatchRelationships == 0 {
+		e.tuples = nil
+	}
+	if w.opts.Content&datastore.WatchSchema == 0 {
+		e.catalog = nil
+	}
+	changes, err := e.revisionChanges()
+	if err != nil {
+		return err
+	}
+	changes.Revision = w.through
+	if HasChanges(changes) {
+		if err := w.send(ctx, changes); err != nil {
+			return err
+		}
+	}
+	if w.opts.Content&datastore.WatchCheckpoints == 0 || e.more {
+		return nil
+	}
+	return w.send(ctx, datastore.RevisionChanges{Revision: e.rev, IsCheckpoint: true})
+}
+
+func (w *watcher) send(ctx context.Context, changes datastore.RevisionChanges) error {
+	select {
+	case w.updates <- changes:
+		return nil
+	default:
+	}
+	var timeout <-chan time.Time
+	if w.opts.WatchBufferWriteTimeout > 0 {
+		timeout = time.After(w.opts.WatchBufferWriteTimeout)
+	}
+	select {
+	case w.updates <- changes:
+		return nil
+	case <-timeout:
+		return datastore.NewWatchDisconnectedErr()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// HasChanges reports whether a revision changed relationships or the schema.
+func HasChanges(c datastore.RevisionChanges) bool {
+	return len(c.RelationshipChanges) > 0 || ChangesSchema(c)
+}
+
+// ChangesSchema reports whether a revision changed the schema.
+func ChangesSchema(c datastore.RevisionChanges) bool {
+	return len(c.ChangedDefinitions)+len(c.DeletedNamespaces)+len(c.DeletedCaveats) > 0
+}
+
+func (e *entry) revisionChanges() (datastore.RevisionChanges, error) {
+	out := datastore.RevisionChanges{Revision: e.rev}
+	if e.metadata != "" {
+		metadata := &structpb.Struct{}
+		if err := proto.Unmarshal([]byte(e.metadata), metadata); err != nil {
+			return out, fmt.Errorf("decode the metadata of revision %s: %w", e.rev, err)
+		}
+		out.Metadatas = []*structpb.Struct{metadata}
+	}
+	for _, c := range e.tuples {
+		rel, err := decodeRecord(cmp.Or(c.after, c.before))
+		if err != nil {
+			return out, err
+		}
+		update := tuple.Touch(rel)
+		if c.after == "" {
+			update = tuple.Delete(rel)
+		}
+		out.RelationshipChanges = append(out.RelationshipChanges, update)
+	}
+	for _, c := range e.catalog {
+		it, err := decodeItem(c.key, cmp.Or(c.after, c.before))
+		switch {
+		case err != nil:
+			return out, err
+		case it.namespace != nil && c.after == "":
+			out.DeletedNamespaces = append(out.DeletedNamespaces, it.namespace.GetName())
+		case it.namespace != nil:
+			out.ChangedDefinitions = append(out.ChangedDefinitions, it.namespace)
+		case it.caveat != nil && c.after == "":
+			out.DeletedCaveats = append(out.DeletedCaveats, it.caveat.GetName())
+		case it.caveat != nil:
+			out.ChangedDefinitions = append(out.ChangedDefinitions, it.caveat)
+		}
+	}
+	return out, nil
+}
