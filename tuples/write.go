@@ -1,0 +1,232 @@
+package tuples
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/authzed/authzed-go/v1"
+	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit/internal/wire"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/status"
+)
+
+// A Conflict says what Import does with a relationship that exists already.
+type Conflict string
+
+// The conflict strategies, named as in zed.
+const (
+	Touch Conflict = wire.Touch // overwrite its caveat and expiry
+	Skip  Conflict = wire.Skip  // keep it as it is
+	Fail  Conflict = wire.Fail  // write nothing
+)
+
+// Options adjust Import and Write. The zero value is usable.
+type Options struct {
+	// Schema, if not empty, is what Import checks the source against, and writes before it.
+	Schema string
+	// OnConflict is for Import. The default is Touch.
+	OnConflict Conflict
+	// BatchSize is the number of relationships in a request: at most, and by default, 1000.
+	BatchSize int
+	// Progress is told how many relationships have been sent, out of how many.
+	Progress func(sent, total int)
+}
+
+func (o Options) complete() (Options, error) {
+	o.OnConflict, o.BatchSize = cmp.Or(o.OnConflict, Touch), cmp.Or(o.BatchSize, wire.MaxUpdates)
+	if o.Progress == nil {
+		o.Progress = func(int, int) {}
+	}
+	if !slices.Contains([]Conflict{Touch, Skip, Fail}, o.OnConflict) {
+		return o, fmt.Errorf("%q is not a conflict strategy; use fail, skip or touch", o.OnConflict)
+	}
+	if o.BatchSize < 0 || o.BatchSize > wire.MaxUpdates {
+		return o, fmt.Errorf("the batch size is %d; use 1 to %d", o.BatchSize, wire.MaxUpdates)
+	}
+	return o, nil
+}
+
+// A Result is what was written.
+type Result struct {
+	Written int `json:"written"`
+	Skipped int `json:"skipped"`
+	// Token is at least as fresh as the last write.
+	Token string `json:"token"`
+}
+
+type writer struct {
+	Options
+	client *authzed.Client
+	source Source
+	total  int
+	result Result
+}
+
+// prepare checks everything that can be checked without writing. It also returns the live schema.
+func prepare(ctx context.Context, client *authzed.Client, source Source, op v1.RelationshipUpdate_Operation, opts Options) (*writer, string, error) {
+	opts, err := opts.complete()
+	if err != nil {
+		return nil, "", err
+	}
+	live, token, err := wire.ReadSchema(ctx, client)
+	if err != nil {
+		return nil, "", err
+	}
+	if cmp.Or(opts.Schema, live) == "" {
+		return nil, "", errors.New("the server has no schema; write one first, with remit schema write")
+	}
+	w := &writer{Options: opts, client: client, source: source, result: Result{Token: token.GetToken()}}
+	w.total, err = source.check(ctx, cmp.Or(opts.Schema, live), op)
+	return w, live, err
+}
+
+// Import checks the whole source against the schema, and writes nothing if it has a fault. It
+// then writes it in one transaction. Its memory does not grow with the source.
+//
+// A plain SpiceDB cannot touch or skip in a bulk import. There, a conflict makes Import go on in
+// batches, and a run that is interrupted then can be run again.
+func Import(ctx context.Context, client *authzed.Client, source Source, opts Options) (Result, error) {
+	w, live, err := prepare(ctx, client, source, v1.RelationshipUpdate_OPERATION_TOUCH, opts)
+	if err != nil {
+		return Result{}, err
+	}
+	replaces := false
+	if w.Schema != "" {
+		if replaces, err = CheckSchemaChange(ctx, client, w.Schema); err != nil {
+			return Result{}, err
+		}
+	}
+	if replaces {
+		if _, err := client.WriteSchema(ctx, &v1.WriteSchemaRequest{Schema: w.Schema}); err != nil {
+			return Result{}, err
+		}
+	}
+	err = w.stream(ctx)
+	switch {
+	case status.Code(err) == codes.AlreadyExists && w.OnConflict == Touch:
+		return w.inBatches(ctx, v1.RelationshipUpdate_OPERATION_TOUCH)
+	case status.Code(err) == codes.AlreadyExists && w.OnConflict == Skip:
+		return w.inBatches(ctx, v1.RelationshipUpdate_OPERATION_CREATE)
+	case err != nil && replaces && live != "":
+		if _, undoErr := client.WriteSchema(context.WithoutCancel(ctx), &v1.WriteSchemaRequest{Schema: live}); undoErr != nil {
+			err = errors.Join(err, fmt.Errorf("the new schema was written, and stays: %w", undoErr))
+		}
+	}
+	if err != nil {
+		return Result{}, err
+	}
+	_, token, err := wire.ReadSchema(ctx, client)
+	w.result.Token = token.GetToken()
+	return w.result, err
+}
+
+func (w *writer) stream(ctx context.Context) error {
+	if w.total == 0 {
+		return nil
+	}
+	// Canceling is what rolls the import back if the source fails halfway.
+	ctx, cancel := context.WithCancel(metadata.AppendToOutgoingContext(ctx, wire.OnConflict, string(w.OnConflict)))
+	defer cancel()
+	stream, err := w.client.ImportBulkRelationships(ctx)
+	if err != nil {
+		return err
+	}
+	sent := 0
+	for batch, err := range w.source.batches(w.BatchSize) {
+		if err != nil {
+			return err
+		}
+		if err := stream.Send(&v1.ImportBulkRelationshipsRequest{Relationships: batch}); errors.Is(err, io.EOF) {
+			break // the server has ended the call, and CloseAndRecv says why
+		} else if err != nil {
+			return err
+		}
+		sent += len(batch)
+		w.Progress(sent, w.total)
+	}
+	resp, err := stream.CloseAndRecv()
+	if err == nil {
+		w.result.Written = int(resp.GetNumLoaded())
+		w.result.Skipped = sent - w.result.Written
+	}
+	return err
+}
+
+// Write creates, touches or deletes the source's relationships, after checking all of them as
+// Import does. Creates and touches are one transaction. Deletes are one for each batch, and can
+// be run again.
+func Write(ctx context.Context, client *authzed.Client, op v1.RelationshipUpdate_Operation, source Source, opts Options) (Result, error) {
+	opts.Schema, opts.OnConflict = "", Touch
+	if op == v1.RelationshipUpdate_OPERATION_CREATE {
+		opts.OnConflict = Fail
+	}
+	w, _, err := prepare(ctx, client, source, op, opts)
+	if err != nil {
+		return Result{}, err
+	}
+	if op != v1.RelationshipUpdate_OPERATION_DELETE && w.total > w.BatchSize {
+		return Import(ctx, client, source, opts)
+	}
+	return w.inBatches(ctx, op)
+}
+
+func (w *writer) inBatches(ctx context.Context, op v1.RelationshipUpdate_Operation) (Result, error) {
+	sent := 0
+	for batch, err := range w.source.batches(w.BatchSize) {
+		if err == nil {
+			err = w.write(ctx, op, batch)
+		}
+		if err != nil && sent > 0 {
+			err = fmt.Errorf("stopped after %d of %d relationships, and can be run again: %w", sent, w.total, err)
+		}
+		if err != nil {
+			return w.result, err
+		}
+		sent += len(batch)
+		w.Progress(sent, w.total)
+	}
+	return w.result, nil
+}
+
+func (w *writer) write(ctx context.Context, op v1.RelationshipUpdate_Operation, batch []*v1.Relationship) error {
+	// A request may name a relationship only once.
+	req := &v1.WriteRelationshipsRequest{}
+	places := make(map[string]*v1.RelationshipUpdate, len(batch))
+	for _, rel := range batch {
+		if op == v1.RelationshipUpdate_OPERATION_DELETE {
+			rel = &v1.Relationship{Resource: rel.GetResource(), Relation: rel.GetRelation(), Subject: rel.GetSubject()}
+		}
+		key := tuple.V1StringRelationshipWithoutCaveatOrExpiration(rel)
+		if update := places[key]; update == nil {
+			places[key] = &v1.RelationshipUpdate{Operation: op, Relationship: rel}
+			req.Updates = append(req.Updates, places[key])
+		} else if w.OnConflict != Skip {
+			update.Relationship = rel
+		}
+	}
+	resp, err := w.client.WriteRelationships(ctx, req)
+	switch {
+	case err == nil:
+		w.result.Token = resp.GetWrittenAt().GetToken()
+		w.result.Written += len(req.GetUpdates())
+		w.result.Skipped += len(batch) - len(req.GetUpdates())
+		return nil
+	case status.Code(err) != codes.AlreadyExists || w.OnConflict != Skip:
+		return err
+	case len(batch) == 1:
+		w.result.Skipped++
+		return nil
+	}
+	// Halving finds the conflicts, so that only they are skipped.
+	if err := w.write(ctx, op, batch[:len(batch)/2]); err != nil {
+		return err
+	}
+	return w.write(ctx, op, batch[len(batch)/2:])
+}
