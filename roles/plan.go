@@ -1,0 +1,175 @@
+package roles
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/remit-authz/remit/schema"
+)
+
+// A Declaration says that something should exist. Its Step is never Removed, and not a KindTuple.
+type Declaration struct {
+	Step
+	// File and Line stand before its faults.
+	File string
+	Line int
+}
+
+func (d *Declaration) origin() string { return fmt.Sprintf("%s:%d", d.File, d.Line) }
+
+// PlanOptions adjust Plan.
+type PlanOptions struct {
+	// Prune also removes what is not declared, in the organizations that are.
+	Prune bool
+	// Model replaces the live one, for a plan that goes with a change of schema. That schema must
+	// be written before Apply.
+	Model *schema.Model
+}
+
+// A Plan takes some organizations to a declared state. Until Apply, nothing is written.
+type Plan struct {
+	manager *Manager
+	prune   bool
+	replan  bool // the snapshot has another schema than the one that the plan is for
+	parts   []planPart
+}
+
+type planPart struct {
+	declared []*Declaration
+	view     *view
+}
+
+// Plan checks the declarations against the rules and the current state. Its error joins every
+// fault, in the order of the declarations. It is for the operator only.
+func (m *Manager) Plan(ctx context.Context, declarations []Declaration, opts PlanOptions) (*Plan, error) {
+	if m.acting {
+		return nil, refuse(ErrForbidden, "only the operator can apply declarations")
+	}
+	s, err := m.begin(ctx)
+	// A server that has no role model yet has nothing to read.
+	blank := errors.Is(err, schema.ErrNoModel) && opts.Model != nil
+	if err != nil && !blank {
+		return nil, err
+	}
+	s.Manager, s.ctx, s.model = m, ctx, cmp.Or(opts.Model, s.model)
+
+	faults := map[*Declaration]error{}
+	byOrganization := map[string][]*Declaration{}
+	for i := range declarations {
+		d := &declarations[i]
+		if err := d.validate(); err != nil {
+			faults[d] = err
+		} else {
+			byOrganization[d.Scope.Organization] = append(byOrganization[d.Scope.Organization], d)
+		}
+	}
+	p := &Plan{manager: m, prune: opts.Prune, replan: opts.Model != nil}
+	for _, name := range slices.Sorted(maps.Keys(byOrganization)) {
+		v := s.view(name)
+		v.whole = blank
+		maps.Copy(faults, v.reconcile(byOrganization[name], opts.Prune))
+		if v.err != nil {
+			return nil, v.err
+		}
+		p.parts = append(p.parts, planPart{byOrganization[name], v})
+	}
+	var ordered []error
+	for i := range declarations {
+		if d := &declarations[i]; faults[d] != nil {
+			ordered = append(ordered, fmt.Errorf("%s: %w", d.origin(), faults[d]))
+		}
+	}
+	if len(ordered) > 0 {
+		return nil, errors.Join(ordered...)
+	}
+	return p, nil
+}
+
+// Steps returns what Apply would write, in order.
+func (p *Plan) Steps() []Step {
+	steps := []Step{}
+	for _, part := range p.parts {
+		steps = append(steps, part.view.steps()...)
+	}
+	return steps
+}
+
+// Effects returns who would gain or lose which permission. It leaves out what people inherit in
+// a new project.
+func (p *Plan) Effects() []Effect {
+	effects := []Effect{}
+	for _, part := range p.parts {
+		effects = append(effects, part.view.effects()...)
+	}
+	return effects
+}
+
+// Additions returns the tuples that the plan writes. Importing them into an empty store has the
+// result of Apply, in one transaction.
+func (p *Plan) Additions() []*v1.Relationship {
+	var additions []*v1.Relationship
+	for _, part := range p.parts {
+		for _, change := range part.view.changes() {
+			if t := part.view.facts[change.fact]; t.exists {
+				additions = append(additions, change.fact.relationship(t))
+			}
+		}
+	}
+	return additions
+}
+
+// Apply writes the plan, one organization after another, and tells progress how many more steps
+// are done. An organization that has changed since is planned again. Every transaction leaves
+// the rules intact, so an interrupted Apply needs only a new Plan. It returns a token at which
+// all is visible, or "" if there was nothing to write.
+func (p *Plan) Apply(ctx context.Context, progress func(steps int)) (string, error) {
+	var token string
+	for _, part := range p.parts {
+		written, err := "", errStale
+		if part.view.ctx = ctx; !p.replan {
+			written, err = part.view.commit(progress)
+		}
+		if errors.Is(err, errStale) {
+			var change Change
+			change, err = p.manager.change(ctx, part.view.org.name(), func(v *view) error {
+				for d, fault := range v.reconcile(part.declared, p.prune) {
+					return fmt.Errorf("%s: %w", d.origin(), fault)
+				}
+				return nil
+			})
+			written = change.Token
+			progress(len(change.Steps))
+		}
+		if err != nil {
+			return token, err
+		}
+		token = cmp.Or(written, token)
+	}
+	return token, nil
+}
+
+func (d *Declaration) validate() error {
+	team := Team{d.Scope.Organization, d.Team}
+	_, expiry := checkExpiry(d.Expires)
+	switch {
+	case d.Removed:
+	case d.Kind == KindOrganization:
+		return d.Scope.validate()
+	case d.Kind == KindProject:
+		return d.Scope.requireProject()
+	case d.Kind == KindTeam:
+		return team.validate()
+	case d.Kind == KindTeamMember:
+		return cmp.Or(team.validate(), d.Subject.requireUser(), expiry)
+	case d.Kind == KindCustomRole || d.Kind == KindPermission:
+		return cmp.Or(d.Scope.requireProject(), checkCustomRoleName(d.Role))
+	case d.Kind == KindGrant:
+		return cmp.Or(d.Scope.validate(), d.Subject.validate(), expiry)
+	}
+	return refuse(ErrInvalid, "%q cannot be declared", d.Step)
+}

@@ -1,0 +1,171 @@
+package roles
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"time"
+)
+
+// A reconciler plans one organization's declarations with the same rules as single changes.
+type reconciler struct {
+	*view
+	prune  bool
+	faults map[*Declaration]error
+	// wanted holds the facts that pruning keeps, each with the declaration that asked for it.
+	wanted      map[fact]*Declaration
+	memberships map[object]*Declaration
+}
+
+func (v *view) reconcile(declared []*Declaration, prune bool) map[*Declaration]error {
+	isNew := v.whole || !v.exists()
+	if !v.whole {
+		v.loadWhole()
+	}
+	r := reconciler{v, prune, map[*Declaration]error{}, map[fact]*Declaration{}, map[object]*Declaration{}}
+	pass := func(plan func(*Declaration) error, selects func(*Declaration) bool) {
+		for _, d := range declared {
+			if !selects(d) {
+				continue
+			}
+			if err := plan(d); err != nil {
+				r.faults[d] = err
+			}
+		}
+	}
+	isMembership := func(d *Declaration) bool { return d.Kind == KindGrant && d.Scope.Project == "" }
+	isOwner := func(d *Declaration) bool { return isMembership(d) && d.Role == ownerRole && d.Expires.IsZero() }
+
+	// This order keeps the rules after every step: new owners come before old ones go, and
+	// members and things before the grants that need them.
+	pass(r.membership, isOwner)
+	pass(r.membership, func(d *Declaration) bool { return isMembership(d) && !isOwner(d) })
+	pass(r.child, func(d *Declaration) bool { return d.Scope.Project != "" || d.Team != "" })
+	r.customRoles(declared)
+	pass(r.holding, func(d *Declaration) bool { return d.Kind == KindTeamMember || d.Kind == KindGrant && !isMembership(d) })
+	if prune {
+		r.removeUnwanted()
+	}
+
+	unowned := v.stillOwned()
+	if isNew && !v.owned() {
+		unowned = refuse(ErrLastOwner, "organization %q is new, and needs an o_owner whose grant does not expire", v.org.name())
+	}
+	if unowned != nil {
+		at := declared[max(0, slices.IndexFunc(declared, func(d *Declaration) bool {
+			return isMembership(d) && v.before[holding(v.org, ownerRole, d.Subject.object)].permanent()
+		}))]
+		r.faults[at] = errors.Join(r.faults[at], unowned)
+	}
+	return r.faults
+}
+
+func (d *Declaration) until() time.Time {
+	until, _ := checkExpiry(d.Expires) // validate has refused a bad one
+	return until
+}
+
+func (r *reconciler) membership(d *Declaration) error {
+	if other := r.memberships[d.Subject.object]; other != nil && (other.Role != d.Role || !other.Expires.Equal(d.Expires)) {
+		return refuse(ErrInvalid, "%s has one role in an organization, and %s says: %s", d.Subject, other.origin(), other.Step)
+	}
+	if err := r.grant(r.org, d.Subject, d.Role, d.until()); err != nil {
+		return err
+	}
+	r.memberships[d.Subject.object], r.wanted[holding(r.org, d.Role, d.Subject.object)] = d, d
+	return nil
+}
+
+func (r *reconciler) child(d *Declaration) error {
+	child := d.Scope.object()
+	if d.Team != "" {
+		child = Team{d.Scope.Organization, d.Team}.Subject().object
+	}
+	r.wanted[parentFact(child, r.org)] = d
+	if r.hasChild(child) {
+		return nil
+	}
+	return r.createChild(child, "")
+}
+
+func (r *reconciler) customRoles(declared []*Declaration) {
+	var roles []object
+	permissions := map[object][]string{}
+	for _, d := range declared {
+		if d.Kind != KindCustomRole && d.Kind != KindPermission {
+			continue
+		}
+		role := customRoleOf(d.Scope.object(), d.Role)
+		if r.wanted[definitionFact(role)] == nil {
+			roles, r.wanted[definitionFact(role)] = append(roles, role), d
+		}
+		if d.Kind == KindPermission {
+			if _, err := grantable(r.model, d.Permission); err != nil {
+				r.faults[d] = err
+			} else {
+				permissions[role] = append(permissions[role], d.Permission)
+			}
+		}
+	}
+	for _, role := range roles {
+		if err := r.setCustomRole(role, permissions[role]); err != nil {
+			r.faults[r.wanted[definitionFact(role)]] = err
+		}
+	}
+}
+
+func (r *reconciler) holding(d *Declaration) error {
+	f := holding(Team{d.Scope.Organization, d.Team}.Subject().object, relMember, d.Subject.object)
+	if d.Kind == KindGrant {
+		var err error
+		if f, err = r.grantFact(d.Scope.object(), d.Role, d.Subject.object); err != nil {
+			return err
+		}
+	}
+	if other := r.wanted[f]; other != nil && !other.Expires.Equal(d.Expires) {
+		return refuse(ErrInvalid, "the same grant has another expiry at %s", other.origin())
+	}
+	r.wanted[f] = d
+
+	// What a grant needs is wanted too.
+	if f.resource.kind == typeCustomRole {
+		r.wanted[definitionFact(f.resource)] = cmp.Or(r.wanted[definitionFact(f.resource)], d)
+	}
+	if user := d.Subject.object; d.Subject.IsTeam() {
+		if err := r.findChild(user); err != nil {
+			return err
+		}
+		r.wanted[parentFact(user, r.org)] = d
+	} else if r.prune && r.memberships[user] == nil {
+		implied := *d
+		implied.Role, implied.Expires = defaultRole, time.Time{}
+		if held := r.orgRoles(user); len(held) > 0 {
+			implied.Expires = r.facts[held[0]].until // pruning must not lengthen anything
+		}
+		if err := r.membership(&implied); err != nil {
+			return err
+		}
+	}
+	return r.give(f, d.until())
+}
+
+func (r *reconciler) removeUnwanted() {
+	unwanted := r.all(func(f fact) bool {
+		if f.kind() == KindPermission && f.wellNamed() {
+			f = definitionFact(f.subject)
+		}
+		return r.inside(f.resource) && r.wanted[f] == nil && f.kind() != KindTuple
+	})
+	for _, f := range slices.Clone(unwanted) {
+		switch kind := f.kind(); {
+		case !f.wellNamed():
+		case kind == KindProject || kind == KindTeam:
+			unwanted = append(unwanted, r.naming(f.resource)...)
+		case kind == KindCustomRole:
+			unwanted = append(unwanted, r.naming(f.subject)...)
+		case f.resource == r.org && r.memberships[f.subject] == nil:
+			unwanted = append(unwanted, r.of(f.subject)...)
+		}
+	}
+	r.removeAll(unwanted)
+}
