@@ -1,0 +1,41 @@
+package remit
+
+import (
+	"context"
+
+	"github.com/remit-authz/remit/bootstrap"
+	"github.com/remit-authz/remit/internal/wire"
+	"github.com/remit-authz/remit/schema"
+)
+
+// Bootstrap loads files, in one transaction, into a store that has never held a relationship. On
+// any other store it does nothing and returns nil, so that calling it at every start cannot bring
+// back a revoked grant. A schema in the files replaces only the built-in one.
+//
+// Call it before Serve. To change a store that is in use, see package bootstrap.
+func (e *Engine) Bootstrap(ctx context.Context, paths ...string) (*bootstrap.Plan, error) {
+	if used, err := e.server.Used(ctx); used || err != nil {
+		return nil, err
+	}
+	live, _, err := wire.ReadSchema(ctx, e.Client())
+	if err != nil {
+		return nil, err
+	}
+	builtIn, err := schema.Equal(ctx, live, schema.BuiltIn())
+	if err != nil {
+		return nil, err
+	}
+	plan, err := bootstrap.NewPlan(ctx, e.Client(), paths, bootstrap.Options{KeepSchema: !builtIn})
+	if err != nil {
+		return nil, err
+	}
+	seedErr := plan.Seed(ctx)
+	// Asking again is also what marks a SQL datastore as used.
+	switch used, err := e.server.Used(ctx); {
+	case seedErr == nil:
+		return plan, err
+	case used: // another node on the same database was quicker
+		return nil, nil
+	}
+	return nil, seedErr
+}
