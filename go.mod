@@ -3,6 +3,7 @@ module github.com/remit-authz/remit
 go 1.26.8
 
 require (
+	github.com/HdrHistogram/hdrhistogram-go v1.4.0
 	github.com/authzed/authzed-go v1.10.0
 	github.com/authzed/spicedb v1.56.2
 	github.com/cespare/xxhash/v2 v2.3.0

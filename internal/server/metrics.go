@@ -5,6 +5,7 @@ import (
 	"math"
 	"net/http"
 	"path"
+	"regexp"
 	"sync/atomic"
 	"time"
 
@@ -36,7 +37,7 @@ func newMetrics(s *Server) *metrics {
 		}),
 	}
 	m.registry.MustRegister(m.latency, m.commits,
-		collectors.NewGoCollector(),
+		collectors.NewGoCollector(collectors.WithGoCollectorRuntimeMetrics(collectors.GoRuntimeMetricsRule{Matcher: regexp.MustCompile("^/gc/heap/live:")})),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 		prometheus.NewCounterFunc(prometheus.CounterOpts{
 			Name: "remit_fast_path_answers_total", Help: "Checks and lookups that the fast path answered.",
