@@ -125,12 +125,12 @@ func (r *run) chooseConsistency(ctx context.Context) error {
 	case "full":
 		return nil
 	case "min-latency":
-		r.consistency = &v1.Consistency{Requirement: &v1.Consistency_MinimizeLatency{MinimizeLatency: true}}
+		r.consistency = wire.MinimizeLatency()
 		return nil
 	}
 	_, token, err := wire.ReadSchema(ctx, r.server)
 	if r.consistency = wire.At(token); r.config.Consistency == "at-least" {
-		r.consistency = &v1.Consistency{Requirement: &v1.Consistency_AtLeastAsFresh{AtLeastAsFresh: token}}
+		r.consistency = wire.AtLeast(token)
 	}
 	return err
 }

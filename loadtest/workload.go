@@ -162,11 +162,9 @@ func (p *picker) key() *rand.Rand {
 	return p.keyed
 }
 
-var classByTenth = [10]dataset.Class{5: dataset.DeniedInTenant, dataset.DeniedInTenant, dataset.DeniedInTenant, dataset.DeniedAcrossTenants, dataset.DeniedAcrossTenants}
-
 func (w *Workload) nextCheck(p *picker) check {
 	if w.set == nil {
 		return w.checks[p.key().IntN(len(w.checks))]
 	}
-	return w.checkOf(w.set.Ask(p.key(), classByTenth[p.IntN(10)]))
+	return w.checkOf(w.set.Ask(p.key(), dataset.ClassOf(p.Int())))
 }

@@ -15,6 +15,11 @@ const (
 	DeniedAcrossTenants
 )
 
+// ClassOf gives five in ten numbers Allowed, three DeniedInTenant and two DeniedAcrossTenants.
+func ClassOf(n int) Class {
+	return [10]Class{5: DeniedInTenant, DeniedInTenant, DeniedInTenant, DeniedAcrossTenants, DeniedAcrossTenants}[n%10]
+}
+
 // A Question is a check, by the numbers of its parts.
 type Question struct {
 	User, Project, Permission int

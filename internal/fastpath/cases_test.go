@@ -60,14 +60,14 @@ func TestInvalidRequestsGetSpiceDBsErrors(t *testing.T) {
 		{},
 		{Requirement: &v1.Consistency_FullyConsistent{}},
 		{Requirement: &v1.Consistency_MinimizeLatency{}},
-		atLeast(&v1.ZedToken{}),
-		atLeast(&v1.ZedToken{Token: "nonsense"}),
+		wire.AtLeast(&v1.ZedToken{}),
+		wire.AtLeast(&v1.ZedToken{Token: "nonsense"}),
 		wire.At(&v1.ZedToken{Token: "nonsense"}),
 	} {
 		ask(q, func(int) *v1.Consistency { return bad })
 	}
 	others := func(side int) *v1.ZedToken { return p.tokens[1][1-side] }
-	ask(q, func(side int) *v1.Consistency { return atLeast(others(side)) })
+	ask(q, func(side int) *v1.Consistency { return wire.AtLeast(others(side)) })
 	ask(q, func(side int) *v1.Consistency { return wire.At(others(side)) })
 
 	p.lookup(lookupOf(q, 1001), full)

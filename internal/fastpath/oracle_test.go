@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
@@ -14,6 +15,7 @@ import (
 	"github.com/remit-authz/remit/internal/enginetest"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/stretchr/testify/require"
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 )
@@ -67,7 +69,7 @@ func full(int) *v1.Consistency { return wire.FullyConsistent() }
 const tooDeep = "too deep"
 
 func outcome(err error) string {
-	if wire.HasReason(err, v1.ErrorReason_ERROR_REASON_MAXIMUM_DEPTH_EXCEEDED) {
+	if status.Code(err) == codes.DeadlineExceeded || wire.HasReason(err, v1.ErrorReason_ERROR_REASON_MAXIMUM_DEPTH_EXCEEDED) {
 		return tooDeep
 	}
 	return status.Code(err).String()
@@ -76,17 +78,25 @@ func outcome(err error) string {
 // agree asks both sides, and requires the same answer.
 func (p *pair) agree(req proto.Message, ask func(ctx context.Context, side int) string) {
 	p.t.Helper()
+	within := func(limit time.Duration, side int) string {
+		ctx, cancel := context.WithTimeout(p.t.Context(), limit)
+		defer cancel()
+		return ask(ctx, side)
+	}
 	before := p.engine.Stats().HandOvers
-	ours, theirs := ask(p.t.Context(), 0), ask(p.t.Context(), 1)
+	ours := within(3*time.Second, 0)
 	if p.engine.Stats().HandOvers > before {
-		// Both answers are SpiceDB's. On a cycle its branches race, and the error of one may or
-		// may not beat the answer of another.
-		if !strings.Contains(ours+theirs, tooDeep) {
+		// Both answers are SpiceDB's. On a cycle its branches race: the error of one may or may not
+		// beat the answer of another, and now and then two wait for each other until the deadline.
+		if theirs := within(3*time.Second, 1); !strings.Contains(ours+theirs, tooDeep) {
 			require.Equal(p.t, theirs, ours, "handed over: %v", req)
 		}
 		return
 	}
-	require.Equal(p.t, theirs, ours, "on the fast path: %v", req)
+	if ours == tooDeep { // the machine stalled, since the fast path has no such error
+		ours = within(time.Minute, 0)
+	}
+	require.Equal(p.t, within(time.Minute, 1), ours, "on the fast path: %v", req)
 	p.fastAllows += strings.Count(ours, "_HAS_PERMISSION")
 }
 

@@ -198,19 +198,13 @@ var spoilers = []func(*v1.CheckPermissionRequest){
 	},
 }
 
-func atLeast(token *v1.ZedToken) *v1.Consistency {
-	return &v1.Consistency{Requirement: &v1.Consistency_AtLeastAsFresh{AtLeastAsFresh: token}}
-}
-
 func (w *world) mode(p *pair) mode {
 	tokens := p.tokens[w.IntN(len(p.tokens))]
 	return []mode{
 		full,
 		func(int) *v1.Consistency { return nil },
-		func(int) *v1.Consistency {
-			return &v1.Consistency{Requirement: &v1.Consistency_MinimizeLatency{MinimizeLatency: true}}
-		},
-		func(side int) *v1.Consistency { return atLeast(tokens[side]) },
+		func(int) *v1.Consistency { return wire.MinimizeLatency() },
+		func(side int) *v1.Consistency { return wire.AtLeast(tokens[side]) },
 		func(side int) *v1.Consistency { return wire.At(tokens[side]) },
 	}[w.IntN(5)]
 }

@@ -31,6 +31,7 @@ const (
 	maxHeaderSize   = 64 << 10
 	maxHeaderTime   = 5 * time.Second
 	maxHTTPBodyTime = 30 * time.Second
+	maxCheckTime    = 30 * time.Second
 	drainTime       = 10 * time.Second
 )
 

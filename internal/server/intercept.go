@@ -59,8 +59,16 @@ func (f *frontend) unary(ctx context.Context, req any, info *grpc.UnaryServerInf
 	if resp := f.answerFast(ctx, req); resp != nil {
 		return resp, nil
 	}
-	if write, ok := req.(*v1.WriteSchemaRequest); ok && len(write.GetSchema()) > schema.MaxSize {
-		return nil, status.Errorf(codes.InvalidArgument, "the schema has %d bytes, and the schema size limit is %d", len(write.GetSchema()), schema.MaxSize)
+	switch req := req.(type) {
+	case *v1.WriteSchemaRequest:
+		if size := len(req.GetSchema()); size > schema.MaxSize {
+			return nil, status.Errorf(codes.InvalidArgument, "the schema has %d bytes, and the schema size limit is %d", size, schema.MaxSize)
+		}
+	case *v1.CheckPermissionRequest, *v1.CheckBulkPermissionsRequest:
+		// Two branches of a check that enter one cycle from both sides can wait for each other for good.
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, maxCheckTime)
+		defer cancel()
 	}
 
 	if service, ok := info.Server.(validatesUnary); ok && service.UnaryInterceptor() != nil {

@@ -79,7 +79,7 @@ func (s *Server) startSpiceDB(ctx context.Context) error {
 	captured := make(chan capture, 4)
 	take := func(ctx context.Context, service any) error {
 		captured <- capture{service, datalayer.FromContext(ctx)}
-		return status.Error(codes.Aborted, "captured")
+		return status.Error(codes.NotFound, "captured") // a code that SpiceDB does not log as a fault
 	}
 	config.UnaryMiddlewareModification = afterDatastore(grpc.UnaryServerInterceptor(
 		func(ctx context.Context, _ any, info *grpc.UnaryServerInfo, _ grpc.UnaryHandler) (any, error) {
@@ -113,7 +113,7 @@ func (s *Server) startSpiceDB(ctx context.Context) error {
 		v1.WatchService_Watch_FullMethodName,
 	} {
 		// An empty message is the same on the wire whatever its type.
-		if err := conn.Invoke(ctx, method, &v1.ReadSchemaRequest{}, &v1.ReadSchemaResponse{}); status.Code(err) != codes.Aborted {
+		if err := conn.Invoke(ctx, method, &v1.ReadSchemaRequest{}, &v1.ReadSchemaResponse{}); status.Code(err) != codes.NotFound {
 			failures = append(failures, err)
 			continue
 		}

@@ -48,6 +48,16 @@ func FullyConsistent() *v1.Consistency {
 	return &v1.Consistency{Requirement: &v1.Consistency_FullyConsistent{FullyConsistent: true}}
 }
 
+// MinimizeLatency asks for whichever revision the server prefers.
+func MinimizeLatency() *v1.Consistency {
+	return &v1.Consistency{Requirement: &v1.Consistency_MinimizeLatency{MinimizeLatency: true}}
+}
+
+// AtLeast asks for a revision no older than a token's.
+func AtLeast(token *v1.ZedToken) *v1.Consistency {
+	return &v1.Consistency{Requirement: &v1.Consistency_AtLeastAsFresh{AtLeastAsFresh: token}}
+}
+
 // At asks for the snapshot of a token.
 func At(token *v1.ZedToken) *v1.Consistency {
 	return &v1.Consistency{Requirement: &v1.Consistency_AtExactSnapshot{AtExactSnapshot: token}}

@@ -1,0 +1,203 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"strings"
+	"time"
+
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/authzed/authzed-go/v1"
+	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit"
+	"github.com/remit-authz/remit/internal/child"
+	"github.com/remit-authz/remit/internal/server"
+	"github.com/remit-authz/remit/internal/store"
+	"github.com/remit-authz/remit/internal/wire"
+	"github.com/urfave/cli/v2"
+)
+
+func datastoreFlags() []cli.Flag {
+	return []cli.Flag{
+		stringFlag("datastore", server.Embedded, "the `KIND` of datastore: embedded, memory, postgres or cockroachdb"),
+		stringFlag("datastore-uri", "", "the connection `URI` of a SQL datastore"),
+	}
+}
+
+func (a *app) serveCommand() *cli.Command {
+	return spec{
+		name: "serve", usage: "serve SpiceDB's v1 API, the role API and the console",
+		details: "Without --token or --token-file, a token is generated and kept in the file token in the data directory.",
+		example: "remit serve --bootstrap bootstrap/examples/acme.yaml",
+		flags: flags([]cli.Flag{
+			dataDirFlag(),
+			stringFlag("grpc-addr", "127.0.0.1:50051", "the `HOST:PORT` for gRPC"),
+			stringFlag("http-addr", "127.0.0.1:8443", "the `HOST:PORT` for HTTP and the console; empty for none"),
+			stringFlag("metrics-addr", "", "the `HOST:PORT` for Prometheus metrics (default: none)"),
+			listFlag("bootstrap", "load `FILE` if the store has never held data"),
+		}, tokenFlags(), []cli.Flag{
+			stringFlag("tls-cert", "", "the PEM certificate `FILE` for gRPC, HTTP and dispatch"),
+			stringFlag("tls-key", "", "the `FILE` with its key"),
+			boolFlag("allow-plaintext", "allow addresses that are not loopback without TLS"),
+		}, datastoreFlags(), []cli.Flag{
+			onFlag("fast-path", "answer checks and lookups ahead of SpiceDB, on the embedded store"),
+			durationFlag("gc-window", store.DefaultGCWindow, "how long old revisions stay readable"),
+			durationFlag("audit-retention", store.DefaultRetention, "how long the embedded store keeps its audit trail"),
+			durationFlag("quantization", 0, "how long a SQL datastore reuses a revision for default checks; 0 means 5s"),
+			stringFlag("dispatch-addr", "", "the `HOST:PORT` for subproblems from other nodes"),
+			stringFlag("dispatch-upstream", "", "a gRPC `TARGET` that resolves to all nodes"),
+			stringFlag("dispatch-token", "", "the `SECRET` that the nodes share"),
+			stringFlag("dispatch-ca", "", "a PEM `FILE` of authorities to verify other nodes with"),
+			stringFlag("log-level", "info", "the lowest `LEVEL` to log: debug, info, warn or error"),
+			stringFlag("log-format", "text", "the log's `FORMAT`: text or json"),
+		}),
+		action: a.serve,
+	}.command()
+}
+
+func (a *app) newLogger(level, format string) (*slog.Logger, error) {
+	var lowest slog.Level
+	if lowest.UnmarshalText([]byte(level)) != nil {
+		return nil, fmt.Errorf("%q is not a log level; use debug, info, warn or error", level)
+	}
+	switch opts := (&slog.HandlerOptions{Level: lowest}); format {
+	case "text":
+		return slog.New(slog.NewTextHandler(a.stderr, opts)), nil
+	case "json":
+		return slog.New(slog.NewJSONHandler(a.stderr, opts)), nil
+	}
+	return nil, fmt.Errorf("%q is not a log format; use text or json", format)
+}
+
+func engineConfig(c *cli.Context, dir string, logger *slog.Logger) remit.Config {
+	return remit.Config{
+		DataDir: dir, Datastore: c.String("datastore"), DatastoreURI: c.String("datastore-uri"),
+		GCWindow: c.Duration("gc-window"), AuditRetention: c.Duration("audit-retention"), Quantization: c.Duration("quantization"),
+		DisableFastPath: !c.Bool("fast-path"), Logger: logger,
+		DispatchAddr: c.String("dispatch-addr"), DispatchUpstream: c.String("dispatch-upstream"), DispatchToken: c.String("dispatch-token"),
+		DispatchCertFile: c.String("tls-cert"), DispatchKeyFile: c.String("tls-key"), DispatchCAFile: c.String("dispatch-ca"),
+		DispatchPlaintext: c.Bool("allow-plaintext"),
+	}
+}
+
+func (a *app) serve(c *cli.Context) (err error) {
+	logger, err := a.newLogger(c.String("log-level"), c.String("log-format"))
+	if err != nil {
+		return err
+	}
+	server.RouteGlobalLogs(logger, c.String("datastore-uri"))
+	dir, err := dataDir(c)
+	if err != nil {
+		return err
+	}
+	tokens, err := givenTokens(c)
+	if err != nil {
+		return err
+	}
+	engine, err := remit.Open(c.Context, engineConfig(c, dir, logger))
+	// A command may have the store open for a moment.
+	for deadline := time.Now().Add(2 * time.Second); errors.Is(err, remit.ErrLocked) && time.Now().Before(deadline); {
+		engine, err = remit.Open(c.Context, engineConfig(c, dir, logger))
+	}
+	if err != nil {
+		return err
+	}
+	defer func() { err = cmp.Or(err, engine.Close()) }()
+	tokens, tokenPath, err := withOwnToken(tokens, dir)
+	if err != nil {
+		return err
+	}
+	if err := seed(c, engine, logger); err != nil {
+		return err
+	}
+	err = engine.Serve(c.Context, remit.ServeConfig{
+		Addresses: remit.Addresses{GRPC: c.String("grpc-addr"), HTTP: c.String("http-addr"), Metrics: c.String("metrics-addr")},
+		Tokens:    tokens, CertFile: c.String("tls-cert"), KeyFile: c.String("tls-key"), AllowPlaintext: c.Bool("allow-plaintext"),
+		Ready: func(bound remit.Addresses) {
+			logger.Info("serving", "grpc", bound.GRPC, "http", bound.HTTP, "datastore", c.String("datastore"), "version", versionOf())
+			if c.Bool("json") {
+				_ = printJSONLine(a, child.Ready(bound)) // strings always encode
+			} else {
+				a.greet(c, bound, dir, tokenPath, commandToTry(c.Context, engine.Client()))
+			}
+			_ = a.out.Flush() // serving goes on without stdout
+		},
+	})
+	if stats := engine.Stats(); err == nil {
+		logger.Info("stopped", "fast_answers", stats.FastAnswers, "hand_overs", stats.HandOvers)
+	}
+	return err
+}
+
+func seed(c *cli.Context, engine *remit.Engine, logger *slog.Logger) error {
+	files := c.StringSlice("bootstrap")
+	if len(files) == 0 {
+		return nil
+	}
+	plan, err := engine.Bootstrap(c.Context, files...)
+	if err != nil {
+		return err
+	}
+	if plan == nil {
+		logger.Info("skipped --bootstrap, because the store has held data; remit bootstrap applies files to a store in use")
+		return nil
+	}
+	for _, warning := range plan.Warnings {
+		logger.Warn(warning)
+	}
+	logger.Info("bootstrapped", "files", strings.Join(files, " "), "tuples", len(plan.Steps))
+	return nil
+}
+
+func (a *app) greet(c *cli.Context, bound remit.Addresses, dir, tokenPath, try string) {
+	scheme := "http://"
+	if c.String("tls-cert") != "" {
+		scheme = "https://"
+	}
+	a.printf("Remit is ready.")
+	for _, row := range [][3]string{
+		{"gRPC", "", bound.GRPC}, {"Console", scheme, bound.HTTP}, {"Metrics", "http://", bound.Metrics}, {"Data", "", dir}, {"Token", "in ", tokenPath},
+	} {
+		if row[2] != "" {
+			a.printf("  %-8s %s%s", row[0], row[1], row[2])
+		}
+	}
+	program := "remit"
+	if path, _ := os.Executable(); strings.Contains(path, "go-build") { // without a path, "remit" will do
+		program = "go run ./cmd/remit"
+	}
+	if c.IsSet("data-dir") {
+		try += " --data-dir " + shellQuote(dir)
+	}
+	a.printf("Try, in another terminal:")
+	a.printf("  %s %s", program, try)
+}
+
+func shellQuote(word string) string {
+	if strings.ContainsAny(word, " \t'\"\\$`!*?[](){}<>|&;#~") {
+		return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+	}
+	return word
+}
+
+// commandToTry asks about something that is in the store, if it can find anything.
+func commandToTry(ctx context.Context, client *authzed.Client) string {
+	for _, filter := range []*v1.RelationshipFilter{
+		{ResourceType: "project", OptionalRelation: "p_member", OptionalSubjectFilter: &v1.SubjectFilter{SubjectType: "user"}},
+		{ResourceType: "organization", OptionalRelation: "o_owner"},
+	} {
+		for resp, err := range wire.Stream(ctx, client.ReadRelationships, &v1.ReadRelationshipsRequest{RelationshipFilter: filter, OptionalLimit: 1}) {
+			if err != nil {
+				return "schema read"
+			}
+			rel := resp.GetRelationship()
+			permission := map[string]string{"project": "conversation_read", "organization": "member_manage"}[filter.GetResourceType()]
+			return fmt.Sprint("permission check ", shellQuote(tuple.V1StringObjectRef(rel.GetResource())), " ", permission, " ", shellQuote(tuple.V1StringSubjectRef(rel.GetSubject())))
+		}
+	}
+	return "org create acme --owner user:ada"
+}

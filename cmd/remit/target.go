@@ -1,0 +1,235 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/authzed/authzed-go/v1"
+	"github.com/remit-authz/remit"
+	"github.com/remit-authz/remit/internal/server"
+	"github.com/remit-authz/remit/internal/wire"
+	"github.com/urfave/cli/v2"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
+)
+
+func dataDirFlag() cli.Flag {
+	return stringFlag("data-dir", "", "the data `DIR` (default: remit in your data folder)")
+}
+
+func transportFlags() []cli.Flag {
+	return []cli.Flag{
+		boolFlag("insecure", "connect without TLS"),
+		stringFlag("certificate-path", "", "a PEM `FILE` of authorities to verify the server with"),
+		stringFlag("hostname-override", "", "the `NAME` to expect in the server's certificate"),
+	}
+}
+
+func endpointFlags() []cli.Flag {
+	return flags([]cli.Flag{
+		stringFlag("endpoint", "", "a Remit or SpiceDB server's gRPC `HOST:PORT`"),
+		stringFlag("token", "", "that server's `TOKEN`"),
+		&cli.StringFlag{Name: "context", Aliases: []string{"permissions-system"}, Usage: "use the saved context `NAME`", EnvVars: variable("context")},
+	}, transportFlags())
+}
+
+// targetFlags say where a command works.
+func targetFlags() []cli.Flag { return append([]cli.Flag{dataDirFlag()}, endpointFlags()...) }
+
+func dataDir(c *cli.Context) (string, error) {
+	if c.IsSet("data-dir") {
+		if c.String("data-dir") == "" {
+			return "", errors.New("--data-dir is empty; name a directory, or leave the flag out")
+		}
+		return c.String("data-dir"), nil
+	}
+	base, err := os.UserHomeDir()
+	switch xdg := os.Getenv("XDG_DATA_HOME"); {
+	case xdg != "":
+		base, err = xdg, nil
+	case runtime.GOOS == "windows":
+		base, err = os.UserCacheDir() // %LocalAppData%, which does not roam
+	case runtime.GOOS == "darwin":
+		base, err = os.UserConfigDir()
+	default:
+		base = filepath.Join(base, ".local", "share")
+	}
+	if err != nil {
+		return "", fmt.Errorf("there is no default data directory (%w); give --data-dir", err)
+	}
+	return filepath.Join(base, "remit"), nil
+}
+
+// An endpoint is how to reach a server.
+type endpoint struct {
+	Address  string `json:"endpoint"`
+	Token    string `json:"token"`
+	Insecure bool   `json:"insecure"`
+	CAFile   string `json:"certificate_path,omitempty"`
+	Hostname string `json:"hostname_override,omitempty"`
+}
+
+func (e *endpoint) takeTransport(c *cli.Context) {
+	if c.IsSet("insecure") {
+		e.Insecure = c.Bool("insecure")
+	}
+	e.CAFile, e.Hostname = cmp.Or(c.String("certificate-path"), e.CAFile), cmp.Or(c.String("hostname-override"), e.Hostname)
+}
+
+// chooseEndpoint returns nil for a command that works on a data directory. A flag counts before a
+// variable, and either before the current context.
+func (a *app) chooseEndpoint(c *cli.Context) (*endpoint, error) {
+	choices := []string{"endpoint", "context", "permissions-system", "data-dir"}
+	chosen := slices.DeleteFunc(slices.Clone(choices), func(name string) bool { return !a.typed[name] })
+	if len(chosen) == 0 {
+		chosen = slices.DeleteFunc(choices, func(name string) bool { return name == "permissions-system" || c.String(name) == "" })
+	}
+	if len(chosen) > 1 {
+		return nil, fmt.Errorf("--%s and --%s both say where to work; give one", chosen[0], chosen[1])
+	}
+	e := &endpoint{Address: c.String("endpoint"), Token: c.String("token")}
+	switch append(chosen, "")[0] {
+	case "data-dir":
+		return nil, nil
+	case "endpoint":
+		if e.Address == "" || e.Token == "" {
+			return nil, errors.New("a server needs both --endpoint HOST:PORT and --token")
+		}
+	default:
+		saved, err := loadContexts()
+		if err != nil {
+			return nil, err
+		}
+		if len(chosen) == 0 && saved.Current == "" {
+			if a.typed["token"] {
+				return nil, errors.New("--token goes with a server; give --endpoint HOST:PORT too")
+			}
+			return nil, nil
+		}
+		if *e, err = saved.find(cmp.Or(c.String("context"), saved.Current)); err != nil {
+			return nil, err
+		}
+		if a.typed["token"] {
+			e.Token = c.String("token")
+		}
+	}
+	e.takeTransport(c)
+	return e, nil
+}
+
+func (a *app) dial(e *endpoint) (*authzed.Client, error) {
+	if strings.HasPrefix(e.Address, "http://") || strings.HasPrefix(e.Address, "https://") {
+		return nil, errors.New("the endpoint is a URL; give the server's gRPC address as HOST:PORT")
+	}
+	if e.Insecure && e.CAFile != "" {
+		return nil, errors.New("--insecure turns TLS off, so --certificate-path would not be used; give one")
+	}
+	transport := insecure.NewCredentials()
+	if !e.Insecure {
+		config := &tls.Config{ServerName: e.Hostname, MinVersion: tls.VersionTLS12}
+		if e.CAFile != "" {
+			pem, err := os.ReadFile(e.CAFile)
+			if err != nil {
+				return nil, err
+			}
+			if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
+				return nil, fmt.Errorf("%s holds no PEM certificate", e.CAFile)
+			}
+		}
+		transport = credentials.NewTLS(config)
+	}
+	a.remote = "at " + e.Address
+	return authzed.NewClient(e.Address, grpc.WithTransportCredentials(transport), wire.Bearer(e.Token),
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(server.MaxResponseSize)))
+}
+
+// An intent is what a command does about a data directory that has no store.
+type intent int
+
+const (
+	reads    intent = iota // says that there is none
+	writes                 // creates one
+	imagines               // works on an empty one in memory
+	follows                // reads for a long time, so lets other commands in through it
+)
+
+type clientAction func(c *cli.Context, client *authzed.Client) error
+
+// connected runs an action with a client for the server or the data directory.
+func (a *app) connected(need intent, action clientAction) cli.ActionFunc {
+	return func(c *cli.Context) (err error) {
+		e, err := a.chooseEndpoint(c)
+		if err != nil {
+			return err
+		}
+		var client *authzed.Client
+		var release io.Closer
+		if e != nil {
+			client, err = a.dial(e)
+			release = client
+		} else {
+			client, release, err = a.openLocal(c, need)
+		}
+		if err != nil {
+			return err
+		}
+		err = action(c, client)
+		return cmp.Or(err, release.Close())
+	}
+}
+
+// lockWait is how long a command waits for another one that has the store open.
+const lockWait = 10 * time.Second
+
+func (a *app) openLocal(c *cli.Context, need intent) (*authzed.Client, io.Closer, error) {
+	dir, err := dataDir(c)
+	if err != nil {
+		return nil, nil, err
+	}
+	for deadline := time.Now().Add(lockWait); ; {
+		if client, err := server.DialLocal(c.Context, dir); client != nil || err != nil {
+			a.remote = "of " + dir
+			return client, client, err
+		}
+		// How long to keep history is the server's setting, so a command must not discard any.
+		config := remit.Config{DataDir: dir, GCWindow: keepForever, AuditRetention: keepForever}
+		if _, err := os.Stat(filepath.Join(dir, server.StoreFile)); errors.Is(err, fs.ErrNotExist) && need == imagines {
+			config = remit.Config{Datastore: server.Memory}
+		} else if errors.Is(err, fs.ErrNotExist) && need != writes {
+			return nil, nil, fmt.Errorf("there is no store in %s; make one with remit serve or remit bootstrap, or give --data-dir or --endpoint", dir)
+		}
+		engine, err := remit.Open(c.Context, config)
+		if errors.Is(err, remit.ErrLocked) && time.Now().Before(deadline) && c.Err() == nil {
+			continue // Open has waited a moment for the lock
+		} else if err != nil {
+			return nil, nil, err
+		}
+		if need == follows {
+			go a.letOthersIn(c.Context, engine)
+		}
+		return engine.Client(), engine, nil
+	}
+}
+
+const keepForever = 40 * 365 * 24 * time.Hour
+
+// letOthersIn serves the data directory's socket, and no address, until the engine is closed.
+func (a *app) letOthersIn(ctx context.Context, engine *remit.Engine) {
+	if err := engine.Serve(ctx, remit.ServeConfig{Tokens: []remit.Token{{Secret: rand.Text()}}}); err != nil && ctx.Err() == nil {
+		_, _ = fmt.Fprintln(a.stderr, "remit: other commands cannot use the store meanwhile:", err)
+	}
+}
