@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/remit-authz/remit/internal/server"
+	"github.com/remit-authz/remit/internal/web"
 )
 
 // A Token lets a client in.
@@ -45,6 +46,7 @@ func (e *Engine) Serve(ctx context.Context, config ServeConfig) error {
 	listeners := server.Listeners{
 		Addresses: server.Addresses(config.Addresses),
 		CertFile:  config.CertFile, KeyFile: config.KeyFile, AllowPlaintext: config.AllowPlaintext,
+		Site: web.New,
 	}
 	for _, token := range config.Tokens {
 		listeners.Tokens = append(listeners.Tokens, server.Token(token))

@@ -162,7 +162,7 @@ func (v *view) roleOf(grant fact) schema.Role {
 
 // findPermission takes conversation_read or conversation:read.
 func findPermission(model *schema.Model, level schema.Level, typed string) (schema.Permission, error) {
-	name := strings.ReplaceAll(typed, ":", "_")
+	name := permissionName(typed)
 	var names []string
 	for _, p := range model.Permissions {
 		if p.Level == level && p.Name == name {

@@ -80,6 +80,11 @@ func (m *Manager) Model(ctx context.Context) (*schema.Model, error) {
 	return s.model, err
 }
 
+// Find returns ErrNotFound unless the scope exists, and any actor is a member of its organization.
+func (m *Manager) Find(ctx context.Context, scope Scope) error {
+	return m.read(ctx, scope, "member_read", func(*view) error { return nil })
+}
+
 func (m *Manager) begin(ctx context.Context) (session, error) {
 	if m.acting {
 		if err := m.actor.requireUser(); err != nil {

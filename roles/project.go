@@ -1,12 +1,8 @@
 package roles
 
 import (
+	"cmp"
 	"context"
-	"slices"
-
-	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	"github.com/remit-authz/remit/internal/wire"
-	"github.com/remit-authz/remit/schema"
 )
 
 // CreateProject makes a project, which inherits the organization's roles at once.
@@ -42,41 +38,25 @@ func (m *Manager) DeleteProject(ctx context.Context, project Scope) (Change, err
 // Projects returns the sorted names of an organization's projects. With a permission, it returns
 // those in which the actor has it.
 func (m *Manager) Projects(ctx context.Context, organization, permission string) ([]string, error) {
-	if permission != "" && !m.acting {
+	names := []string{}
+	if m.acting {
+		if err := checkName(typeOrganization, organization); err != nil {
+			return nil, err
+		}
+		projects, err := m.Lookup(ctx, organization, m.actor, cmp.Or(permission, "project_read"))
+		for _, project := range projects {
+			names = append(names, project.Project)
+		}
+		return names, err
+	}
+	if permission != "" {
 		return nil, refuse(ErrInvalid, "listing projects by permission needs a user to ask for")
 	}
-	if permission == "" && m.acting {
-		permission = "project_read"
-	}
-	names := []string{}
-	err := m.read(ctx, Scope{Organization: organization}, "organization_read", func(v *view) error {
-		if permission == "" {
-			for _, project := range v.children(typeProject) {
-				names = append(names, project.last())
-			}
-			return nil
-		}
-		p, err := findPermission(v.model, schema.Project, permission)
-		if err != nil {
-			return err
-		}
-		for resp, err := range wire.Stream(ctx, m.client.LookupResources, &v1.LookupResourcesRequest{
-			Consistency: wire.At(v.at), ResourceObjectType: typeProject, Permission: p.Name,
-			Subject: &v1.SubjectReference{Object: m.actor.object.reference()},
-		}) {
-			if err != nil {
-				return err
-			}
-			project := object{typeProject, resp.GetResourceObjectId()}
-			if project.parentID() == v.org.id && resp.GetPermissionship() == v1.LookupPermissionship_LOOKUP_PERMISSIONSHIP_HAS_PERMISSION {
-				names = append(names, project.last())
-			}
+	err := m.read(ctx, Scope{Organization: organization}, "project_list", func(v *view) error {
+		for _, project := range v.children(typeProject) {
+			names = append(names, project.last())
 		}
 		return nil
 	})
-	if err != nil {
-		return nil, err
-	}
-	slices.Sort(names)
-	return slices.Compact(names), nil
+	return names, err
 }

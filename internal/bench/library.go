@@ -114,7 +114,7 @@ func (b *bench) measureLibrary(ctx context.Context) error {
 	for rel := range set.Source().Relationships() {
 		file.WriteString("  " + tuple.MustV1StringRelationship(rel) + "\n")
 	}
-	memory, err := dsconfig.NewDatastore(ctx, dsconfig.WithBootstrapFileContents("data", []byte(file.String())), dsconfig.WithBootstrapTimeout(time.Minute))
+	memory, err := dsconfig.NewDatastore(ctx, dsconfig.SetBootstrapFileContents(map[string][]byte{"data": []byte(file.String())}), dsconfig.WithBootstrapTimeout(time.Minute))
 	if err != nil {
 		return err
 	}
