@@ -91,7 +91,7 @@ func prepare(ctx context.Context, client *authzed.Client, source Source, op v1.R
 // then writes it in one transaction. Its memory does not grow with the source.
 //
 // A plain SpiceDB cannot touch or skip in a bulk import. There, a conflict makes Import go on in
-// batches, and a run that is interrupted then can be run again.
+// batches, as does SpiceDB's limit on the time of one import, and a run that is interrupted then can be run again.
 func Import(ctx context.Context, client *authzed.Client, source Source, opts Options) (Result, error) {
 	w, live, err := prepare(ctx, client, source, v1.RelationshipUpdate_OPERATION_TOUCH, opts)
 	if err != nil {
@@ -109,10 +109,15 @@ func Import(ctx context.Context, client *authzed.Client, source Source, opts Opt
 		}
 	}
 	err = w.stream(ctx)
+	tooLong := status.Code(err) == codes.DeadlineExceeded && ctx.Err() == nil
+	if tooLong && w.OnConflict == Fail {
+		err = fmt.Errorf("%w; the conflict strategies touch and skip can write in several transactions", err)
+	}
+	split := tooLong || status.Code(err) == codes.AlreadyExists
 	switch {
-	case status.Code(err) == codes.AlreadyExists && w.OnConflict == Touch:
+	case split && w.OnConflict == Touch:
 		return w.inBatches(ctx, v1.RelationshipUpdate_OPERATION_TOUCH)
-	case status.Code(err) == codes.AlreadyExists && w.OnConflict == Skip:
+	case split && w.OnConflict == Skip:
 		return w.inBatches(ctx, v1.RelationshipUpdate_OPERATION_CREATE)
 	case err != nil && replaces && live != "":
 		if _, undoErr := client.WriteSchema(context.WithoutCancel(ctx), &v1.WriteSchemaRequest{Schema: live}); undoErr != nil {

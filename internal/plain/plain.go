@@ -1,5 +1,5 @@
 // Package plain runs SpiceDB as it comes, with nothing of Remit in it: the oracle of the tests,
-// and the peer of the benchmark. Only its telemetry and its metrics listener are turned off.
+// and the peer of the benchmark. Its telemetry and its metrics listener are turned off.
 package plain
 
 import (
@@ -38,6 +38,7 @@ func Start(ctx context.Context, c Config) (wait func() error, err error) {
 	config.GRPCServer.Address, config.PresharedSecureKey = c.Addr, []string{c.Token}
 	config.SilentlyDisableTelemetry, config.TelemetryEndpoint = true, ""
 	config.MetricsAPI.HTTPEnabled = false
+	config.StreamingAPITimeout = time.Hour // or it could not import a million tuples in one call
 	runnable, err := config.Complete(ctx)
 	if err != nil {
 		return nil, errors.Join(err, ds.Close())

@@ -22,17 +22,18 @@ const (
 
 // Limits that every server enforces. docs/operations.md lists them.
 const (
-	maxMessageSize  = 4 << 20
-	maxBulkItems    = 10_000 // fixed inside SpiceDB
-	maxDepth        = 50
-	maxLookupLimit  = 1000
-	maxContextSize  = 4096
-	maxOpenStreams  = 1024
-	maxHeaderSize   = 64 << 10
-	maxHeaderTime   = 5 * time.Second
-	maxHTTPBodyTime = 30 * time.Second
-	maxCheckTime    = 30 * time.Second
-	drainTime       = 10 * time.Second
+	maxMessageSize   = 4 << 20
+	maxBulkItems     = 10_000 // fixed inside SpiceDB
+	maxDepth         = 50
+	maxLookupLimit   = 1000
+	maxContextSize   = 4096
+	maxOpenStreams   = 1024
+	maxHeaderSize    = 64 << 10
+	maxHeaderTime    = 5 * time.Second
+	maxHTTPBodyTime  = 30 * time.Second
+	maxCheckTime     = 30 * time.Second
+	maxImportSilence = 30 * time.Second
+	drainTime        = 10 * time.Second
 )
 
 // Config is remit.Config, which documents it.

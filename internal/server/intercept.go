@@ -43,8 +43,6 @@ type (
 	}
 )
 
-var conflictModes = map[string]store.OnConflict{wire.Touch: store.Overwrite, wire.Skip: store.Skip, wire.Fail: store.FailIfStored}
-
 func (f *frontend) unary(ctx context.Context, req any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (resp any, err error) {
 	if isPublic(info.FullMethod) {
 		return handler(ctx, req)
@@ -112,17 +110,17 @@ func (f *frontend) stream(service any, stream grpc.ServerStream, info *grpc.Stre
 var errTooManyStreams = status.Errorf(codes.ResourceExhausted, "the server has reached its limit of %d open streams; close some, and try again", maxOpenStreams)
 
 func (f *frontend) handOver(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
+	ctx := stream.Context()
+	if isImport(info.FullMethod) {
+		handler = importing(ctx, handler)
+	}
 	if service, ok := service.(validatesStream); ok && service.StreamInterceptor() != nil {
 		handler = withStream(service.StreamInterceptor(), info, handler)
 	}
 	for i := len(spiceStream) - 1; i >= 0; i-- {
 		handler = withStream(spiceStream[i], info, handler)
 	}
-	ctx := stream.Context()
 	if info.FullMethod != v1.WatchService_Watch_FullMethodName {
-		if mode := metadata.ValueFromIncomingContext(ctx, wire.OnConflict); mode != nil {
-			stream = withContext(stream, store.WithOnConflict(ctx, conflictModes[mode[0]]))
-		}
 		return handler(service, stream)
 	}
 	if metadata.ValueFromIncomingContext(ctx, wire.Audit) != nil {
