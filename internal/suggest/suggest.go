@@ -18,6 +18,9 @@ func Nearest(name string, candidates []string) string {
 			continue
 		}
 		distance := fuzzy.LevenshteinDistance(lower, other)
+		if _, bare, ok := strings.Cut(other, "_"); ok { // "Admn" for o_admin
+			distance = min(distance, fuzzy.LevenshteinDistance(lower, bare)+1)
+		}
 		if len(lower) > 2 && strings.Contains(other, lower) {
 			distance = min(distance, 2)
 		}
