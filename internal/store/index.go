@@ -99,7 +99,7 @@ type cursor struct {
 
 // seek moves to the first record that is not below key. It does not keep key.
 func (c *cursor) seek(key string) (string, bool) {
-	if c.page.data == "" || key > c.page.last || key < c.page.at(0) {
+	if !c.near(key) {
 		c.page = page{}
 		c.index.tree.Ascend(page{last: key}, func(p page) bool {
 			c.page = p
@@ -108,6 +108,11 @@ func (c *cursor) seek(key string) (string, bool) {
 	}
 	c.pos = c.page.search(key)
 	return c.current()
+}
+
+// near reports whether key falls in the current page.
+func (c *cursor) near(key string) bool {
+	return c.page.data != "" && key <= c.page.last && key >= c.page.at(0)
 }
 
 // next moves on by one record, after a seek that found one.

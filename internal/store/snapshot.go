@@ -71,16 +71,24 @@ func (sn *Snapshot) NextSubject(edge *tuple.RelationshipReference) (id string, c
 
 // NextResource is NextSubject for resource IDs.
 func (sn *Snapshot) NextResource(edge *tuple.RelationshipReference) (id string, caveated bool) {
-	r, s := &edge.Resource, &edge.Subject
-	sn.start(s.ObjectType, s.ObjectID, s.Relation, r.ObjectType, r.Relation)
-	return sn.above(&sn.bySubject, r.ObjectID)
+	sn.backward(edge)
+	return sn.above(&sn.bySubject, edge.Resource.ObjectID)
 }
 
 // Has reports whether the relationship exists and has not expired.
+//
+// A check asks about one subject again and again, and that subject's records lie together. So
+// unless the resource's page is at hand, the subject index is the quicker, however large the
+// organization.
 func (sn *Snapshot) Has(edge *tuple.RelationshipReference) (found, caveated bool) {
 	sn.forward(edge)
 	sn.key = append(append(sn.key, edge.Subject.ObjectID...), 0)
-	record := sn.byResource.get(sn.keyString())
+	c := &sn.byResource
+	if c.page.data != "" && !c.near(sn.keyString()) {
+		sn.backward(edge)
+		sn.key, c = append(append(sn.key, edge.Resource.ObjectID...), 0), &sn.bySubject
+	}
+	record := c.get(sn.keyString())
 	if record == "" || sn.expired(record[len(sn.key):]) {
 		return false, false
 	}
@@ -90,6 +98,11 @@ func (sn *Snapshot) Has(edge *tuple.RelationshipReference) (found, caveated bool
 func (sn *Snapshot) forward(edge *tuple.RelationshipReference) {
 	r, s := &edge.Resource, &edge.Subject
 	sn.start(r.ObjectType, r.ObjectID, r.Relation, s.ObjectType, s.Relation)
+}
+
+func (sn *Snapshot) backward(edge *tuple.RelationshipReference) {
+	r, s := &edge.Resource, &edge.Subject
+	sn.start(s.ObjectType, s.ObjectID, s.Relation, r.ObjectType, r.Relation)
 }
 
 func (sn *Snapshot) start(a, b, c, d, e string) {
