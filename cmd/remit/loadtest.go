@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"strings"
 	"time"
 
@@ -121,6 +122,9 @@ func (a *app) loadtest(c *cli.Context) error {
 			}
 		}
 		if config.Duration > 0 {
+			if os.Getenv("GOGC") == "" {
+				debug.SetGCPercent(800) // or this process's own collections would be the p99
+			}
 			config.Progress = func(s loadtest.Sample) { progress.show(describeSample(s, config.Duration)) }
 			report, err = loadtest.Run(c.Context, client, workload, config)
 		}

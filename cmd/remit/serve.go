@@ -89,6 +89,7 @@ func (a *app) serve(c *cli.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	paceCollector()
 	server.RouteGlobalLogs(logger, c.String("datastore-uri"))
 	dir, err := dataDir(c)
 	if err != nil {

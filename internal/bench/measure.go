@@ -1,9 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
+	"runtime"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -29,8 +32,9 @@ const (
 	heapPerTuple   = "live heap"
 	peakResident   = "peak resident"
 
-	manyClients = 32
-	hotKeys     = 30
+	manyClients    = 32
+	hotKeys        = 30
+	slicesPerRound = 8
 )
 
 func (t *target) key(figure string) key { return key{t.name, t.size, figure} }
@@ -50,16 +54,27 @@ func p50(r *loadtest.Report) float64  { return float64(r.P50) }
 func rate(r *loadtest.Report) float64 { return r.Rate }
 
 // interleave measures one figure on every target in turn, again and again, so that whatever else the
-// machine does falls on all alike.
+// machine does falls on all alike. Remit and the floor differ by less than a shared machine drifts
+// in a second, so unless config has a duration, their rounds are cut into slices that take turns.
 func (b *bench) interleave(ctx context.Context, figure string, targets []*target, config loadtest.Config, take func(*loadtest.Report) float64) error {
-	for round := range b.rounds {
-		logf("%s, round %d", figure, round+1)
+	for turn := range b.rounds * slicesPerRound {
+		first := turn%slicesPerRound == 0
+		if first {
+			logf("%s, round %d", figure, turn/slicesPerRound+1)
+		}
 		for i := range targets {
-			t := targets[(i+round)%len(targets)]
-			config := config
-			config.Seed, config.Unverified = uint64(round), t.name == floorName
-			config.Duration = max(config.Duration, b.duration)
-			config.Warmup = max(config.Warmup, b.duration/8)
+			t, config := targets[(i+turn+turn/slicesPerRound)%len(targets)], config
+			if config.Duration == 0 && (t.name == floorName || t.name == remitName) {
+				config.Duration, config.Warmup = b.duration/slicesPerRound, 0
+			} else if !first {
+				continue
+			}
+			config.Seed, config.Unverified = uint64(turn), t.name == floorName
+			config.Duration = cmp.Or(config.Duration, b.duration)
+			config.Warmup = max(config.Warmup, config.Duration/8)
+			if config.Duration > b.duration {
+				runtime.GC() // or the client's own collection would be the tail
+			}
 			report, err := loadtest.Run(ctx, t.Client, t.workload, config)
 			switch {
 			case err != nil:
@@ -82,6 +97,7 @@ func (b *bench) measure(ctx context.Context) error {
 	if err := b.setUp(ctx); err != nil {
 		return err
 	}
+	debug.SetGCPercent(800) // as in remit loadtest
 	small, large := b.sizes[0], b.sizes[2]
 	for _, m := range []struct {
 		figure  string
@@ -102,13 +118,13 @@ func (b *bench) measure(ctx context.Context) error {
 		}
 	}
 
-	// These rounds are longer, so that each holds some garbage collections.
+	// These rounds are longer, so that each holds a garbage collection of the server's.
 	tail := loadtest.Config{Rate: math.Round(b.median(remitName, large, checkRate) / 2), Mix: loadtest.Mix{loadtest.Check: 99, loadtest.Write: 1}, Duration: 3 * b.duration}
 	err := b.interleave(ctx, tailP99, b.find(large, floorName, remitName), tail, func(r *loadtest.Report) float64 { return float64(r.Operations[0].P99) })
 	if err != nil {
 		return err
 	}
-	writes := loadtest.Config{Concurrency: manyClients, Mix: loadtest.Mix{loadtest.Write: 1}}
+	writes := loadtest.Config{Concurrency: manyClients, Mix: loadtest.Mix{loadtest.Write: 1}, Duration: b.duration}
 	if err := b.interleave(ctx, writeRate, b.find(large, remitName, postgresName), writes, rate); err != nil {
 		return err
 	}

@@ -64,7 +64,11 @@ func (e *entry) parts() []entry {
 //	side   = 0 when there is no record, else the length of its value + 1, and the value
 func (e *entry) encode() (key, value []byte) {
 	key = position{e.rev, e.part}.key()
-	value = []byte{0}
+	size := 32 + len(e.caller) + len(e.metadata) // a guess, which spares an import much garbage
+	for _, c := range e.tuples {
+		size += max(len(c.before), len(c.after)) + 4
+	}
+	value = make([]byte, 1, size)
 	if e.more {
 		value[0] = 1
 	}

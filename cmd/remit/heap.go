@@ -1,0 +1,29 @@
+package main
+
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+)
+
+const minHeadroom = 256 << 20
+
+// paceCollector lets garbage reach half of the live heap, or minHeadroom if that is more, before it
+// is collected. Under Go's default, a small store would collect twice a second under load, which
+// is its p99, and a large import would need twice its size. GOGC overrides this.
+func paceCollector() {
+	if os.Getenv("GOGC") != "" {
+		return
+	}
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(live)
+	debug.SetGCPercent(gcPercent(live[0].Value.Uint64()))
+	// The next collection frees this object, and so calls again.
+	runtime.AddCleanup(new([64]byte), func(struct{}) { paceCollector() }, struct{}{})
+}
+
+func gcPercent(live uint64) int {
+	const least = 8 << 20 // before the first collection, live is 0
+	return int(max(50, 100*minHeadroom/max(live, least)))
+}
