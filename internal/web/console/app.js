@@ -61,6 +61,7 @@ function draw() {
   const [label, page] = Object.hasOwn(pages, key) ? pages[key] : ["Not found", () => empty("There is no such page.", "Choose one above.")];
   const main = document.getElementById("page");
   document.querySelector("dialog")?.close();
+  fill(document.getElementById("status"));
   document.title = session() && org ? `${label} · ${org} · Remit` : "Remit";
   fill(document.getElementById("top"), header(org, key));
   fill(main, !session() ? signInPage() : org ? page(org, query) : organizationsPage());
