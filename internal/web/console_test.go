@@ -106,9 +106,16 @@ func (b browser) sees(texts ...string) {
 	}
 }
 
+// settled waits until no part of the page is about to be drawn again.
+func (b browser) settled() {
+	b.t.Helper()
+	b.until(`!document.querySelector("[aria-busy]")`)
+}
+
 // press works a button or a link from the keyboard, by its accessible name.
 func (b browser) press(label string) {
 	b.t.Helper()
+	b.settled()
 	b.until(`(found => (found?.focus(), found))([...` + top + `.querySelectorAll("a, button:enabled")].find(e => !e.hidden && (e.ariaLabel ?? e.innerText) === ` + strconv.Quote(label) + `))`)
 	b.run(chromedp.KeyEvent(kb.Enter))
 }
@@ -135,7 +142,7 @@ func (b browser) confirm() {
 // picture also requires that the page fits a phone's width.
 func (b browser) picture(name string) {
 	b.t.Helper()
-	b.until(`!document.querySelector("[aria-busy]")`)
+	b.settled()
 	for _, look := range []struct {
 		name, scheme  string
 		width, height int64
@@ -259,6 +266,7 @@ func TestConsoleShowsMarkupAsTextAndPagesALargeOrganization(t *testing.T) {
 	b.sees("1–50 of 10,001 rows")
 	b.press("Next rows")
 	b.sees("m0099")
+	b.until(`document.activeElement.ariaLabel === "Next rows"`)
 	b.picture("large")
 	b.enter("[type=search]", "M987")
 	b.sees("10 rows", "m9879")

@@ -49,6 +49,8 @@ export function table(label, header, rows, className) {
       el("tbody", {}, rows)));
 }
 
+const labelOf = (control) => control.ariaLabel ?? control.textContent;
+
 // live returns a region and a function that draws it again. Of several loads in flight, only the
 // last one is shown, and the control that had the focus keeps it.
 export function live(load) {
@@ -61,7 +63,9 @@ export function live(load) {
     if (mine !== latest) return;
     const focused = region.contains(document.activeElement) && document.activeElement;
     fill(region, content).removeAttribute("aria-busy");
-    if (focused) (region.querySelector(`[data-key="${focused.dataset.key}"]:enabled`) ?? document.getElementById("page")).focus();
+    if (!focused) return;
+    const same = [...region.querySelectorAll("a, button:enabled")].find((control) => labelOf(control) === labelOf(focused));
+    (same ?? document.getElementById("page")).focus();
   }
   reload();
   return [region, reload];
@@ -95,8 +99,8 @@ export class Pager {
     return el("div", { class: "pager" },
       el("span", {}, page.total === undefined ? "" : single ? counted(page.total, noun) : `${range} of ${counted(page.total, noun)}`),
       !single && [
-        button("Previous", turn(() => this.#cursors.pop()), { disabled: first === 0, "aria-label": `Previous ${noun}s`, "data-key": `${noun}-back` }),
-        button("Next", turn(() => this.#cursors.push(page.next_cursor)), { disabled: !page.next_cursor, "aria-label": `Next ${noun}s`, "data-key": `${noun}-on` }),
+        button("Previous", turn(() => this.#cursors.pop()), { disabled: first === 0, "aria-label": `Previous ${noun}s` }),
+        button("Next", turn(() => this.#cursors.push(page.next_cursor)), { disabled: !page.next_cursor, "aria-label": `Next ${noun}s` }),
       ]);
   }
 }
