@@ -100,7 +100,7 @@ func (p *Plan) planRoles(ctx context.Context, in *input, live string, opts Optio
 	}
 	in.spellRoles(model)
 	in.dropExpired(time.Now())
-	in.warnOfCase()
+	in.warnOfLookalikes()
 	if p.roles, err = roles.New(p.client).Plan(ctx, in.declared, planOpts); err == nil {
 		p.Steps = p.roles.Steps()
 	}

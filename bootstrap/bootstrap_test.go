@@ -144,6 +144,8 @@ func TestAllFaultsAreReportedWithTheirLines(t *testing.T) {
 `),
 		file(t, "c.csv", "organization,projet,user,role\n"),
 		file(t, "d.csv", "organization,project,user,email,role\n"),
+		file(t, "e.csv", header+"typo,,ada,Onwer,\n"),
+		file(t, "f.yaml", "```yaml\norganizations:\n"),
 	}, bootstrap.Options{})
 	for _, want := range []string{
 		`a.csv:3: organization "acme" has no role "Admn"; did you mean "o_admin"?`,
@@ -161,6 +163,9 @@ func TestAllFaultsAreReportedWithTheirLines(t *testing.T) {
 		`b.yaml:12: "x" is in projects already, on line 5`,
 		`c.csv:1: the header has no column for project`,
 		`d.csv:1: the columns "user" and "email" both mean user`,
+		`e.csv:2: organization "typo" has no role "Onwer"`,
+		`e.csv:2: organization "typo" is new, and needs an o_owner`,
+		`f.yaml:1: not valid YAML`,
 	} {
 		require.ErrorContains(t, err, want)
 	}
@@ -169,9 +174,10 @@ func TestAllFaultsAreReportedWithTheirLines(t *testing.T) {
 
 func TestWarnings(t *testing.T) {
 	plan := apply(t, newClient(t), bootstrap.Options{}, file(t, "m.csv", header+
-		"acme,,Ada,Owner,\nacme,,ada,,\nacme,,gone,Admin,2001-01-01\nacme,x,gone,Owner,\n"))
+		"acme,,Ada,Owner,\nacme,,ada,,\nacme,,gone,Admin,2001-01-01\nacme,x,gone,Owner,\nacme,,zoe\u0308,,\n"))
 	require.Contains(t, strings.Join(plan.Warnings, "\n"), `m.csv:3: "ada" and "Ada"`)
-	require.Len(t, plan.Warnings, 3)
+	require.Contains(t, strings.Join(plan.Warnings, "\n"), `m.csv:6: "zoe\u0308" is in decomposed Unicode, and is another user than "zo\u00eb"`)
+	require.Len(t, plan.Warnings, 4)
 	require.NotContains(t, strings.Join(stepsOf(plan), "\n"), "gone", "an expired member must not come back through a project role")
 }
 

@@ -16,6 +16,7 @@ import (
 	"github.com/remit-authz/remit/schema"
 	"github.com/remit-authz/remit/tuples"
 	"go.yaml.in/yaml/v3"
+	"golang.org/x/text/unicode/norm"
 )
 
 // An input is all that a set of files says, and all that is wrong with them.
@@ -158,7 +159,9 @@ func (in *input) dropExpired(now time.Time) {
 	}
 }
 
-func (in *input) warnOfCase() {
+// warnOfLookalikes points out names that a reader would take for others. It changes none, because
+// apps ask by the exact name.
+func (in *input) warnOfLookalikes() {
 	first, seen := map[string]*roles.Declaration{}, map[roles.Subject]bool{}
 	for i := range in.declared {
 		d := &in.declared[i]
@@ -166,6 +169,10 @@ func (in *input) warnOfCase() {
 			continue
 		}
 		seen[d.Subject] = true
+		if !norm.NFC.IsNormalString(d.Subject.Name()) {
+			in.warnings = append(in.warnings, fmt.Sprintf("%s:%d: %+q is in decomposed Unicode, and is another user than %+q, which looks the same",
+				d.File, d.Line, d.Subject.Name(), norm.NFC.String(d.Subject.Name())))
+		}
 		folded := strings.ToLower(d.Subject.Name())
 		if other := first[folded]; other != nil {
 			in.warnings = append(in.warnings, fmt.Sprintf("%s:%d: %q and %q (%s:%d) differ only by letter case, and are two users",
@@ -184,8 +191,12 @@ func (in *input) checkRaw(ctx context.Context, schemaText string) []*v1.Relation
 			in.faults = append(in.faults, err)
 			continue
 		}
-		for record := range source.Records {
-			all = append(all, record.Relationship)
+		for rel, err := range source.Relationships() {
+			if err != nil {
+				in.faults = append(in.faults, err)
+				break
+			}
+			all = append(all, rel)
 		}
 	}
 	return all

@@ -2,7 +2,7 @@ package roles
 
 import (
 	"cmp"
-	"errors"
+	"fmt"
 	"slices"
 	"time"
 )
@@ -55,7 +55,10 @@ func (v *view) reconcile(declared []*Declaration, prune bool) map[*Declaration]e
 		at := declared[max(0, slices.IndexFunc(declared, func(d *Declaration) bool {
 			return isMembership(d) && v.before[holding(v.org, ownerRole, d.Subject.object)].permanent()
 		}))]
-		r.faults[at] = errors.Join(r.faults[at], unowned)
+		if earlier := r.faults[at]; earlier != nil { // the caller puts the origin before the first line only
+			unowned = fmt.Errorf("%w\n%s: %w", earlier, at.origin(), unowned)
+		}
+		r.faults[at] = unowned
 	}
 	return r.faults
 }

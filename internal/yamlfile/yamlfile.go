@@ -42,7 +42,7 @@ func Parse(name, text string) (*yaml.Node, error) {
 			return nil, Locate(name, err)
 		case IsEmpty(document.Content[0]):
 		case document.Content[0].Kind != yaml.MappingNode:
-			return nil, fmt.Errorf("%s:%d: the file must hold keys with values, such as organizations: or schema:", name, document.Line)
+			return nil, fmt.Errorf("%s:%d: the file must hold keys with values, such as organizations or schema", name, document.Line)
 		case len(root.Content) > 0:
 			return nil, fmt.Errorf("%s:%d: a second YAML document starts here; put it in a file of its own", name, document.Line)
 		default:
@@ -51,12 +51,19 @@ func Parse(name, text string) (*yaml.Node, error) {
 	}
 }
 
-var yamlLine = regexp.MustCompile(`(?s)^yaml: (?:unmarshal errors:\s*)?line (\d+): (.*)`)
+var (
+	yamlLine = regexp.MustCompile(`(?s)^yaml: (?:unmarshal errors:\s*)?line (\d+): (.*)`)
+	// The library leaves the line out of a syntax error that is on the first one.
+	yamlFirstLine = regexp.MustCompile(`^yaml: ((?:found|did not|could not|mapping|block) .*)`)
+)
 
 // Locate rewrites an error of the YAML library as name:line: cause.
 func Locate(name string, err error) error {
 	if m := yamlLine.FindStringSubmatch(err.Error()); m != nil {
 		return fmt.Errorf("%s:%s: not valid YAML: %s", name, m[1], m[2])
+	}
+	if m := yamlFirstLine.FindStringSubmatch(err.Error()); m != nil {
+		return fmt.Errorf("%s:1: not valid YAML: %s", name, m[1])
 	}
 	return fmt.Errorf("%s: %w", name, err)
 }
