@@ -37,7 +37,9 @@ func acme(tb testing.TB, config remit.Config) *remit.Engine {
 func allowedByDefault(t *testing.T, engine *remit.Engine, line string) bool {
 	t.Helper()
 	resp, err := engine.Client().CheckPermission(t.Context(), enginetest.Question(t, line))
-	assert.NoError(t, err)
+	if err != nil {
+		t.Error(err) // not fatal, because other goroutines call this too
+	}
 	return resp.GetPermissionship() == v1.CheckPermissionResponse_PERMISSIONSHIP_HAS_PERMISSION
 }
 
@@ -51,7 +53,10 @@ func TestRevokedGrantIsDeniedByTheNextCheck(t *testing.T) {
 					for range 25 {
 						for _, sign := range []string{"", "-"} {
 							_, err := engine.Client().WriteRelationships(t.Context(), enginetest.Updates(t, fmt.Sprint(sign, "project:a#p_owner@user:", u)))
-							assert.NoError(t, err)
+							if err != nil {
+								t.Error(err)
+								return
+							}
 							assert.Equal(t, sign == "", allowedByDefault(t, engine, fmt.Sprint("project:a#model_deploy@user:", u)))
 						}
 					}

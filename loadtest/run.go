@@ -178,13 +178,11 @@ func sleepUntil(ctx context.Context, at time.Time) {
 func (c *client) loop(ctx, calls context.Context, due <-chan time.Time) {
 	for {
 		op, send := c.next()
-		from, more := time.Now(), true
-		sent := from
+		sent := time.Now()
+		from, more := sent, ctx.Err() == nil && sent.Before(c.end)
 		if due != nil {
 			from, more = <-due
 			sent = time.Now()
-		} else {
-			more = ctx.Err() == nil && from.Before(c.end)
 		}
 		if !more {
 			return

@@ -50,11 +50,12 @@ func (v *view) commit(progress func(steps int)) (string, error) {
 		}
 		req, next := v.request(changes[:size], guards, v.deleting && size == len(changes))
 		resp, err := v.client.WriteRelationships(v.ctx, req)
-		if status.Code(err) == codes.Aborted || wire.HasReason(err, v1.ErrorReason_ERROR_REASON_WRITE_OR_DELETE_PRECONDITION_FAILURE) {
+		switch {
+		case status.Code(err) == codes.Aborted || wire.HasReason(err, v1.ErrorReason_ERROR_REASON_WRITE_OR_DELETE_PRECONDITION_FAILURE):
 			return token, errStale
-		} else if err != nil && token != "" {
+		case err != nil && token != "":
 			return token, fmt.Errorf("the change is only partly made; run it again: %w", err)
-		} else if err != nil {
+		case err != nil:
 			return token, err
 		}
 		token, changes, guards = resp.GetWrittenAt().GetToken(), changes[size:], []fact{next}

@@ -48,8 +48,10 @@ func factOf(rel *v1.Relationship) (fact, terms) {
 		t.until = at.AsTime()
 	}
 	return fact{
-		object{resource.GetObjectType(), resource.GetObjectId()}, rel.GetRelation(),
-		object{subject.GetObject().GetObjectType(), subject.GetObject().GetObjectId()}, subject.GetOptionalRelation(),
+		object{resource.GetObjectType(), resource.GetObjectId()},
+		rel.GetRelation(),
+		object{subject.GetObject().GetObjectType(), subject.GetObject().GetObjectId()},
+		subject.GetOptionalRelation(),
 	}, t
 }
 

@@ -202,7 +202,7 @@ func TestMistakesGetTheNearestName(t *testing.T) {
 	c.refuses(roles.ErrInvalid, `did you mean "o_admin"`)(c.Grant(ctx, acme, carol, "o_admn", never))
 	c.refuses(roles.ErrInvalid, "project level")(c.Grant(ctx, acme, carol, "p_owner", never))
 	c.refuses(roles.ErrInvalid, `did you mean "debug_run"`)(c.SetCustomRole(ctx, support, "pc_x", []string{"debugrun"}))
-	c.refuses(roles.ErrNotFound, `did you mean "support"`)(c.Grant(ctx, roles.Scope{Organization: "acme", Project: "suport"}, carol, "p_owner", never))
+	c.refuses(roles.ErrNotFound, `did you mean "support"`)(c.Grant(ctx, roles.Scope{Organization: "acme", Project: "supprt"}, carol, "p_owner", never))
 	c.refuses(roles.ErrNotFound, `did you mean "acme"`)(c.Grant(ctx, roles.Scope{Organization: "acne"}, carol, "o_admin", never))
 	c.refuses(roles.ErrNotFound, `did you mean "zoë@example.com"`)(c.Revoke(ctx, acme, roles.User("zoe@example.com"), ""))
 	c.refuses(roles.ErrInvalid, "future")(c.Grant(ctx, acme, carol, "o_admin", time.Now().Add(-time.Second)))

@@ -99,12 +99,13 @@ func (a *app) contextCommand() *cli.Command {
 			name: "use", args: "[NAME]", usage: "use a saved server from now on, or print the one in use",
 			example: "remit context use dev", flags: []cli.Flag{boolFlag("none", "go back to the data directory")},
 			action: a.editContexts(func(c *cli.Context, saved *contexts) (err error) {
-				if c.NArg() > 0 {
+				switch {
+				case c.NArg() > 0:
 					saved.Current = c.Args().First()
 					_, err = saved.find(saved.Current)
-				} else if c.Bool("none") {
+				case c.Bool("none"):
 					saved.Current = ""
-				} else if !c.Bool("json") {
+				case !c.Bool("json"):
 					a.printf("%s", saved.Current)
 				}
 				return err

@@ -56,11 +56,12 @@ func (a *app) explainRPC(err error) string {
 	text = strings.TrimSuffix(strings.Join(strings.Fields(text), " "), ".")
 	if status.Code(err) == codes.Unavailable {
 		next := "check that it is running, and the address"
-		if strings.Contains(text, "x509") {
+		switch {
+		case strings.Contains(text, "x509"):
 			next = "give its authority with --certificate-path"
-		} else if strings.Contains(text, "handshake") {
+		case strings.Contains(text, "handshake"):
 			next = "give --insecure if it has no TLS"
-		} else if strings.Contains(text, "preface") {
+		case strings.Contains(text, "preface"):
 			next = "leave out --insecure if it has TLS"
 		}
 		return strings.TrimSpace("cannot reach the server "+a.remote) + " (" + dialNoise.ReplaceAllString(text, "") + "); " + next

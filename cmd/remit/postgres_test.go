@@ -182,7 +182,7 @@ func outage(db *database) {
 
 	require.NoError(t, db.Down(t.Context()))
 	_, err := ask(wire.FullyConsistent())
-	assert.Error(t, err)
+	require.Error(t, err)
 	time.Sleep(200 * time.Millisecond) // a default check may use the revision it has for the quantization
 	for range 5 {
 		for _, consistency := range []*v1.Consistency{nil, wire.FullyConsistent()} {

@@ -111,7 +111,10 @@ func (b *bench) measureLibrary(ctx context.Context) error {
 		asked[i] = question{"project:" + set.ProjectID(q.Project), set.Permissions[q.Permission], "user:" + set.UserID(q.User), set.Answer(q)}
 	}
 	file.WriteString("schema: |\n  " + strings.ReplaceAll(schema.BuiltIn(), "\n", "\n  ") + "\nrelationships: |\n")
-	for rel := range set.Source().Relationships() {
+	for rel, err := range set.Source().Relationships() {
+		if err != nil {
+			return err
+		}
 		file.WriteString("  " + tuple.MustV1StringRelationship(rel) + "\n")
 	}
 	memory, err := dsconfig.NewDatastore(ctx, dsconfig.SetBootstrapFileContents(map[string][]byte{"data": []byte(file.String())}), dsconfig.WithBootstrapTimeout(time.Minute))

@@ -110,7 +110,8 @@ func (b *bench) measure(ctx context.Context) error {
 		{checkRate, b.targets, loadtest.Config{Concurrency: manyClients}, rate},
 		{
 			hotRate, b.find(small, serverNames...),
-			loadtest.Config{Concurrency: manyClients, KeyCount: hotKeys, Consistency: "min-latency", Warmup: time.Second}, rate,
+			loadtest.Config{Concurrency: manyClients, KeyCount: hotKeys, Consistency: "min-latency", Warmup: time.Second},
+			rate,
 		},
 	} {
 		if err := b.interleave(ctx, m.figure, m.targets, m.config, m.take); err != nil {

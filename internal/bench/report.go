@@ -35,11 +35,9 @@ type goal struct {
 }
 
 func (g goal) row() string {
-	value, figures, bound := g.a, "", "at least"
+	value, figures, bound := g.a, " "+g.unit, "at least"
 	if g.b != 0 {
 		value, figures = g.a/g.b, fmt.Sprintf(" (%s / %s %s)", number(g.a), number(g.b), g.unit)
-	} else {
-		figures = " " + g.unit
 	}
 	if g.atMost {
 		bound = "at most"

@@ -75,7 +75,10 @@ func shuffledText(ctx context.Context, size int) ([]byte, error) {
 		return nil, err
 	}
 	var lines []string
-	for rel := range set.Source().Relationships() {
+	for rel, err := range set.Source().Relationships() {
+		if err != nil {
+			return nil, err
+		}
 		line, err := tuples.Format(rel)
 		if err != nil {
 			return nil, err

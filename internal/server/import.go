@@ -33,7 +33,7 @@ func importing(outer context.Context, handler grpc.StreamHandler) grpc.StreamHan
 		if mode := metadata.ValueFromIncomingContext(ctx, wire.OnConflict); mode != nil {
 			ctx = store.WithOnConflict(ctx, conflictModes[mode[0]])
 		}
-		return handler(service, impatient{withContext(stream, ctx)})
+		return handler(service, impatient{withContext(ctx, stream)})
 	}
 }
 

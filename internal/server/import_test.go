@@ -40,7 +40,7 @@ func TestImportIsLimitedByTheClientsSilenceAndNotByItsLength(t *testing.T) {
 			hangUp()
 			<-stream.Context().Done()
 			return err
-		})(nil, withContext(sender, spiceDB))
+		})(nil, withContext(spiceDB, sender))
 		require.Equal(t, codes.DeadlineExceeded, status.Code(err))
 		require.ErrorContains(t, err, "sent nothing for 30s")
 		time.Sleep(time.Minute) // lets the abandoned read end

@@ -104,7 +104,7 @@ func (f *frontend) stream(service any, stream grpc.ServerStream, info *grpc.Stre
 			return err
 		}
 	}
-	return f.report(info.FullMethod, f.handOver(service, withContext(stream, f.spiceContext(stream.Context(), caller)), info, handler))
+	return f.report(info.FullMethod, f.handOver(service, withContext(f.spiceContext(stream.Context(), caller), stream), info, handler))
 }
 
 var errTooManyStreams = status.Errorf(codes.ResourceExhausted, "the server has reached its limit of %d open streams; close some, and try again", maxOpenStreams)
@@ -134,7 +134,7 @@ func (f *frontend) untilDrain(stream grpc.ServerStream, call func(grpc.ServerStr
 	ctx, cancel := context.WithCancel(stream.Context())
 	defer cancel()
 	defer context.AfterFunc(f.draining, cancel)()
-	if err := call(withContext(stream, ctx)); f.draining.Err() == nil {
+	if err := call(withContext(ctx, stream)); f.draining.Err() == nil {
 		return err
 	}
 	return errShuttingDown
@@ -162,6 +162,6 @@ func withStream(interceptor grpc.StreamServerInterceptor, info *grpc.StreamServe
 	return func(service any, stream grpc.ServerStream) error { return interceptor(service, stream, info, next) }
 }
 
-func withContext(stream grpc.ServerStream, ctx context.Context) grpc.ServerStream {
+func withContext(ctx context.Context, stream grpc.ServerStream) grpc.ServerStream {
 	return &middleware.WrappedServerStream{ServerStream: stream, WrappedContext: ctx}
 }

@@ -36,7 +36,9 @@ func randomFilter(rng *rand.Rand) datastore.RelationshipsFilter {
 	}
 	for range rng.IntN(3) {
 		relations := []datastore.SubjectRelationFilter{
-			{}, {OnlyNonEllipsisRelations: true}, {NonEllipsisRelation: "member"},
+			{},
+			{OnlyNonEllipsisRelations: true},
+			{NonEllipsisRelation: "member"},
 			{NonEllipsisRelation: "admin", IncludeEllipsisRelation: true},
 		}
 		filter.OptionalSubjectsSelectors = append(filter.OptionalSubjectsSelectors, datastore.SubjectsSelector{

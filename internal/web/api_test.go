@@ -6,7 +6,6 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -211,5 +210,5 @@ func TestExportAndPolicy(t *testing.T) {
 	require.Equal(t, "\uFEFFsubject,scope,role,via,team,expires\nuser:ada,'=sum,o_owner,direct,,\n", export.text)
 	policy := export.header.Get("Content-Security-Policy")
 	require.Contains(t, policy, "default-src 'none'")
-	require.NotRegexp(t, regexp.MustCompile(`unsafe|http|\*`), policy)
+	require.NotRegexp(t, `unsafe|http|\*`, policy)
 }

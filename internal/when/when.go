@@ -60,7 +60,7 @@ func After(text string, now time.Time) (time.Time, error) { return relative(text
 // Before is After for a length of time that ends now.
 func Before(text string, now time.Time) (time.Time, error) { return relative(text, now, -1) }
 
-func relative(text string, now time.Time, sign time.Duration) (time.Time, error) {
+func relative(text string, now time.Time, sign int) (time.Time, error) {
 	length, err := time.ParseDuration(text)
 	if number, isDays := strings.CutSuffix(text, "d"); isDays {
 		if days, daysErr := strconv.ParseUint(number, 10, 16); daysErr == nil {
@@ -74,7 +74,7 @@ func relative(text string, now time.Time, sign time.Duration) (time.Time, error)
 		}
 		return at, err
 	}
-	at := now.Add(sign * length).UTC()
+	at := now.Add(time.Duration(sign) * length).UTC()
 	if length >= time.Minute {
 		at = at.Truncate(time.Second)
 	}
