@@ -4,14 +4,16 @@ import (
 	"slices"
 	"sort"
 	"strings"
-
-	"github.com/tidwall/btree"
 )
 
-// An index is an immutable sorted set of records: a copy-on-write btree of pages, keyed by
-// each page's last record. Any number of goroutines may read it without a lock.
+// An index is an immutable sorted set of records, which any number of goroutines may read without a
+// lock. It is a B+ tree, and each of its subtrees is an index too. The zero value is empty.
+//
+// A general-purpose btree holds pointers to its keys, so that each comparison on the way down is a
+// cache miss. Here the keys of a node lie together in one page.
 type index struct {
-	tree *btree.BTreeG[page]
+	page     page    // a leaf's records, or else the last record of each child
+	children []index // nil in a leaf
 }
 
 // An edit puts a record under its key, or removes the key when record is empty.
@@ -23,50 +25,75 @@ func sortEdits(edits []edit) {
 	slices.SortFunc(edits, func(a, b edit) int { return strings.Compare(a.key, b.key) })
 }
 
-func newIndex() index {
-	less := func(a, b page) bool { return a.last < b.last }
-	return index{btree.NewBTreeGOptions(less, btree.Options{Degree: 16, NoLocks: true})}
-}
-
 // apply returns the index with edits made, which must be sorted and have distinct keys.
 // It rewrites each page that they touch once, so a large batch costs one merge.
-func (ix index) apply(edits []edit) index {
-	// Copy writes to the tree that it is called on, which other goroutines may be copying too.
-	private := *ix.tree
-	next := index{private.Copy()}
-
-	var run []string
-	for len(edits) > 0 {
-		run = run[:0]
-		// A run that has become small takes in the pages after it.
-		for from, final := edits[0].key, false; !final && totalSize(run) < minPageBytes; {
-			var p page
-			p, final = next.take(from)
-			n := len(edits)
-			if !final {
-				n = sort.Search(n, func(i int) bool { return edits[i].key > p.last })
-			}
-			run, edits, from = merge(run, p, edits[:n]), edits[n:], p.last
+func (ix *index) apply(edits []edit) index {
+	var top run
+	top.add(ix, edits)
+	for {
+		var above run
+		if above.pack(&top); len(above.children) == 0 {
+			return index{}
 		}
-		packPages(run, func(p page) { next.tree.Set(p) })
+		if top = above; len(top.children) == 1 {
+			break
+		}
 	}
-	return next
+	root := top.children[0]
+	for len(root.children) == 1 {
+		root = root.children[0]
+	}
+	return root
 }
 
-// take removes the page in which key belongs, and says whether no page follows it.
-func (ix index) take(key string) (p page, final bool) {
-	seen := 0
-	ix.tree.Ascend(page{last: key}, func(candidate page) bool {
-		if seen++; seen == 1 {
-			p = candidate
-		}
-		return seen < 2
-	})
-	if seen == 0 {
-		p, _ = ix.tree.Max()
+// A run is the contents of some adjacent nodes, before it is cut into new ones.
+type run struct {
+	records  []string
+	children []index
+}
+
+// add appends the contents of a node, with the edits that belong in it made.
+func (r *run) add(node *index, edits []edit) {
+	if node.children == nil {
+		r.records = merge(r.records, node.page, edits)
+		return
 	}
-	ix.tree.Delete(p)
-	return p, seen < 2
+	r.records, r.children = slices.Grow(r.records, len(node.children)+1), slices.Grow(r.children, len(node.children)+1)
+	var below run
+	for i := range node.children {
+		last, final, n := node.page.at(i), i == len(node.children)-1, len(edits)
+		if !final {
+			n = sort.Search(n, func(i int) bool { return edits[i].key > last })
+		}
+		if n == 0 && len(below.records) == 0 {
+			r.records, r.children = append(r.records, last), append(r.children, node.children[i])
+			continue
+		}
+		below.add(&node.children[i], edits[:n])
+		// A run that has become small takes in the node after it.
+		if edits = edits[n:]; final || totalSize(below.records) >= minPageBytes {
+			r.pack(&below)
+		}
+	}
+}
+
+// pack empties the run below into nodes of about equal size, and appends those.
+func (r *run) pack(below *run) {
+	total := totalSize(below.records)
+	target := total/(total/maxPageBytes+1) + 1
+	start, size := 0, 0
+	for i, record := range below.records {
+		// Two to a node at least, or huge records would make the tree grow without end.
+		if size += len(record); size >= target && i > start || i == len(below.records)-1 {
+			node := index{page: packPage(below.records[start : i+1])}
+			if len(below.children) > 0 {
+				node.children = slices.Clone(below.children[start : i+1])
+			}
+			r.records, r.children = append(r.records, record), append(r.children, node)
+			start, size = i+1, 0
+		}
+	}
+	below.records, below.children = below.records[:0], below.children[:0]
 }
 
 func merge(run []string, p page, edits []edit) []string {
@@ -87,62 +114,4 @@ func merge(run []string, p page, edits []edit) []string {
 		run = append(run, p.at(i))
 	}
 	return run
-}
-
-// A cursor walks an index. Seeks that stay in its current page skip the btree.
-type cursor struct {
-	index index
-	page  page
-	pos   int
-	reads int // records returned, for the tests that bound a query's cost
-}
-
-// seek moves to the first record that is not below key. It does not keep key.
-func (c *cursor) seek(key string) (string, bool) {
-	if !c.near(key) {
-		c.page = page{}
-		c.index.tree.Ascend(page{last: key}, func(p page) bool {
-			c.page = p
-			return false
-		})
-	}
-	c.pos = c.page.search(key)
-	return c.current()
-}
-
-// near reports whether key falls in the current page.
-func (c *cursor) near(key string) bool {
-	return c.page.data != "" && key <= c.page.last && key >= c.page.at(0)
-}
-
-// next moves on by one record, after a seek that found one.
-func (c *cursor) next() (string, bool) {
-	if c.pos++; c.pos == c.page.len() {
-		last := c.page.last
-		c.page, c.pos = page{}, 0
-		c.index.tree.Ascend(page{last: last}, func(p page) bool {
-			if p.last == last {
-				return true
-			}
-			c.page = p
-			return false
-		})
-	}
-	return c.current()
-}
-
-func (c *cursor) current() (string, bool) {
-	if c.page.data == "" {
-		return "", false
-	}
-	c.reads++
-	return c.page.at(c.pos), true
-}
-
-// get returns the record under key, or "".
-func (c *cursor) get(key string) string {
-	if record, ok := c.seek(key); ok && strings.HasPrefix(record, key) {
-		return record
-	}
-	return ""
 }

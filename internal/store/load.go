@@ -173,7 +173,7 @@ func readState(tx *bbolt.Tx) (*state, error) {
 	if err != nil {
 		return nil, err
 	}
-	st := &state{rev: h.Head, byResource: newIndex(), bySubject: newIndex()}
+	st := &state{rev: h.Head}
 	if st.catalog, err = empty.with(items); err != nil {
 		return nil, err
 	}

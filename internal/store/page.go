@@ -14,11 +14,8 @@ const (
 // A page is an immutable, sorted run of records packed into one string, so the garbage
 // collector sees one object where there are some thirty relationships.
 //
-//	data = offset of each record, offset of the end, records
-type page struct {
-	last string
-	data string
-}
+//	page = offset of each record, offset of the end, records
+type page string
 
 func packPage(records []string) page {
 	offset := offsetSize * (len(records) + 1)
@@ -35,22 +32,7 @@ func packPage(records []string) page {
 	for _, r := range records {
 		b.WriteString(r)
 	}
-	p := page{data: b.String()}
-	p.last = p.at(len(records) - 1)
-	return p
-}
-
-// packPages cuts records into pages of about equal size.
-func packPages(records []string, emit func(page)) {
-	total := totalSize(records)
-	target := total/(total/maxPageBytes+1) + 1
-	start, size := 0, 0
-	for i, r := range records {
-		if size += len(r); size >= target || i == len(records)-1 {
-			emit(packPage(records[start : i+1]))
-			start, size = i+1, 0
-		}
-	}
+	return page(b.String())
 }
 
 func totalSize(records []string) int {
@@ -61,22 +43,22 @@ func totalSize(records []string) int {
 	return size
 }
 
-func (p *page) offset(i int) int {
-	w := p.data[i*offsetSize:][:offsetSize]
+func (p page) offset(i int) int {
+	w := p[i*offsetSize:][:offsetSize]
 	return int(uint32(w[0]) | uint32(w[1])<<8 | uint32(w[2])<<16 | uint32(w[3])<<24)
 }
 
-func (p *page) len() int {
-	if p.data == "" {
+func (p page) len() int {
+	if p == "" {
 		return 0
 	}
 	return p.offset(0)/offsetSize - 1
 }
 
-func (p *page) at(i int) string { return p.data[p.offset(i):p.offset(i+1)] }
+func (p page) at(i int) string { return string(p[p.offset(i):p.offset(i+1)]) }
 
 // search returns the place of the first record that is not below key.
-func (p *page) search(key string) int {
+func (p page) search(key string) int {
 	low, high := 0, p.len()
 	for low < high {
 		if mid := (low + high) / 2; p.at(mid) < key {
@@ -86,4 +68,14 @@ func (p *page) search(key string) int {
 		}
 	}
 	return low
+}
+
+// touch reads a byte of each cache line. The processor fetches those all at once, whereas a binary
+// search would wait for one after another.
+func (p page) touch() (sum byte) {
+	const cacheLine = 64
+	for i := 0; i < len(p); i += cacheLine {
+		sum += p[i]
+	}
+	return sum
 }

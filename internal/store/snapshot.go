@@ -84,7 +84,7 @@ func (sn *Snapshot) Has(edge *tuple.RelationshipReference) (found, caveated bool
 	sn.forward(edge)
 	sn.key = append(append(sn.key, edge.Subject.ObjectID...), 0)
 	c := &sn.byResource
-	if c.page.data != "" && !c.near(sn.keyString()) {
+	if c.leaf != "" && !c.near(sn.keyString()) {
 		sn.backward(edge)
 		sn.key, c = append(append(sn.key, edge.Resource.ObjectID...), 0), &sn.bySubject
 	}
