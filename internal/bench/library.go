@@ -23,6 +23,7 @@ import (
 
 const (
 	libraryCheck  = "library check"
+	clientCheck   = "client check"
 	libraryAllocs = "library allocations"
 	wholeLookup   = "unpaged lookup"
 	pagedLookup   = "paged lookup"
@@ -79,6 +80,18 @@ func checks(ctx context.Context, engine *remit.Engine, asked []question) call {
 	return func(i int) error {
 		q := &asked[i%len(asked)]
 		return q.judge(engine.Check(ctx, q.resource, q.permission, q.subject))
+	}
+}
+
+// clientChecks goes through gRPC, inside the process.
+func clientChecks(ctx context.Context, engine *remit.Engine, asked []question) call {
+	return func(i int) error {
+		q := &asked[i%len(asked)]
+		resp, err := engine.Client().CheckPermission(ctx, &v1.CheckPermissionRequest{
+			Resource: &v1.ObjectReference{ObjectType: "project", ObjectId: q.resource[len("project:"):]}, Permission: q.permission,
+			Subject: &v1.SubjectReference{Object: &v1.ObjectReference{ObjectType: "user", ObjectId: q.subject[len("user:"):]}},
+		})
+		return q.judge(resp.GetPermissionship() == v1.CheckPermissionResponse_PERMISSIONSHIP_HAS_PERMISSION, err)
 	}
 }
 
@@ -174,8 +187,11 @@ func (b *bench) measureHugeTenant(ctx context.Context) error {
 		busy[n] = question{fmt.Sprint("project:huge/p", rng.IntN(busyGrants)*every+n%2), "conversation_read", "user:busy", n%2 == 0}
 	}
 	return withEngine(ctx, tuples.Text("data", strings.NewReader(text.String())), func(engine *remit.Engine) error {
-		return errors.Join(
-			b.timeCalls(libraryCheck, map[string]call{smallTenant: checks(ctx, engine, small), hugeTenant: checks(ctx, engine, huge), busyUser: checks(ctx, engine, busy)}),
+		direct, overGRPC := map[string]call{}, map[string]call{}
+		for name, asked := range map[string][]question{smallTenant: small, hugeTenant: huge, busyUser: busy} {
+			direct[name], overGRPC[name] = checks(ctx, engine, asked), clientChecks(ctx, engine, asked)
+		}
+		return errors.Join(b.timeCalls(libraryCheck, direct), b.timeCalls(clientCheck, overGRPC),
 			b.timeCalls(hugeTenant, map[string]call{wholeLookup: adminLookup(ctx, engine, 0), pagedLookup: adminLookup(ctx, engine, 1000)}))
 	})
 }

@@ -48,7 +48,7 @@ func (g goal) row() string {
 	} else if g.atMost && value <= g.boundary || !g.atMost && value >= g.boundary {
 		verdict = "yes"
 	}
-	return fmt.Sprintf("| %s | %s %s | %s%s | %s |\n", g.what, bound, number(g.boundary), number(value), figures, verdict)
+	return fmt.Sprintf("| %s | %s %s | %s%s | %s |\n", g.what, bound, number(g.boundary), number(value), strings.TrimRight(figures, " "), verdict)
 }
 
 func (b *bench) goals() []goal {
@@ -69,6 +69,8 @@ func (b *bench) goals() []goal {
 		{"SpiceDB's `pkg/embedded` check, over the library's, smallest size", m(memoryName, 0, libraryCheck), m(remitName, 0, libraryCheck), "µs", atLeast, 300},
 		{"Allocations of a library check", math.Round(m(remitName, 0, libraryAllocs)*100) / 100, 0, "", atMost, 2},
 		{"Check p50 of SpiceDB on PostgreSQL, over Remit's without the fast path, middle size", m(postgresName, medium, checkP50), m(slowName, medium, checkP50), "ms", atLeast, 4},
+		{"CheckPermission in a huge organization, over a small one's", m(hugeTenant, 0, clientCheck), m(smallTenant, 0, clientCheck), "µs", atMost, 1.5},
+		{"The same for a user with 5,000 grants", m(busyUser, 0, clientCheck), m(smallTenant, 0, clientCheck), "µs", atMost, 1.5},
 		{"Library check in a huge organization, over a small one's", m(hugeTenant, 0, libraryCheck), m(smallTenant, 0, libraryCheck), "µs", atMost, 1.5},
 		{"The same for a user with 5,000 grants", m(busyUser, 0, libraryCheck), m(smallTenant, 0, libraryCheck), "µs", atMost, 1.5},
 		{"Its admin's lookup in pages of 1,000, over the unpaged one", m(pagedLookup, 0, hugeTenant) / 1000, m(wholeLookup, 0, hugeTenant) / 1000, "ms", atMost, 2},
