@@ -1,6 +1,7 @@
 package tuples_test
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"runtime"
@@ -14,6 +15,7 @@ import (
 	"github.com/remit-authz/remit/tuples"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/text/encoding/unicode"
+	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 )
@@ -113,6 +115,28 @@ func TestConflictStrategies(t *testing.T) {
 		require.NoError(t, err)
 		require.NotContains(t, enginetest.Dump(t, client), kept)
 	})
+}
+
+// timesOut ends every bulk import as SpiceDB ends one that takes too long.
+type timesOut struct{ v1.PermissionsServiceClient }
+
+func (timesOut) ImportBulkRelationships(context.Context, ...grpc.CallOption) (v1.PermissionsService_ImportBulkRelationshipsClient, error) {
+	return nil, status.Error(codes.DeadlineExceeded, "operation took longer than allowed 30s to complete")
+}
+
+func TestImportTooLongForOneTransactionGoesOnInBatches(t *testing.T) {
+	client := enginetest.Dial(t, enginetest.Plain(t), enginetest.Token)
+	client.PermissionsServiceClient = timesOut{client.PermissionsServiceClient}
+	enginetest.WriteSchema(t, client, docSchema)
+
+	_, err := tuples.Import(t.Context(), client, text(viewers(1200)...), tuples.Options{OnConflict: tuples.Fail})
+	require.ErrorContains(t, err, "touch and skip can write in several transactions")
+	require.Empty(t, enginetest.Dump(t, client))
+
+	result, err := tuples.Import(t.Context(), client, text(viewers(1200)...), tuples.Options{})
+	require.NoError(t, err)
+	require.Equal(t, 1200, result.Written)
+	require.Len(t, enginetest.Dump(t, client), 1200)
 }
 
 func TestSourceThatFailsWhileItIsSentWritesNothing(t *testing.T) {
