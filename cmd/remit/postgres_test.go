@@ -37,9 +37,8 @@ type database struct {
 
 func TestPostgres(t *testing.T) {
 	cluster, err := pgtest.Start(t.Context())
-	if errors.Is(err, pgtest.ErrMissing) && os.Getenv("CI") == "" {
-		fmt.Fprintln(os.Stderr, "SKIP: the PostgreSQL tests:", err)
-		t.Skip(err)
+	if errors.Is(err, pgtest.ErrMissing) {
+		enginetest.Lacks(t, "PostgreSQL", err)
 	}
 	require.NoError(t, err)
 	defer func() { require.NoError(t, cluster.Close()) }()

@@ -33,11 +33,9 @@ type browser struct {
 func newBrowser(t *testing.T) browser {
 	t.Helper()
 	path, err := exec.LookPath("chromium")
-	if err != nil && os.Getenv("CI") == "" {
-		fmt.Fprintln(os.Stderr, "SKIP: the console's tests need chromium on the PATH")
-		t.Skip(err)
+	if err != nil {
+		enginetest.Lacks(t, "Chromium", err)
 	}
-	require.NoError(t, err)
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.DisableGPU, chromedp.WSURLReadTimeout(time.Minute),
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
