@@ -116,14 +116,20 @@ func (q *AuditQuery) event(resp *v1.WatchResponse) (Event, bool) {
 		Revision: resp.GetChangesThrough().GetToken(), SchemaChanged: resp.GetSchemaUpdated() && q.Subject == Subject{}, Steps: []Step{},
 	}
 	e.Time, _ = time.Parse(time.RFC3339Nano, fields[wire.TimeField].GetStringValue()) // zero when there is none
+	var facts []fact
+	changed := map[fact]terms{}
 	for _, update := range resp.GetUpdates() {
 		f, t := factOf(update.GetRelationship())
 		if update.GetOperation() == v1.RelationshipUpdate_OPERATION_DELETE {
 			t = terms{}
 		}
 		if q.selects(f) {
-			e.Steps = append(e.Steps, f.step(t))
+			facts, changed[f] = append(facts, f), t
 		}
+	}
+	slices.SortFunc(facts, compareFacts) // SpiceDB's datastores give them in no fixed order
+	for _, f := range facts {
+		e.Steps = append(e.Steps, f.step(changed[f]))
 	}
 	return e, e.SchemaChanged || len(e.Steps) > 0
 }

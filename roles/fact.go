@@ -1,6 +1,7 @@
 package roles
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"time"
@@ -16,6 +17,11 @@ type fact struct {
 	relation        string
 	subject         object
 	subjectRelation string
+}
+
+func compareFacts(a, b fact) int {
+	return cmp.Or(cmp.Compare(a.resource.kind, b.resource.kind), cmp.Compare(a.resource.id, b.resource.id), cmp.Compare(a.relation, b.relation),
+		cmp.Compare(a.subject.kind, b.subject.kind), cmp.Compare(a.subject.id, b.subject.id), cmp.Compare(a.subjectRelation, b.subjectRelation))
 }
 
 // terms are the rest of a tuple. The zero value is one that does not exist.

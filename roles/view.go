@@ -1,7 +1,6 @@
 package roles
 
 import (
-	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -192,10 +191,7 @@ func (v *view) all(keep func(fact) bool) []fact {
 			found = append(found, f)
 		}
 	}
-	slices.SortFunc(found, func(a, b fact) int {
-		return cmp.Or(cmp.Compare(a.resource.kind, b.resource.kind), cmp.Compare(a.resource.id, b.resource.id), cmp.Compare(a.relation, b.relation),
-			cmp.Compare(a.subject.kind, b.subject.kind), cmp.Compare(a.subject.id, b.subject.id), cmp.Compare(a.subjectRelation, b.subjectRelation))
-	})
+	slices.SortFunc(found, compareFacts)
 	return found
 }
 
