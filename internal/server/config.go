@@ -71,6 +71,8 @@ func (c *Config) complete() error {
 		return errors.New("the embedded datastore needs a data directory")
 	case c.sql() && c.DatastoreURI == "":
 		return fmt.Errorf("the %s datastore needs --datastore-uri", c.Datastore)
+	case c.sql() && malformed(c.DatastoreURI):
+		return errors.New("the datastore URI is malformed; write special characters in its password as %XX")
 	case !c.sql() && (c.DatastoreURI != "" || c.Quantization != 0 || clustered):
 		return fmt.Errorf("a datastore URI, quantization and dispatch need --datastore postgres or cockroachdb, not %s", c.Datastore)
 	case c.GCWindow < time.Second:

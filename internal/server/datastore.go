@@ -140,13 +140,18 @@ func withoutPassword(text, uri string) string {
 	return text
 }
 
+// malformed is true for a URI in which the driver could take a piece of the password for the host
+// or the database. It would then quote that piece in its errors, and send it to the name server.
+func malformed(uri string) bool {
+	_, rest, isURL := strings.Cut(uri, "://")
+	rest, _, _ = strings.Cut(rest, "?")
+	_, err := url.Parse(uri)
+	return isURL && (err != nil || strings.Contains(rest[strings.IndexAny(rest, "/@")+1:], "@"))
+}
+
 func scrub(err error, uri string) error {
 	if err == nil || uri == "" {
 		return err
-	}
-	if _, parseErr := url.Parse(uri); parseErr != nil && strings.Contains(uri, "://") {
-		// The parser's own error would quote a piece of the password.
-		return errors.New("the datastore URI is malformed; write special characters in its password as %XX")
 	}
 	if text := withoutPassword(err.Error(), uri); text != err.Error() {
 		return errors.New(text)
