@@ -178,11 +178,14 @@ func sleepUntil(ctx context.Context, at time.Time) {
 func (c *client) loop(ctx, calls context.Context, due <-chan time.Time) {
 	for {
 		op, send := c.next()
-		sent := time.Now()
-		from, more := sent, ctx.Err() == nil && sent.Before(c.end)
+		var from, sent time.Time
+		var more bool
 		if due != nil {
 			from, more = <-due
 			sent = time.Now()
+		} else {
+			from = time.Now()
+			sent, more = from, ctx.Err() == nil && from.Before(c.end)
 		}
 		if !more {
 			return

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"maps"
 	"slices"
 	"time"
 
@@ -116,7 +117,6 @@ func (q *AuditQuery) event(resp *v1.WatchResponse) (Event, bool) {
 		Revision: resp.GetChangesThrough().GetToken(), SchemaChanged: resp.GetSchemaUpdated() && q.Subject == Subject{}, Steps: []Step{},
 	}
 	e.Time, _ = time.Parse(time.RFC3339Nano, fields[wire.TimeField].GetStringValue()) // zero when there is none
-	var facts []fact
 	changed := map[fact]terms{}
 	for _, update := range resp.GetUpdates() {
 		f, t := factOf(update.GetRelationship())
@@ -124,11 +124,11 @@ func (q *AuditQuery) event(resp *v1.WatchResponse) (Event, bool) {
 			t = terms{}
 		}
 		if q.selects(f) {
-			facts, changed[f] = append(facts, f), t
+			changed[f] = t
 		}
 	}
-	slices.SortFunc(facts, compareFacts) // SpiceDB's datastores give them in no fixed order
-	for _, f := range facts {
+	// SpiceDB's datastores give the updates in no fixed order.
+	for _, f := range slices.SortedFunc(maps.Keys(changed), compareFacts) {
 		e.Steps = append(e.Steps, f.step(changed[f]))
 	}
 	return e, e.SchemaChanged || len(e.Steps) > 0

@@ -22,6 +22,13 @@ type Declaration struct {
 
 func (d *Declaration) origin() string { return fmt.Sprintf("%s:%d", d.File, d.Line) }
 
+// A faultList holds what is wrong with each declaration, with its origin before every fault.
+type faultList map[*Declaration][]error
+
+func (l faultList) add(d *Declaration, fault error) {
+	l[d] = append(l[d], fmt.Errorf("%s: %w", d.origin(), fault))
+}
+
 // PlanOptions adjust Plan.
 type PlanOptions struct {
 	// Prune also removes what is not declared, in the organizations that are.
@@ -58,12 +65,12 @@ func (m *Manager) Plan(ctx context.Context, declarations []Declaration, opts Pla
 	}
 	s.Manager, s.ctx, s.model = m, ctx, cmp.Or(opts.Model, s.model)
 
-	faults := map[*Declaration]error{}
+	faults := faultList{}
 	byOrganization := map[string][]*Declaration{}
 	for i := range declarations {
 		d := &declarations[i]
 		if err := d.validate(); err != nil {
-			faults[d] = err
+			faults.add(d, err)
 		} else {
 			byOrganization[d.Scope.Organization] = append(byOrganization[d.Scope.Organization], d)
 		}
@@ -80,9 +87,7 @@ func (m *Manager) Plan(ctx context.Context, declarations []Declaration, opts Pla
 	}
 	var ordered []error
 	for i := range declarations {
-		if d := &declarations[i]; faults[d] != nil {
-			ordered = append(ordered, fmt.Errorf("%s: %w", d.origin(), faults[d]))
-		}
+		ordered = append(ordered, faults[&declarations[i]]...)
 	}
 	if len(ordered) > 0 {
 		return nil, errors.Join(ordered...)
@@ -137,8 +142,8 @@ func (p *Plan) Apply(ctx context.Context, progress func(steps int)) (string, err
 		if errors.Is(err, errStale) {
 			var change Change
 			change, err = p.manager.change(ctx, part.view.org.name(), func(v *view) error {
-				for d, fault := range v.reconcile(part.declared, p.prune) {
-					return fmt.Errorf("%s: %w", d.origin(), fault)
+				for _, faults := range v.reconcile(part.declared, p.prune) {
+					return errors.Join(faults...)
 				}
 				return nil
 			})

@@ -2,7 +2,6 @@ package roles
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"time"
 )
@@ -11,25 +10,25 @@ import (
 type reconciler struct {
 	*view
 	prune  bool
-	faults map[*Declaration]error
+	faults faultList
 	// wanted holds the facts that pruning keeps, each with the declaration that asked for it.
 	wanted      map[fact]*Declaration
 	memberships map[object]*Declaration
 }
 
-func (v *view) reconcile(declared []*Declaration, prune bool) map[*Declaration]error {
+func (v *view) reconcile(declared []*Declaration, prune bool) faultList {
 	isNew := v.whole || !v.exists()
 	if !v.whole {
 		v.loadWhole()
 	}
-	r := reconciler{v, prune, map[*Declaration]error{}, map[fact]*Declaration{}, map[object]*Declaration{}}
+	r := reconciler{v, prune, faultList{}, map[fact]*Declaration{}, map[object]*Declaration{}}
 	pass := func(plan func(*Declaration) error, selects func(*Declaration) bool) {
 		for _, d := range declared {
 			if !selects(d) {
 				continue
 			}
 			if err := plan(d); err != nil {
-				r.faults[d] = err
+				r.faults.add(d, err)
 			}
 		}
 	}
@@ -55,10 +54,7 @@ func (v *view) reconcile(declared []*Declaration, prune bool) map[*Declaration]e
 		at := declared[max(0, slices.IndexFunc(declared, func(d *Declaration) bool {
 			return isMembership(d) && v.before[holding(v.org, ownerRole, d.Subject.object)].permanent()
 		}))]
-		if earlier := r.faults[at]; earlier != nil { // the caller puts the origin before the first line only
-			unowned = fmt.Errorf("%w\n%s: %w", earlier, at.origin(), unowned)
-		}
-		r.faults[at] = unowned
+		r.faults.add(at, unowned)
 	}
 	return r.faults
 }
@@ -104,7 +100,7 @@ func (r *reconciler) customRoles(declared []*Declaration) {
 		}
 		if d.Kind == KindPermission {
 			if _, err := grantable(r.model, d.Permission); err != nil {
-				r.faults[d] = err
+				r.faults.add(d, err)
 			} else {
 				permissions[role] = append(permissions[role], d.Permission)
 			}
@@ -112,7 +108,7 @@ func (r *reconciler) customRoles(declared []*Declaration) {
 	}
 	for _, role := range roles {
 		if err := r.setCustomRole(role, permissions[role]); err != nil {
-			r.faults[r.wanted[definitionFact(role)]] = err
+			r.faults.add(r.wanted[definitionFact(role)], err)
 		}
 	}
 }

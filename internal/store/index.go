@@ -96,22 +96,22 @@ func (r *run) pack(below *run) {
 	below.records, below.children = below.records[:0], below.children[:0]
 }
 
-func merge(run []string, p page, edits []edit) []string {
+func merge(records []string, p page, edits []edit) []string {
 	i, n := 0, p.len()
-	run = slices.Grow(run, n+len(edits))
+	records = slices.Grow(records, n+len(edits))
 	for _, e := range edits {
 		for ; i < n && p.at(i) < e.key; i++ {
-			run = append(run, p.at(i))
+			records = append(records, p.at(i))
 		}
 		if i < n && strings.HasPrefix(p.at(i), e.key) {
 			i++
 		}
 		if e.record != "" {
-			run = append(run, e.record)
+			records = append(records, e.record)
 		}
 	}
 	for ; i < n; i++ {
-		run = append(run, p.at(i))
+		records = append(records, p.at(i))
 	}
-	return run
+	return records
 }
