@@ -22,7 +22,7 @@ tasks:
 
   race:
     desc: Run the store's and the fast path's tests under the race detector, which needs a C compiler
-    cmd: CGO_ENABLED=1 go test -race -timeout 30m ./internal/store ./internal/fastpath
+    cmd: CGO_ENABLED=1 go test -race -timeout 30m ./internal/engine/store ./internal/engine/fastpath
 
   lint:
     desc: Run go vet and golangci-lint
@@ -41,13 +41,13 @@ tasks:
     desc: Compare Remit with the gRPC floor and plain SpiceDB, on Linux with PostgreSQL installed
     deps: [build]
     cmds:
-      - go build -o bin/bench ./internal/bench
+      - go build -o bin/bench ./internal/lab/bench
       - bin/bench -plot docs/performance.svg {{.CLI_ARGS}}
 
   soak:
     desc: Load a server and kill it for four minutes, on Linux
     deps: [build]
-    cmd: go run ./internal/soak {{.CLI_ARGS}}
+    cmd: go run ./internal/lab/soak {{.CLI_ARGS}}
 
   docs:
     desc: Write the generated parts of docs/cli.md and docs/model.md

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/authzed/authzed-go/v1"
-	"github.com/remit-authz/remit/internal/server"
-	"github.com/remit-authz/remit/internal/store"
+	"github.com/remit-authz/remit/internal/engine/server"
+	"github.com/remit-authz/remit/internal/engine/store"
 )
 
 // ErrLocked is matched by the error of Open when another engine has the data directory open.

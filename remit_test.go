@@ -13,7 +13,7 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/remit-authz/remit"
-	"github.com/remit-authz/remit/internal/enginetest"
+	"github.com/remit-authz/remit/internal/lab/enginetest"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/schema"
 	"github.com/stretchr/testify/assert"

@@ -3,7 +3,7 @@ package remit
 import (
 	"context"
 
-	"github.com/remit-authz/remit/internal/server"
+	"github.com/remit-authz/remit/internal/engine/server"
 	"github.com/remit-authz/remit/internal/web"
 )
 

@@ -14,7 +14,7 @@ import (
 	"github.com/authzed/authzed-go/v1"
 	"github.com/remit-authz/remit"
 	"github.com/remit-authz/remit/bootstrap"
-	"github.com/remit-authz/remit/internal/enginetest"
+	"github.com/remit-authz/remit/internal/lab/enginetest"
 	"github.com/remit-authz/remit/roles"
 	"github.com/remit-authz/remit/schema"
 	"github.com/stretchr/testify/require"

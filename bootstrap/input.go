@@ -9,9 +9,9 @@ import (
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	"github.com/remit-authz/remit/internal/textfile"
-	"github.com/remit-authz/remit/internal/when"
-	"github.com/remit-authz/remit/internal/yamlfile"
+	"github.com/remit-authz/remit/internal/text/textfile"
+	"github.com/remit-authz/remit/internal/text/when"
+	"github.com/remit-authz/remit/internal/text/yamlfile"
 	"github.com/remit-authz/remit/roles"
 	"github.com/remit-authz/remit/schema"
 	"github.com/remit-authz/remit/tuples"

@@ -8,7 +8,7 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
-	"github.com/remit-authz/remit/internal/dataset"
+	"github.com/remit-authz/remit/internal/load/dataset"
 	"github.com/remit-authz/remit/internal/wire"
 	"google.golang.org/grpc/status"
 )

@@ -8,7 +8,7 @@ import (
 	"io"
 	"strconv"
 
-	"github.com/remit-authz/remit/internal/chart"
+	"github.com/remit-authz/remit/internal/load/chart"
 )
 
 //go:embed report.html

@@ -10,8 +10,8 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
-	"github.com/remit-authz/remit/internal/dataset"
-	"github.com/remit-authz/remit/internal/textfile"
+	"github.com/remit-authz/remit/internal/load/dataset"
+	"github.com/remit-authz/remit/internal/text/textfile"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/schema"
 	"github.com/remit-authz/remit/tuples"

@@ -5,7 +5,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/remit-authz/remit/internal/suggest"
+	"github.com/remit-authz/remit/internal/text/suggest"
 	"github.com/remit-authz/remit/schema"
 )
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	"github.com/remit-authz/remit/internal/suggest"
+	"github.com/remit-authz/remit/internal/text/suggest"
 	"github.com/remit-authz/remit/schema"
 )
 

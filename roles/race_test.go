@@ -8,7 +8,7 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
-	"github.com/remit-authz/remit/internal/enginetest"
+	"github.com/remit-authz/remit/internal/lab/enginetest"
 	"github.com/remit-authz/remit/roles"
 	"github.com/stretchr/testify/require"
 	"google.golang.org/grpc"

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/remit-authz/remit/internal/enginetest"
+	"github.com/remit-authz/remit/internal/lab/enginetest"
 	"github.com/remit-authz/remit/roles"
 	"github.com/remit-authz/remit/schema"
 	"github.com/stretchr/testify/require"

@@ -15,7 +15,7 @@ import (
 	"github.com/authzed/spicedb/pkg/schemadsl/input"
 	"github.com/authzed/spicedb/pkg/schemautil"
 	"github.com/authzed/spicedb/pkg/spiceerrors"
-	"github.com/remit-authz/remit/internal/textfile"
+	"github.com/remit-authz/remit/internal/text/textfile"
 )
 
 // MaxSize is the largest schema, in bytes, that Remit stores.

@@ -11,7 +11,7 @@ import (
 	"github.com/authzed/spicedb/pkg/development"
 	devinterface "github.com/authzed/spicedb/pkg/proto/developer/v1"
 	"github.com/remit-authz/remit"
-	"github.com/remit-authz/remit/internal/enginetest"
+	"github.com/remit-authz/remit/internal/lab/enginetest"
 	"github.com/remit-authz/remit/schema"
 	"github.com/stretchr/testify/require"
 )

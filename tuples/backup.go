@@ -14,7 +14,7 @@ import (
 	"github.com/authzed/authzed-go/v1"
 	"github.com/hamba/avro/v2"
 	"github.com/hamba/avro/v2/ocf"
-	"github.com/remit-authz/remit/internal/atomicfile"
+	"github.com/remit-authz/remit/internal/text/atomicfile"
 	"github.com/remit-authz/remit/internal/wire"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"

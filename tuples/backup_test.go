@@ -13,7 +13,7 @@ import (
 
 	"github.com/authzed/authzed-go/v1"
 	"github.com/remit-authz/remit"
-	"github.com/remit-authz/remit/internal/enginetest"
+	"github.com/remit-authz/remit/internal/lab/enginetest"
 	"github.com/remit-authz/remit/tuples"
 	"github.com/stretchr/testify/require"
 )

@@ -13,7 +13,7 @@ import (
 	"github.com/authzed/spicedb/pkg/caveats/types"
 	core "github.com/authzed/spicedb/pkg/proto/core/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
-	"github.com/remit-authz/remit/internal/suggest"
+	"github.com/remit-authz/remit/internal/text/suggest"
 	"github.com/remit-authz/remit/schema"
 )
 

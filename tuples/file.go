@@ -11,9 +11,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/remit-authz/remit/internal/suggest"
-	"github.com/remit-authz/remit/internal/textfile"
-	"github.com/remit-authz/remit/internal/yamlfile"
+	"github.com/remit-authz/remit/internal/text/suggest"
+	"github.com/remit-authz/remit/internal/text/textfile"
+	"github.com/remit-authz/remit/internal/text/yamlfile"
 	"github.com/remit-authz/remit/schema"
 	"go.yaml.in/yaml/v3"
 )

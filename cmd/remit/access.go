@@ -3,7 +3,7 @@ package main
 import (
 	"slices"
 
-	"github.com/remit-authz/remit/internal/review"
+	"github.com/remit-authz/remit/internal/web/review"
 	"github.com/remit-authz/remit/roles"
 	"github.com/urfave/cli/v2"
 )

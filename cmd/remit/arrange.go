@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/remit-authz/remit/internal/suggest"
+	"github.com/remit-authz/remit/internal/text/suggest"
 	"github.com/urfave/cli/v2"
 )
 

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/remit-authz/remit/internal/review"
-	"github.com/remit-authz/remit/internal/when"
+	"github.com/remit-authz/remit/internal/text/when"
+	"github.com/remit-authz/remit/internal/web/review"
 	"github.com/remit-authz/remit/roles"
 	"github.com/urfave/cli/v2"
 )

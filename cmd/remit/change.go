@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/authzed/authzed-go/v1"
-	"github.com/remit-authz/remit/internal/plaintext"
-	"github.com/remit-authz/remit/internal/when"
+	"github.com/remit-authz/remit/internal/text/escape"
+	"github.com/remit-authz/remit/internal/text/when"
 	"github.com/remit-authz/remit/roles"
 	"github.com/urfave/cli/v2"
 )
@@ -105,7 +105,7 @@ func (a *app) confirmed(what string, action changeAction) changeAction {
 		if err != nil {
 			return preview, err
 		}
-		_, _ = fmt.Fprintf(a.stderr, "Delete the %s %s, with its %s? [y/N] ", what, plaintext.Line(c.Args().First()), plural(len(preview.Steps), "tuple"))
+		_, _ = fmt.Fprintf(a.stderr, "Delete the %s %s, with its %s? [y/N] ", what, escape.Line(c.Args().First()), plural(len(preview.Steps), "tuple"))
 		answer := make(chan string, 1)
 		go func() {
 			line, _ := bufio.NewReader(a.stdin).ReadString('\n') // no answer is a no

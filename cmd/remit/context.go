@@ -11,9 +11,9 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/remit-authz/remit/internal/atomicfile"
-	"github.com/remit-authz/remit/internal/suggest"
-	"github.com/remit-authz/remit/internal/textfile"
+	"github.com/remit-authz/remit/internal/text/atomicfile"
+	"github.com/remit-authz/remit/internal/text/suggest"
+	"github.com/remit-authz/remit/internal/text/textfile"
 	"github.com/urfave/cli/v2"
 )
 

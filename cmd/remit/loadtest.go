@@ -13,9 +13,9 @@ import (
 	"time"
 
 	"github.com/authzed/authzed-go/v1"
-	"github.com/remit-authz/remit/internal/atomicfile"
-	"github.com/remit-authz/remit/internal/child"
-	"github.com/remit-authz/remit/internal/textfile"
+	"github.com/remit-authz/remit/internal/load/child"
+	"github.com/remit-authz/remit/internal/text/atomicfile"
+	"github.com/remit-authz/remit/internal/text/textfile"
 	"github.com/remit-authz/remit/loadtest"
 	"github.com/urfave/cli/v2"
 )

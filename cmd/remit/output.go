@@ -9,7 +9,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/remit-authz/remit/internal/plaintext"
+	"github.com/remit-authz/remit/internal/text/escape"
 	"github.com/urfave/cli/v2"
 	"golang.org/x/term"
 	"google.golang.org/protobuf/encoding/protojson"
@@ -20,18 +20,18 @@ func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
 
 // printf prints one line of results. Nothing in it can drive the terminal, or start another line.
 func (a *app) printf(format string, args ...any) {
-	a.printBlock(plaintext.Line(fmt.Sprintf(format, args...)))
+	a.printBlock(escape.Line(fmt.Sprintf(format, args...)))
 }
 
 // printBlock is printf for text whose line breaks and tabs are meant.
 func (a *app) printBlock(text string) {
-	_, _ = a.out.WriteString(plaintext.Block(strings.TrimSuffix(text, "\n")) + "\n") // Flush reports a failure
+	_, _ = a.out.WriteString(escape.Block(strings.TrimSuffix(text, "\n")) + "\n") // Flush reports a failure
 }
 
 // notef prints one line to stderr, after the results so far.
 func (a *app) notef(format string, args ...any) {
 	_ = a.out.Flush() // the last Flush reports it again
-	_, _ = fmt.Fprintln(a.stderr, plaintext.Line(fmt.Sprintf(format, args...)))
+	_, _ = fmt.Fprintln(a.stderr, escape.Line(fmt.Sprintf(format, args...)))
 }
 
 func printJSON[T any](a *app, value T) error {
@@ -85,14 +85,14 @@ func printTable[T any](a *app, c *cli.Context, value T, rows [][]string) error {
 	case c.Bool("json"):
 		return printJSON(a, value)
 	case c.Bool("csv"):
-		return plaintext.WriteCSV(a.out, rows)
+		return escape.WriteCSV(a.out, rows)
 	}
 	var text strings.Builder
 	columns := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	for i, row := range rows {
 		cells := make([]string, len(row))
 		for j, cell := range row {
-			if cells[j] = plaintext.Line(cell); i == 0 {
+			if cells[j] = escape.Line(cell); i == 0 {
 				cells[j] = strings.ToUpper(cell)
 			}
 		}

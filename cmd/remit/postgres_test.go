@@ -15,10 +15,10 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
-	"github.com/remit-authz/remit/internal/child"
-	"github.com/remit-authz/remit/internal/enginetest"
-	"github.com/remit-authz/remit/internal/pgtest"
-	"github.com/remit-authz/remit/internal/plain"
+	"github.com/remit-authz/remit/internal/lab/enginetest"
+	"github.com/remit-authz/remit/internal/lab/pgtest"
+	"github.com/remit-authz/remit/internal/lab/plainspicedb"
+	"github.com/remit-authz/remit/internal/load/child"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/roles"
 	"github.com/stretchr/testify/assert"
@@ -222,7 +222,7 @@ func backupThereAndBack(db *database) {
 
 func dispatchCluster(db *database) {
 	t := db.t
-	addr, err := plain.FreeAddr(t.Context())
+	addr, err := plainspicedb.FreeAddr(t.Context())
 	require.NoError(t, err)
 	worker := db.start([]string{"--bootstrap", example, "--dispatch-addr", addr, "--dispatch-token", "shared"})[0]
 	front := db.start([]string{"--dispatch-upstream", addr, "--dispatch-token", "shared"})[0]

@@ -10,7 +10,7 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
-	"github.com/remit-authz/remit/internal/when"
+	"github.com/remit-authz/remit/internal/text/when"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/tuples"
 	"github.com/urfave/cli/v2"

@@ -12,7 +12,7 @@ import (
 	"github.com/authzed/authzed-go/v1"
 	"github.com/authzed/spicedb/pkg/caveats/types"
 	"github.com/authzed/spicedb/pkg/diff"
-	"github.com/remit-authz/remit/internal/textfile"
+	"github.com/remit-authz/remit/internal/text/textfile"
 	"github.com/remit-authz/remit/roles"
 	"github.com/remit-authz/remit/schema"
 	"github.com/remit-authz/remit/tuples"

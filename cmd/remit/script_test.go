@@ -13,8 +13,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/remit-authz/remit/internal/child"
-	"github.com/remit-authz/remit/internal/plain"
+	"github.com/remit-authz/remit/internal/lab/plainspicedb"
+	"github.com/remit-authz/remit/internal/load/child"
 	"github.com/rogpeppe/go-internal/testscript"
 	"github.com/stretchr/testify/require"
 )
@@ -75,9 +75,9 @@ func serveInScript(ts *testscript.TestScript, _ bool, args []string) {
 func spiceDBInScript(ts *testscript.TestScript, _ bool, _ []string) {
 	ctx, cancel := context.WithCancel(context.Background())
 	ts.Defer(cancel)
-	addr, err := plain.FreeAddr(ctx)
+	addr, err := plainspicedb.FreeAddr(ctx)
 	ts.Check(err)
-	_, err = plain.Start(ctx, plain.Config{Addr: addr, Token: "spice"})
+	_, err = plainspicedb.Start(ctx, plainspicedb.Config{Addr: addr, Token: "spice"})
 	ts.Check(err)
 	ts.Setenv("SPICEDB", addr)
 }

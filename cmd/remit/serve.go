@@ -14,9 +14,9 @@ import (
 	"github.com/authzed/authzed-go/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit"
-	"github.com/remit-authz/remit/internal/child"
-	"github.com/remit-authz/remit/internal/server"
-	"github.com/remit-authz/remit/internal/store"
+	"github.com/remit-authz/remit/internal/engine/server"
+	"github.com/remit-authz/remit/internal/engine/store"
+	"github.com/remit-authz/remit/internal/load/child"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/urfave/cli/v2"
 )

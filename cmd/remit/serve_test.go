@@ -13,8 +13,8 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
-	"github.com/remit-authz/remit/internal/child"
-	"github.com/remit-authz/remit/internal/enginetest"
+	"github.com/remit-authz/remit/internal/lab/enginetest"
+	"github.com/remit-authz/remit/internal/load/child"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/loadtest"
 	"github.com/stretchr/testify/require"

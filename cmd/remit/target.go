@@ -19,7 +19,7 @@ import (
 
 	"github.com/authzed/authzed-go/v1"
 	"github.com/remit-authz/remit"
-	"github.com/remit-authz/remit/internal/server"
+	"github.com/remit-authz/remit/internal/engine/server"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/urfave/cli/v2"
 	"google.golang.org/grpc"

@@ -11,8 +11,8 @@ import (
 	"strings"
 
 	"github.com/remit-authz/remit"
-	"github.com/remit-authz/remit/internal/atomicfile"
-	"github.com/remit-authz/remit/internal/textfile"
+	"github.com/remit-authz/remit/internal/text/atomicfile"
+	"github.com/remit-authz/remit/internal/text/textfile"
 	"github.com/urfave/cli/v2"
 )
 

@@ -3,7 +3,7 @@ package main
 import (
 	"cmp"
 
-	"github.com/remit-authz/remit/internal/validate"
+	"github.com/remit-authz/remit/cmd/remit/internal/validate"
 	"github.com/urfave/cli/v2"
 )
 

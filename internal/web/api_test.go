@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/remit-authz/remit"
-	"github.com/remit-authz/remit/internal/enginetest"
+	"github.com/remit-authz/remit/internal/lab/enginetest"
 	"github.com/stretchr/testify/require"
 )
 

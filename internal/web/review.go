@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/remit-authz/remit/internal/plaintext"
-	"github.com/remit-authz/remit/internal/review"
+	"github.com/remit-authz/remit/internal/text/escape"
+	"github.com/remit-authz/remit/internal/web/review"
 	"github.com/remit-authz/remit/roles"
 )
 
@@ -80,7 +80,7 @@ func (s *site) reviewRoutes() {
 				return nil, err
 			}
 			file := bytes.NewBufferString("\uFEFF") // without the mark, Excel misreads UTF-8
-			err = plaintext.WriteCSV(file, review.GrantRows(grants))
+			err = escape.WriteCSV(file, review.GrantRows(grants))
 			return &csvFile{"text/csv; charset=utf-8", `attachment; filename="access.csv"`, file.Bytes()}, err
 		})
 	get(s, organizationPath+"/explain", "explain", "Say which permissions a subject has, by which grants, and which roles would give the others",

@@ -1,0 +1,113 @@
+package server
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+
+	"github.com/authzed/authzed-go/v1"
+	"github.com/remit-authz/remit/internal/text/atomicfile"
+	"github.com/remit-authz/remit/internal/wire"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials/insecure"
+)
+
+// A running server leaves a note in its data directory that tells commands how to reach it. They
+// come in over a Unix socket with a token of their own, so it makes no difference what TLS and
+// tokens the network listeners have. Whoever can read the note could read the store itself.
+type note struct {
+	DataDir string `json:"data_dir"`
+	Socket  string `json:"socket"`
+	Token   string `json:"token"`
+}
+
+const (
+	noteFile = "server.json"
+	// maxSocketPath is the least that the supported systems allow.
+	maxSocketPath = 100
+)
+
+func readNote(dataDir string) (n note) {
+	if data, err := os.ReadFile(filepath.Join(dataDir, noteFile)); err == nil {
+		_ = json.Unmarshal(data, &n) // a damaged note names no socket, like a missing one
+	}
+	return n
+}
+
+func (n note) dial(ctx context.Context, _ string) (net.Conn, error) {
+	return new(net.Dialer).DialContext(ctx, "unix", n.Socket)
+}
+
+func (n note) alive(ctx context.Context) bool {
+	conn, err := n.dial(ctx, "")
+	return err == nil && conn.Close() == nil
+}
+
+// DialLocal returns a client for the server that has the data directory open, or nil if none has.
+func DialLocal(ctx context.Context, dataDir string) (*authzed.Client, error) {
+	n := readNote(dataDir)
+	if !n.isFor(dataDir) || !n.alive(ctx) {
+		return nil, nil
+	}
+	return authzed.NewClient(inProcessTarget,
+		grpc.WithContextDialer(n.dial),
+		grpc.WithTransportCredentials(insecure.NewCredentials()),
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(MaxResponseSize)),
+		wire.Bearer(n.Token))
+}
+
+// isFor is false in a copy of a data directory, whose note still names the original's server.
+func (n note) isFor(dataDir string) bool {
+	here, err := os.Stat(dataDir)
+	there, thereErr := os.Stat(n.DataDir)
+	return err == nil && thereErr == nil && os.SameFile(here, there)
+}
+
+func (s *Server) serveLocal(ctx context.Context, run *session) error {
+	dir, err := filepath.Abs(s.config.DataDir)
+	if err != nil {
+		return err
+	}
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return fmt.Errorf("create the data directory: %w", err)
+	}
+	if old := readNote(dir); old.isFor(dir) {
+		switch {
+		case !old.alive(ctx):
+			_ = os.Remove(old.Socket) // left by a server that was killed
+		case s.store == nil:
+			return nil // another node on this machine was first, and this one has no store there
+		}
+	}
+
+	name := "remit-" + rand.Text()[:10] + ".sock"
+	n := note{DataDir: dir, Socket: filepath.Join(dir, name), Token: rand.Text()}
+	if len(n.Socket) > maxSocketPath {
+		n.Socket = filepath.Join(os.TempDir(), name)
+	}
+	keys, err := newKeyring([]Token{{Name: LocalCaller, Secret: n.Token}})
+	if err != nil {
+		return err
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "unix", n.Socket)
+	if err != nil {
+		return fmt.Errorf("listen for local commands: %w", err)
+	}
+	local := s.newFrontend(keys)
+	local.serve(listener, run.fail)
+	path := filepath.Join(dir, noteFile)
+	run.undo = append(run.undo, local.drain, func() {
+		if readNote(dir) == n {
+			_ = os.Remove(path) // a note that stays behind is seen to be dead
+		}
+	})
+	data, err := json.Marshal(n)
+	if err != nil {
+		return err
+	}
+	return atomicfile.WriteBytes(path, data)
+}

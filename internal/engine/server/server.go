@@ -1,0 +1,168 @@
+// Package server embeds SpiceDB: it opens a datastore, puts the fast path and the token check in
+// front of SpiceDB's services, and serves them in the process and on listeners.
+package server
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+
+	"github.com/authzed/authzed-go/v1"
+	"github.com/authzed/spicedb/pkg/datalayer"
+	"github.com/authzed/spicedb/pkg/datastore"
+	"github.com/authzed/spicedb/pkg/schemautil"
+	"github.com/remit-authz/remit/internal/engine/fastpath"
+	"github.com/remit-authz/remit/internal/engine/store"
+	"github.com/remit-authz/remit/internal/wire"
+	"github.com/remit-authz/remit/schema"
+	"github.com/rs/zerolog"
+)
+
+// LocalCaller is the token name in the audit trail for the library, and for commands run on
+// the data directory.
+const LocalCaller = "local"
+
+// A Server is one engine. It has no listener until Serve.
+type Server struct {
+	config        Config
+	datastore     datastore.Datastore
+	store         *store.Store       // nil on other datastores
+	firstRevision datastore.Revision // of the memory datastore
+	services      services
+	fast          *fastpath.Path // nil when there is no fast path
+	spiceLog      *zerolog.Logger
+	metrics       *metrics
+	openStreams   atomic.Int64
+
+	inProcess *frontend
+	client    *authzed.Client
+
+	closing    context.Context // ends when Close is called
+	beginClose context.CancelFunc
+	mu         sync.Mutex // orders the start of a Serve with Close
+	serving    sync.WaitGroup
+	stopSpice  context.CancelFunc
+	background sync.WaitGroup
+	closeOnce  sync.Once
+}
+
+// Open starts an engine. A datastore that has no schema gets the built-in one.
+func Open(ctx context.Context, config Config) (*Server, error) {
+	if err := config.complete(); err != nil {
+		return nil, err
+	}
+	s := &Server{config: config, spiceLog: spiceLogger(config.Logger, config.DatastoreURI)}
+	s.metrics = newMetrics(s)
+	s.closing, s.beginClose = context.WithCancel(context.Background())
+
+	// SpiceDB lives until Close, but its start still ends with ctx.
+	var life context.Context
+	life, s.stopSpice = context.WithCancel(s.spiceLog.WithContext(context.Background()))
+	defer context.AfterFunc(ctx, s.stopSpice)()
+	if err := s.start(life); err != nil {
+		return nil, scrub(errors.Join(err, s.Close()), config.DatastoreURI)
+	}
+	return s, nil
+}
+
+func (s *Server) start(ctx context.Context) error {
+	if err := s.openDatastore(ctx); err != nil {
+		return err
+	}
+	if err := s.startSpiceDB(ctx); err != nil {
+		return err
+	}
+	if err := s.seedSchema(store.WithCaller(ctx, LocalCaller)); err != nil {
+		return fmt.Errorf("write the built-in schema: %w", err)
+	}
+	if s.store != nil && !s.config.DisableFastPath {
+		s.fast = fastpath.New(storeSource{s.store}, fastpath.Limits{
+			Depth: maxDepth, BulkItems: maxBulkItems, LookupLimit: maxLookupLimit, ContextSize: maxContextSize,
+		})
+	}
+	secret := rand.Text()
+	keys, err := newKeyring([]Token{{Name: LocalCaller, Secret: secret}})
+	if err != nil {
+		return err
+	}
+	s.inProcess = s.newFrontend(keys)
+	s.client, err = authzed.NewClient(inProcessTarget, append(s.inProcess.serveInProcess(), wire.Bearer(secret))...)
+	return err
+}
+
+// seedSchema looks and writes in one transaction, so that of several nodes starting at once none
+// can overwrite a schema.
+func (s *Server) seedSchema(ctx context.Context) error {
+	hasSchema := func() (bool, error) {
+		head, err := s.datastore.HeadRevision(ctx)
+		if err != nil {
+			return false, err
+		}
+		definitions, err := s.datastore.SnapshotReader(head.Revision).LegacyListAllNamespaces(ctx)
+		return len(definitions) > 0, err
+	}
+	if has, err := hasSchema(); has || err != nil {
+		return err
+	}
+	compiled, err := schema.Compile(ctx, "schema.zed", schema.BuiltIn())
+	if err != nil {
+		return err
+	}
+	validated, err := schemautil.ValidateSchemaChanges(ctx, compiled, false, schema.BuiltIn())
+	if err != nil {
+		return err
+	}
+	_, err = s.services.data.ReadWriteTx(ctx, func(ctx context.Context, tx datalayer.ReadWriteTransaction) error {
+		reader, err := tx.ReadSchema(ctx)
+		if err != nil {
+			return err
+		}
+		if existing, err := reader.ListAllTypeDefinitions(ctx); len(existing) > 0 || err != nil {
+			return err
+		}
+		_, _, err = schemautil.ApplySchemaChanges(ctx, tx, validated, nil, nil)
+		return err
+	})
+	if has, _ := hasSchema(); has { // if not ours, then another node's
+		return nil
+	}
+	return err
+}
+
+// Client returns a client with full access that reaches the engine without a listener.
+func (s *Server) Client() *authzed.Client { return s.client }
+
+// Close drains any Serve, and then releases the datastore. It may be called more than once.
+func (s *Server) Close() (err error) {
+	s.closeOnce.Do(func() {
+		s.mu.Lock()
+		s.beginClose()
+		s.mu.Unlock()
+		s.serving.Wait()
+		if s.client != nil {
+			_ = s.client.Close() // fails only if the user has closed it already
+		}
+		if s.inProcess != nil {
+			s.inProcess.drain()
+		}
+		s.stopSpice()
+		s.background.Wait()
+		if s.datastore != nil {
+			err = s.datastore.Close()
+		}
+	})
+	return err
+}
+
+type storeSource struct{ *store.Store }
+
+func (s storeSource) Snapshot(at datastore.Revision) (fastpath.Snapshot, error) {
+	snapshot, err := s.Store.Snapshot(at)
+	if err != nil {
+		return nil, err
+	}
+	return snapshot, nil
+}

@@ -1,0 +1,116 @@
+// Package pgtest runs a throw-away PostgreSQL cluster on loopback, for tests and the benchmark.
+package pgtest
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+
+	"github.com/remit-authz/remit/internal/lab/plainspicedb"
+)
+
+// ErrMissing says that the machine has no PostgreSQL server.
+var ErrMissing = errors.New("PostgreSQL is not installed; install Debian's postgresql package, or put initdb on the PATH")
+
+// A Cluster has PostgreSQL's default settings, fsync included, but for those that SpiceDB needs.
+type Cluster struct {
+	// Password is that of the user in every URI.
+	Password       string
+	bin, dir, port string
+}
+
+func findBinaries() (string, error) {
+	if found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb"); len(found) > 0 { // the pattern is valid
+		return filepath.Dir(found[len(found)-1]), nil
+	}
+	initdb, err := exec.LookPath("initdb")
+	if err != nil {
+		return "", ErrMissing
+	}
+	return filepath.Dir(initdb), nil
+}
+
+// Start creates a cluster and starts it.
+func Start(ctx context.Context) (*Cluster, error) {
+	bin, err := findBinaries()
+	if err != nil {
+		return nil, err
+	}
+	addr, err := plainspicedb.FreeAddr(ctx)
+	if err != nil {
+		return nil, err
+	}
+	c := &Cluster{Password: rand.Text(), bin: bin}
+	if _, c.port, err = net.SplitHostPort(addr); err != nil {
+		return nil, err
+	}
+	if c.dir, err = os.MkdirTemp("", "remit-postgres-"); err != nil {
+		return nil, err
+	}
+	passwordFile := filepath.Join(c.dir, "password")
+	err = os.WriteFile(passwordFile, []byte(c.Password), 0o600)
+	if err == nil && os.Geteuid() == 0 {
+		err = exec.CommandContext(ctx, "chown", "-R", "nobody", c.dir).Run()
+	}
+	if err == nil {
+		err = c.run(ctx, "initdb", "--pgdata=data", "--username=remit", "--auth=scram-sha-256", "--pwfile="+passwordFile, "--no-sync")
+	}
+	if err == nil {
+		err = c.Up(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(err, os.RemoveAll(c.dir))
+	}
+	return c, nil
+}
+
+// run starts one of PostgreSQL's programs, which refuse to run as root.
+func (c *Cluster) run(ctx context.Context, program string, args ...string) error {
+	argv := append([]string{filepath.Join(c.bin, program)}, args...)
+	if os.Geteuid() == 0 {
+		argv = append([]string{"setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups"}, argv...)
+	}
+	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...)
+	cmd.Dir, cmd.Env = c.dir, append(os.Environ(), "PGPASSWORD="+c.Password)
+	if output, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("%s: %w: %s", program, err, output)
+	}
+	return nil
+}
+
+// Up starts the cluster's server, and waits until it accepts connections.
+func (c *Cluster) Up(ctx context.Context) error {
+	settings := "-p " + c.port + " -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c track_commit_timestamp=on -c max_connections=300"
+	return c.run(ctx, "pg_ctl", "start", "--pgdata=data", "--wait", "--log=log", "--options="+settings)
+}
+
+// Down stops the server as a crash would.
+func (c *Cluster) Down(ctx context.Context) error {
+	return c.run(ctx, "pg_ctl", "stop", "--pgdata=data", "--wait", "--mode=immediate")
+}
+
+// Close stops the server, and deletes the cluster.
+func (c *Cluster) Close() error {
+	return errors.Join(c.Down(context.Background()), os.RemoveAll(c.dir))
+}
+
+// NewDatabase returns the URI of a new, empty database.
+func (c *Cluster) NewDatabase(ctx context.Context) (string, error) {
+	name := "db" + strings.ToLower(rand.Text())
+	return c.uri(name), c.Exec(ctx, c.uri("postgres"), "CREATE DATABASE "+name)
+}
+
+// Exec runs a statement in the database at uri.
+func (c *Cluster) Exec(ctx context.Context, uri, statement string) error {
+	return c.run(ctx, "psql", "--no-psqlrc", "--dbname="+uri, "--command="+statement)
+}
+
+func (c *Cluster) uri(database string) string {
+	return "postgres://remit:" + c.Password + "@127.0.0.1:" + c.port + "/" + database + "?sslmode=disable"
+}
