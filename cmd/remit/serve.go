@@ -15,18 +15,10 @@ import (
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit"
 	"github.com/remit-authz/remit/internal/engine/server"
-	"github.com/remit-authz/remit/internal/engine/store"
 	"github.com/remit-authz/remit/internal/load/child"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/urfave/cli/v2"
 )
-
-func datastoreFlags() []cli.Flag {
-	return []cli.Flag{
-		stringFlag("datastore", server.Embedded, "the `KIND` of datastore: embedded, memory, postgres or cockroachdb"),
-		stringFlag("datastore-uri", "", "the connection `URI` of a SQL datastore"),
-	}
-}
 
 func (a *app) serveCommand() *cli.Command {
 	return spec{
@@ -43,15 +35,7 @@ func (a *app) serveCommand() *cli.Command {
 			stringFlag("tls-cert", "", "the PEM certificate `FILE` for gRPC, HTTP and dispatch"),
 			stringFlag("tls-key", "", "the `FILE` with its key"),
 			boolFlag("allow-plaintext", "allow addresses that are not loopback without TLS"),
-		}, datastoreFlags(), []cli.Flag{
-			onFlag("fast-path", "answer checks and lookups ahead of SpiceDB, on the embedded store"),
-			durationFlag("gc-window", store.DefaultGCWindow, "how long old revisions stay readable"),
-			durationFlag("audit-retention", store.DefaultRetention, "how long the embedded store keeps its audit trail"),
-			durationFlag("quantization", 0, "how long a SQL datastore reuses a revision for default checks; 0 means 5s"),
-			stringFlag("dispatch-addr", "", "the `HOST:PORT` for subproblems from other nodes"),
-			stringFlag("dispatch-upstream", "", "a gRPC `TARGET` that resolves to all nodes"),
-			stringFlag("dispatch-token", "", "the `SECRET` that the nodes share"),
-			stringFlag("dispatch-ca", "", "a PEM `FILE` of authorities to verify other nodes with"),
+		}, datastoreFlags(), engineFlags(), []cli.Flag{
 			stringFlag("log-level", "info", "the lowest `LEVEL` to log: debug, info, warn or error"),
 			stringFlag("log-format", "text", "the log's `FORMAT`: text or json"),
 		}),
@@ -71,17 +55,6 @@ func (a *app) newLogger(level, format string) (*slog.Logger, error) {
 		return slog.New(slog.NewJSONHandler(a.stderr, opts)), nil
 	}
 	return nil, fmt.Errorf("%q is not a log format; use text or json", format)
-}
-
-func engineConfig(c *cli.Context, dir string, logger *slog.Logger) remit.Config {
-	return remit.Config{
-		DataDir: dir, Datastore: c.String("datastore"), DatastoreURI: c.String("datastore-uri"),
-		GCWindow: c.Duration("gc-window"), AuditRetention: c.Duration("audit-retention"), Quantization: c.Duration("quantization"),
-		DisableFastPath: !c.Bool("fast-path"), Logger: logger,
-		DispatchAddr: c.String("dispatch-addr"), DispatchUpstream: c.String("dispatch-upstream"), DispatchToken: c.String("dispatch-token"),
-		DispatchCertFile: c.String("tls-cert"), DispatchKeyFile: c.String("tls-key"), DispatchCAFile: c.String("dispatch-ca"),
-		DispatchPlaintext: c.Bool("allow-plaintext"),
-	}
 }
 
 func (a *app) serve(c *cli.Context) (err error) {
