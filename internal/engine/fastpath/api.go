@@ -9,6 +9,7 @@ import (
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/authzed/spicedb/pkg/zedtoken"
+	"github.com/remit-authz/remit/internal/engine/index"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
 )
@@ -73,7 +74,7 @@ func (p *Path) LookupResources(req *v1.LookupResourcesRequest, send func(*v1.Loo
 	}
 	permission := tuple.RR(req.GetResourceObjectType(), req.GetPermission())
 	ids, ok := v.lookup(permission, subjectOf(req.GetSubject()), page.after, int(req.GetOptionalLimit()))
-	page.at = v.Revision()
+	page.at = v.revision
 	v.Release()
 	if len(ids) == 0 {
 		return ok, nil
@@ -141,13 +142,13 @@ func (p *Path) openFor(consistency *v1.Consistency, cursorAt datastore.Revision)
 	if !ok {
 		return view{}, nil, false
 	}
-	v, ok := p.open(cmp.Or(cursorAt, at))
+	v, ok := p.open(index.Need{Latest: consistency.GetFullyConsistent(), AtLeast: atLeast, At: cmp.Or(cursorAt, at)})
 	if !ok {
 		return view{}, nil, false
 	}
-	rev := v.Revision()
+	rev := v.revision
 	token := p.tokenOf(rev)
-	if token == nil || atLeast != nil && atLeast.GreaterThan(rev) {
+	if token == nil {
 		v.Release()
 		return view{}, nil, false
 	}

@@ -4,6 +4,7 @@ import (
 	"sync"
 
 	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit/internal/engine/index"
 	"github.com/remit-authz/remit/tuples"
 )
 
@@ -13,7 +14,7 @@ const maxVisits = 1 << 20
 
 // A walk is one check: a depth-first search from the resource towards the subject.
 type walk struct {
-	snapshot Snapshot
+	snapshot *index.Snapshot
 	subject  tuple.ObjectAndRelation
 	// thorough walks on after an allow. Where the data could hold a cycle or a long chain,
 	// SpiceDB might meet that first and answer with an error.
@@ -21,7 +22,6 @@ type walk struct {
 	visits   int
 	allowed  bool
 	unsure   bool
-	edge     tuple.RelationshipReference // here so that it is not allocated for each call
 }
 
 var walks = sync.Pool{New: func() any { return new(walk) }}
@@ -56,20 +56,14 @@ func (w *walk) visit(n *node, id string, depthLeft int) bool {
 		if !possible {
 			continue
 		}
-		w.edge.Resource, w.edge.Subject = onr(n.objectType, id, g.relation), subject
-		var found bool
-		if found, w.unsure = w.snapshot.Has(&w.edge); w.unsure || found && w.allow() {
+		caveat, found := w.snapshot.Has(g.kind, id, subject.ObjectID)
+		if w.unsure = caveat != ""; w.unsure || found && w.allow() {
 			return true
 		}
 	}
-	for i := range n.steps {
-		s := &n.steps[i]
-		for next := ""; ; {
-			w.edge.Resource, w.edge.Subject = onr(n.objectType, id, s.relation), onr(s.next.objectType, next, s.subjectRelation)
-			if next, w.unsure = w.snapshot.NextSubject(&w.edge); next == "" {
-				break
-			}
-			if w.unsure || w.visit(s.next, next, depthLeft) {
+	for _, s := range n.steps {
+		for next := w.snapshot.Subjects(s.kind, id, ""); next.Next(); {
+			if w.unsure = next.Caveat != ""; w.unsure || w.visit(s.next, next.ID, depthLeft) {
 				return true
 			}
 		}

@@ -7,39 +7,21 @@
 package fastpath
 
 import (
+	"context"
 	"sync/atomic"
 
 	"github.com/authzed/spicedb/pkg/datastore"
-	core "github.com/authzed/spicedb/pkg/proto/core/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/authzed/spicedb/pkg/zedtoken"
+	"github.com/remit-authz/remit/internal/engine/index"
 	"github.com/remit-authz/remit/tuples"
 )
 
-// A Snapshot is the schema and the unexpired relationships at one revision. One goroutine uses
-// it, until Release. Its methods do not keep the edge that they are given.
-type Snapshot interface {
-	Revision() datastore.Revision
-	// SchemaVersion may differ for equal schemas, but is never equal for different ones.
-	SchemaVersion() uint64
-	Definitions() ([]*core.NamespaceDefinition, error)
-
-	Has(edge *tuple.RelationshipReference) (found, caveated bool)
-	// NextSubject returns the lowest subject ID above edge's, among the relationships that equal
-	// edge in every other field, or "".
-	NextSubject(edge *tuple.RelationshipReference) (id string, caveated bool)
-	// NextResource is NextSubject for resource IDs.
-	NextResource(edge *tuple.RelationshipReference) (id string, caveated bool)
-
-	Release()
-}
-
-// A Source gives out snapshots.
+// A Source gives out states.
 type Source interface {
 	zedtoken.RevisionHolder
-	// Snapshot opens the revision at, or the head when at is nil. The head must include every
-	// acknowledged write.
-	Snapshot(at datastore.Revision) (Snapshot, error)
+	// State returns a state that meets the need, or index.ErrNotHeld if SpiceDB must answer.
+	State(ctx context.Context, need index.Need) (*index.State, error)
 }
 
 // Limits are those of the SpiceDB behind the fast path. A request beyond one is handed over.
@@ -70,29 +52,24 @@ func New(source Source, limits Limits) *Path {
 
 // A view is a snapshot with its compiled schema.
 type view struct {
-	Snapshot
+	*index.Snapshot
 	*program
+	revision datastore.Revision
 }
 
-func (p *Path) open(at datastore.Revision) (view, bool) {
-	snap, err := p.source.Snapshot(at)
+func (p *Path) open(need index.Need) (view, bool) {
+	st, err := p.source.State(context.Background(), need)
 	if err != nil {
 		return view{}, false
 	}
-	version := snap.SchemaVersion()
 	for i := range p.programs {
-		if prog := p.programs[i].Load(); prog != nil && prog.version == version {
-			return view{snap, prog}, true
+		if prog := p.programs[i].Load(); prog != nil && prog.schema == st.Schema {
+			return view{st.Snapshot(), prog, st.Revision}, true
 		}
 	}
-	definitions, err := snap.Definitions()
-	if err != nil {
-		snap.Release()
-		return view{}, false
-	}
-	prog := compile(version, definitions, p.limits.Depth)
+	prog := compile(st.Schema, p.limits.Depth)
 	p.programs[1].Store(p.programs[0].Swap(prog))
-	return view{snap, prog}, true
+	return view{st.Snapshot(), prog, st.Revision}, true
 }
 
 // plan returns the node that answers for a permission and a subject, or nil.
@@ -114,7 +91,7 @@ func (v view) plan(permission tuple.RelationReference, subject tuple.ObjectAndRe
 
 // Check answers at the head revision. A plain subject has the relation tuple.Ellipsis.
 func (p *Path) Check(resource, subject tuple.ObjectAndRelation) (allowed, ok bool) {
-	v, ok := p.open(nil)
+	v, ok := p.open(index.Need{})
 	if !ok {
 		return false, false
 	}
@@ -124,7 +101,7 @@ func (p *Path) Check(resource, subject tuple.ObjectAndRelation) (allowed, ok boo
 
 // Lookup returns, sorted, the IDs of all resources on which subject has a permission at the head.
 func (p *Path) Lookup(permission tuple.RelationReference, subject tuple.ObjectAndRelation) (ids []string, ok bool) {
-	v, ok := p.open(nil)
+	v, ok := p.open(index.Need{})
 	if !ok {
 		return nil, false
 	}

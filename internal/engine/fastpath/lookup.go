@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit/internal/engine/index"
 )
 
 // holdings says on which objects the subject has each node.
@@ -61,15 +62,15 @@ func (v view) holdings(root *node, subject tuple.ObjectAndRelation) (holdings, b
 	return nil, false
 }
 
-// A run is the resources of one subject through one relation. Its edge holds the current one.
+// A run is the resources of one subject through one relation.
 type run struct {
-	edge   tuple.RelationshipReference
+	index.Edges
 	single bool // the run is the subject's own object, and nothing after it
 }
 
 // A merger is a heap of runs, ordered by their current resource.
 type merger struct {
-	snapshot Snapshot
+	snapshot *index.Snapshot
 	after    string
 	runs     []*run
 	spare    *run // most runs turn out empty, so one allocation serves until one does not
@@ -77,11 +78,11 @@ type merger struct {
 
 func (m *merger) addGrants(n *node, subject tuple.ObjectAndRelation) {
 	if n.contains(subject) && subject.ObjectID > m.after {
-		m.runs = append(m.runs, &run{edge: tuple.RelationshipReference{Resource: subject}, single: true})
+		m.runs = append(m.runs, &run{Edges: index.Edges{ID: subject.ObjectID}, single: true})
 	}
 	for i := range n.grants {
 		if holder, possible := n.grants[i].subject(subject); possible {
-			m.add(n, n.grants[i].relation, holder)
+			m.add(n.grants[i].kind, holder.ObjectID)
 		}
 	}
 }
@@ -89,27 +90,23 @@ func (m *merger) addGrants(n *node, subject tuple.ObjectAndRelation) {
 func (m *merger) addSteps(n *node, held holdings) {
 	for _, s := range n.steps {
 		for _, id := range held[s.next] {
-			m.add(n, s.relation, onr(s.next.objectType, id, s.subjectRelation))
+			m.add(s.kind, id)
 		}
 	}
 }
 
-func (m *merger) add(n *node, relation string, subject tuple.ObjectAndRelation) {
+func (m *merger) add(kind *index.Kind, subjectID string) {
 	if m.spare == nil {
 		m.spare = new(run)
 	}
-	m.spare.edge = tuple.RelationshipReference{Resource: onr(n.objectType, m.after, relation), Subject: subject}
+	m.spare.Edges = m.snapshot.Resources(kind, subjectID, m.after)
 	if m.advance(m.spare) {
 		m.runs, m.spare = append(m.runs, m.spare), nil
 	}
 }
 
 func (m *merger) advance(r *run) bool {
-	if r.single {
-		return false
-	}
-	r.edge.Resource.ObjectID, _ = m.snapshot.NextResource(&r.edge)
-	return r.edge.Resource.ObjectID != ""
+	return !r.single && r.Next()
 }
 
 func (m *merger) take(limit int) []string {
@@ -120,7 +117,7 @@ func (m *merger) take(limit int) []string {
 	heap.Init(&runs)
 	ids := make([]string, 0, max(limit, 8))
 	for len(runs) > 0 && (limit == 0 || len(ids) < limit) {
-		if id := runs[0].edge.Resource.ObjectID; len(ids) == 0 || id != ids[len(ids)-1] {
+		if id := runs[0].ID; len(ids) == 0 || id != ids[len(ids)-1] {
 			ids = append(ids, id)
 		}
 		if m.advance(runs[0]) {
@@ -137,7 +134,7 @@ type runHeap []*run
 func (h *runHeap) Len() int      { return len(*h) }
 func (h *runHeap) Swap(i, j int) { (*h)[i], (*h)[j] = (*h)[j], (*h)[i] }
 func (h *runHeap) Less(i, j int) bool {
-	return (*h)[i].edge.Resource.ObjectID < (*h)[j].edge.Resource.ObjectID
+	return (*h)[i].ID < (*h)[j].ID
 }
 
 func (h *runHeap) Push(x any) {

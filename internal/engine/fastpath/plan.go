@@ -6,11 +6,12 @@ import (
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	core "github.com/authzed/spicedb/pkg/proto/core/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit/internal/engine/index"
 )
 
 // A program is a compiled schema.
 type program struct {
-	version  uint64
+	schema   *index.Schema
 	maxDepth int
 	nodes    map[tuple.RelationReference]*node
 	types    map[string]bool // the object types, and whether each is used as a wildcard
@@ -35,15 +36,15 @@ type node struct {
 
 // A grant is a relation that holds subjects of one type, or that type's wildcard.
 type grant struct {
-	relation, subjectType string
-	wildcard              bool
+	kind     *index.Kind
+	wildcard bool
 }
 
 // A step follows one kind of relationship to its subjects, and asks next of each. Subject sets
 // and arrows both compile to steps.
 type step struct {
-	relation, subjectRelation string
-	next                      *node
+	kind *index.Kind
+	next *node
 }
 
 type compiler struct {
@@ -51,12 +52,12 @@ type compiler struct {
 	relations map[tuple.RelationReference]*core.Relation
 }
 
-func compile(version uint64, definitions []*core.NamespaceDefinition, maxDepth int) *program {
+func compile(schema *index.Schema, maxDepth int) *program {
 	c := compiler{
-		&program{version: version, maxDepth: maxDepth, nodes: map[tuple.RelationReference]*node{}, types: map[string]bool{}},
+		&program{schema: schema, maxDepth: maxDepth, nodes: map[tuple.RelationReference]*node{}, types: map[string]bool{}},
 		map[tuple.RelationReference]*core.Relation{},
 	}
-	for _, def := range definitions {
+	for _, def := range schema.Definitions {
 		c.types[def.GetName()] = false
 		for _, rel := range def.GetRelation() {
 			ref := tuple.RR(def.GetName(), rel.GetName())
@@ -103,9 +104,9 @@ func (c compiler) include(n *node, name string, depths map[string]int) int {
 			c.types[allowed.GetNamespace()] = true
 		}
 		if wildcard || allowed.GetRelation() == tuple.Ellipsis {
-			n.grants = appendNew(n.grants, grant{name, allowed.GetNamespace(), wildcard})
+			n.grants = appendNew(n.grants, grant{index.KindOf(n.objectType, name, allowed.GetNamespace(), tuple.Ellipsis), wildcard})
 		} else if next := c.nodes[tuple.RR(allowed.GetNamespace(), allowed.GetRelation())]; next != nil {
-			n.steps = appendNew(n.steps, step{name, allowed.GetRelation(), next})
+			n.steps = appendNew(n.steps, step{index.KindOf(n.objectType, name, next.objectType, allowed.GetRelation()), next})
 		} else {
 			n.exact = false
 		}
@@ -144,7 +145,7 @@ func (c compiler) arrow(n *node, relation, target string) {
 		n.caveated = n.caveated || allowed.GetRequiredCaveat() != nil
 		n.exact = n.exact && allowed.GetPublicWildcard() == nil
 		if next := c.nodes[tuple.RR(allowed.GetNamespace(), target)]; next != nil {
-			n.steps = appendNew(n.steps, step{relation, allowed.GetRelation(), next})
+			n.steps = appendNew(n.steps, step{index.KindOf(n.objectType, relation, next.objectType, allowed.GetRelation()), next})
 		}
 	}
 }
@@ -196,5 +197,5 @@ func (g *grant) subject(asked tuple.ObjectAndRelation) (tuple.ObjectAndRelation,
 	if g.wildcard {
 		asked.ObjectID = tuple.PublicWildcard
 	}
-	return asked, asked.ObjectType == g.subjectType && asked.Relation == tuple.Ellipsis
+	return asked, asked.ObjectType == g.kind.SubjectType && asked.Relation == tuple.Ellipsis
 }

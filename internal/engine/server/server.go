@@ -79,7 +79,7 @@ func (s *Server) start(ctx context.Context) error {
 		return fmt.Errorf("write the built-in schema: %w", err)
 	}
 	if s.store != nil && !s.config.DisableFastPath {
-		s.fast = fastpath.New(storeSource{s.store}, fastpath.Limits{
+		s.fast = fastpath.New(s.store, fastpath.Limits{
 			Depth: maxDepth, BulkItems: maxBulkItems, LookupLimit: maxLookupLimit, ContextSize: maxContextSize,
 		})
 	}
@@ -155,14 +155,4 @@ func (s *Server) Close() (err error) {
 		}
 	})
 	return err
-}
-
-type storeSource struct{ *store.Store }
-
-func (s storeSource) Snapshot(at datastore.Revision) (fastpath.Snapshot, error) {
-	snapshot, err := s.Store.Snapshot(at)
-	if err != nil {
-		return nil, err
-	}
-	return snapshot, nil
 }

@@ -3,11 +3,11 @@ package store
 import (
 	"encoding/binary"
 	"fmt"
-	"sync/atomic"
 
 	"github.com/authzed/spicedb/pkg/datastore"
 	core "github.com/authzed/spicedb/pkg/proto/core/v1"
 	"github.com/hashicorp/go-memdb"
+	"github.com/remit-authz/remit/internal/engine/index"
 )
 
 // The catalog holds what is not a relationship. Its records are
@@ -40,11 +40,9 @@ type item struct {
 
 // A catalog is immutable.
 type catalog struct {
-	db      *memdb.MemDB
-	version uint64 // tells it from every other catalog in the process
+	db     *memdb.MemDB
+	schema *index.Schema
 }
-
-var catalogVersions atomic.Uint64
 
 func newCatalog() (*catalog, error) {
 	db, err := memdb.NewMemDB(&memdb.DBSchema{Tables: map[string]*memdb.TableSchema{
@@ -55,7 +53,7 @@ func newCatalog() (*catalog, error) {
 	if err != nil {
 		return nil, fmt.Errorf("create the catalog: %w", err)
 	}
-	return &catalog{db, catalogVersions.Add(1)}, nil
+	return &catalog{db, &index.Schema{}}, nil
 }
 
 func catalogKey(kind, name string) string { return kind + name + "\x00" }
@@ -102,7 +100,7 @@ func (c *catalog) with(changes []change) (*catalog, error) {
 	if len(changes) == 0 {
 		return c, nil
 	}
-	next := &catalog{c.db.Snapshot(), catalogVersions.Add(1)}
+	next := &catalog{c.db.Snapshot(), &index.Schema{}}
 	txn := next.db.Txn(true)
 	defer txn.Abort()
 	for _, ch := range changes {
@@ -120,7 +118,15 @@ func (c *catalog) with(changes []change) (*catalog, error) {
 		}
 	}
 	txn.Commit()
-	return next, nil
+	items, err := next.list("")
+	for _, it := range items {
+		if it.namespace != nil {
+			next.schema.Definitions = append(next.schema.Definitions, it.namespace)
+		} else if it.caveat != nil {
+			next.schema.Caveats = append(next.schema.Caveats, it.caveat)
+		}
+	}
+	return next, err
 }
 
 // get returns nil for an item that does not exist.

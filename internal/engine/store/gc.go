@@ -6,7 +6,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/datastore/options"
+	"github.com/remit-authz/remit/internal/engine/index"
 )
 
 // ExpiryCaller is the caller in the log for the removal of relationships that had expired.
@@ -64,9 +66,8 @@ func (s *Store) removeExpired(ctx context.Context, before time.Time) error {
 		return err
 	}
 	var expired []string
-	c := cursor{index: st.byResource}
-	for record, ok := c.seek(""); ok; record, ok = c.next() {
-		if expiredAt(resourceOrder.split(record).trailer, before) {
+	for record := range st.Tuples.Records(datastore.RelationshipsFilter{}) {
+		if index.Expired(record, before) {
 			expired = append(expired, record)
 		}
 	}
@@ -77,10 +78,9 @@ func (s *Store) removeExpired(ctx context.Context, before time.Time) error {
 				return err
 			}
 			var mutations []mutation
-			stored := cursor{index: current.byResource}
+			stored := current.Tuples.Finder()
 			for _, record := range batch {
-				r := resourceOrder.split(record)
-				if m := deletion(&r); stored.get(m.key) == record { // not renewed since the scan
+				if m := deletion(record); stored.Get(m.Key) == record { // not renewed since the scan
 					mutations = append(mutations, m)
 				}
 			}

@@ -1,9 +1,11 @@
 package store
 
 import (
+	"context"
 	"slices"
 
 	"github.com/authzed/spicedb/pkg/datastore"
+	"github.com/remit-authz/remit/internal/engine/index"
 )
 
 const (
@@ -85,13 +87,13 @@ func (s *Store) rebuild(now *timeline, rev revision) (*state, error) {
 	if err != nil {
 		return nil, err
 	}
-	st := *base.withTuples(undo(tuples))
-	st.rev = rev
-	if st.catalog, err = base.catalog.with(undo(items)); err != nil {
+	catalog, err := base.catalog.with(undo(items))
+	if err != nil {
 		return nil, err
 	}
-	s.rebuilt.Store(new(append(slices.Clone(rebuilt[max(0, len(rebuilt)-rebuiltStates+1):]), &st)))
-	return &st, nil
+	st := newState(rev, base.withTuples(undo(tuples)).Tuples, catalog)
+	s.rebuilt.Store(new(append(slices.Clone(rebuilt[max(0, len(rebuilt)-rebuiltStates+1):]), st)))
+	return st, nil
 }
 
 func undo(changes []change) []change {
@@ -113,6 +115,21 @@ func (s *Store) forgetOldStates() {
 	if now := s.timeline.Load(); len(now.recent) > 1 {
 		s.replaceTimeline(&timeline{recent: []*state{now.head()}})
 	}
+}
+
+// State returns the state that a read needs. The head meets every need but an exact one. A
+// revision that cannot be served is left to SpiceDB, which has the words for it.
+func (s *Store) State(ctx context.Context, need index.Need) (*index.State, error) {
+	st, err := s.head()
+	if err == nil && need.At != nil {
+		if err = s.CheckRevision(ctx, need.At); err == nil {
+			st, err = s.stateAt(need.At)
+		}
+	}
+	if err != nil || need.AtLeast != nil && need.AtLeast.GreaterThan(st.Revision) {
+		return nil, index.ErrNotHeld
+	}
+	return &st.State, nil
 }
 
 // SnapshotReader reads at a revision. If that cannot be served, each read returns the error.

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/cespare/xxhash/v2"
+	"github.com/remit-authz/remit/internal/engine/index"
 	"go.etcd.io/bbolt"
 	berrors "go.etcd.io/bbolt/errors"
 )
@@ -173,9 +174,9 @@ func readState(tx *bbolt.Tx) (*state, error) {
 	if err != nil {
 		return nil, err
 	}
-	st := &state{rev: h.Head}
-	if st.catalog, err = empty.with(items); err != nil {
+	catalog, err := empty.with(items)
+	if err != nil {
 		return nil, err
 	}
-	return st.withTuples(tuples), nil
+	return newState(h.Head, index.Tuples{}, catalog).withTuples(tuples), nil
 }

@@ -95,45 +95,6 @@ func TestQueriesAtEveryRevisionMatchAPlainSet(t *testing.T) {
 	}
 }
 
-func TestQueriesWithAnIDReadLittleMoreThanTheyReturn(t *testing.T) {
-	s := open(t, Config{})
-	lines := []string{"project:big#viewer@team:t#member", "project:big#owner@user:rare", "team:t#member@user:busy"}
-	for i := range 3000 {
-		lines = append(lines,
-			fmt.Sprintf("project:big#viewer@user:u%d", i),
-			fmt.Sprintf("project:p%d#viewer@user:busy", i),
-			fmt.Sprintf("project:p%d#parent@org:o%d", i, i%10))
-	}
-	write(t, s, lines...)
-	st, err := s.head()
-	require.NoError(t, err)
-
-	type filter = datastore.RelationshipsFilter
-	user := func(id string) []datastore.SubjectsSelector {
-		return []datastore.SubjectsSelector{{OptionalSubjectType: "user", OptionalSubjectIds: []string{id}}}
-	}
-	sets := []datastore.SubjectsSelector{{RelationFilter: datastore.SubjectRelationFilter{OnlyNonEllipsisRelations: true}}}
-	for name, test := range map[string]struct {
-		filter filter
-		want   int
-	}{
-		"resource":                 {filter{OptionalResourceType: "project", OptionalResourceIds: []string{"p7", "p2999"}}, 4},
-		"resource without type":    {filter{OptionalResourceIds: []string{"p7"}}, 2},
-		"prefix":                   {filter{OptionalResourceType: "project", OptionalResourceIDPrefix: "p299"}, 22},
-		"one relation of many":     {filter{OptionalResourceIds: []string{"big"}, OptionalResourceRelation: "owner"}, 1},
-		"one subject of many":      {filter{OptionalResourceIds: []string{"big"}, OptionalSubjectsSelectors: user("u1500")}, 1},
-		"subject sets among users": {filter{OptionalResourceIds: []string{"big"}, OptionalSubjectsSelectors: sets}, 1},
-		"subject":                  {filter{OptionalSubjectsSelectors: user("rare")}, 1},
-		"busy subject, one type":   {filter{OptionalResourceType: "team", OptionalSubjectsSelectors: user("busy")}, 1},
-		"busy subject, relation":   {filter{OptionalResourceRelation: "owner", OptionalSubjectsSelectors: user("busy")}, 0},
-		"busy subject, prefix":     {filter{OptionalResourceIDPrefix: "p299", OptionalSubjectsSelectors: user("busy")}, 11},
-	} {
-		q := st.plan(test.filter)
-		require.Len(t, slices.Collect(q.rows(q.order, nil)), test.want, name)
-		require.LessOrEqual(t, q.cursor.reads, test.want+10, name)
-	}
-}
-
 func TestExpiredRelationshipStaysHiddenWhenTheCallerSkipsExpiry(t *testing.T) {
 	s := open(t, Config{})
 	rev := write(t, s, "doc:a#view@user:old[expiration:2001-01-01T00:00:00Z]", "doc:a#view@user:far[expiration:9999-01-01T00:00:00Z]")

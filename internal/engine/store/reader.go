@@ -19,7 +19,7 @@ func (r reader) QueryRelationships(ctx context.Context, filter datastore.Relatio
 	if err != nil {
 		return nil, err
 	}
-	return st.run(ctx, filter, options.NewQueryOptionsWithOptions(opts...))
+	return st.Tuples.Query(ctx, filter, options.NewQueryOptionsWithOptions(opts...))
 }
 
 func (r reader) ReverseQueryRelationships(ctx context.Context, subjects datastore.SubjectsFilter, opts ...options.ReverseQueryOptionsOption) (datastore.RelationshipIterator, error) {
@@ -32,7 +32,7 @@ func (r reader) ReverseQueryRelationships(ctx context.Context, subjects datastor
 	if o.ResRelation != nil {
 		filter.OptionalResourceType, filter.OptionalResourceRelation = o.ResRelation.Namespace, o.ResRelation.Relation
 	}
-	return st.run(ctx, filter, &options.QueryOptions{Limit: o.LimitForReverse, Sort: o.SortForReverse, After: o.AfterForReverse})
+	return st.Tuples.Query(ctx, filter, &options.QueryOptions{Limit: o.LimitForReverse, Sort: o.SortForReverse, After: o.AfterForReverse})
 }
 
 // item returns the catalog item, or the error that missing makes of its name.

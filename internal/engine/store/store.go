@@ -174,7 +174,7 @@ func (s *Store) Statistics(context.Context) (datastore.Stats, error) {
 	definitions, err := namespacesOf(st.catalog.list(kindNamespace))
 	return datastore.Stats{
 		UniqueID:                   s.id,
-		EstimatedRelationshipCount: uint64(st.tuples),
+		EstimatedRelationshipCount: uint64(st.Tuples.Len()),
 		ObjectTypeStatistics:       datastore.ComputeObjectTypeStats(definitions),
 	}, err
 }

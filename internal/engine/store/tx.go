@@ -10,6 +10,7 @@ import (
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/datastore/options"
 	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit/internal/engine/index"
 )
 
 // OnConflict says what a bulk load does with a relationship that is already there.
@@ -62,22 +63,20 @@ func (t *tx) begin(ctx context.Context) (*state, error) {
 		if err != nil {
 			return nil, err
 		}
-		current := *base.state
-		current.rev = rev
-		t.base, t.current = base, &current
+		t.base, t.current = base, newState(rev, base.state.Tuples, base.state.catalog)
 	}
 	return t.current, nil
 }
 
 // A mutation is an edit with its rule for a record under the same key.
 type mutation struct {
-	edit
+	index.Edit
 	onConflict OnConflict
 }
 
 func mutationOf(rel tuple.Relationship, onConflict OnConflict) (mutation, error) {
-	r, err := encodeRow(rel)
-	return mutation{resourceOrder.join(&r), onConflict}, err
+	e, err := index.EditOf(rel)
+	return mutation{e, onConflict}, err
 }
 
 func (m *mutation) conflicts(c *change, now time.Time) bool {
@@ -89,7 +88,7 @@ func (m *mutation) conflicts(c *change, now time.Time) bool {
 	case m.onConflict == FailIfStored && c.after != c.before:
 		return false
 	}
-	return !expiredAt(c.after[len(c.key):], now)
+	return !index.Expired(c.after, now)
 }
 
 // mutate applies mutations as if one by one, and returns how many it did not skip.
@@ -100,25 +99,25 @@ func (t *tx) mutate(mutations []mutation) (uint64, error) {
 	}
 	var applied uint64
 	now := time.Now()
-	stored := cursor{index: st.byResource}
+	stored := st.Tuples.Finder()
 	changes := make([]change, 0, len(mutations))
-	for _, m := range sortedStable(mutations, func(m *mutation) string { return m.key }) {
-		if len(changes) == 0 || changes[len(changes)-1].key != m.key {
-			record := stored.get(m.key)
-			changes = append(changes, change{m.key, record, record})
+	for _, m := range index.SortedStable(mutations, func(m *mutation) string { return m.Key }) {
+		if len(changes) == 0 || changes[len(changes)-1].key != m.Key {
+			record := stored.Get(m.Key)
+			changes = append(changes, change{m.Key, record, record})
 		}
 		c := &changes[len(changes)-1]
 		if m.conflicts(c, now) {
 			if m.onConflict == Skip {
 				continue
 			}
-			existing, err := decodeRecord(c.after)
+			existing, err := index.Decode(c.after)
 			if err != nil {
 				return 0, err
 			}
 			return 0, datastore.NewCreateRelationshipExistsError(&existing)
 		}
-		c.after = m.record
+		c.after = m.Record
 		applied++
 	}
 	changes = netChanges(changes)
@@ -142,7 +141,7 @@ func (t *tx) WriteRelationships(_ context.Context, updates []tuple.RelationshipU
 		case tuple.UpdateOperationCreate:
 			m.onConflict = Fail
 		case tuple.UpdateOperationDelete:
-			m.record = ""
+			m.Record = ""
 		case tuple.UpdateOperationTouch:
 		default:
 			return fmt.Errorf("unknown relationship operation %d", u.Operation)
@@ -188,10 +187,9 @@ func (t *tx) DeleteRelationships(_ context.Context, public *v1.RelationshipFilte
 	}
 	var mutations []mutation
 	now := time.Now()
-	q := st.plan(filter)
-	for r := range q.rows(q.order, nil) {
-		mutations = append(mutations, deletion(&r))
-		if expiredAt(r.trailer, now) {
+	for record := range st.Tuples.Records(filter) {
+		mutations = append(mutations, deletion(record))
+		if index.Expired(record, now) {
 			continue
 		}
 		if count++; count == limit {
@@ -202,8 +200,8 @@ func (t *tx) DeleteRelationships(_ context.Context, public *v1.RelationshipFilte
 	return count, limit > 0 && count == limit, err
 }
 
-func deletion(r *row) mutation {
-	return mutation{edit{key: resourceOrder.join(r).key}, Overwrite}
+func deletion(record string) mutation {
+	return mutation{index.Edit{Key: index.KeyOf(record)}, Overwrite}
 }
 
 // errRetry marks a transaction that built on a write which the disk then refused.

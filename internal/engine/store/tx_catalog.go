@@ -47,11 +47,11 @@ func (t *tx) put(kind, name string, m proto.Message, words ...uint64) error {
 	if c.before == c.after {
 		return nil
 	}
-	next := *st
-	if next.catalog, err = st.catalog.with([]change{c}); err != nil {
+	next, err := st.catalog.with([]change{c})
+	if err != nil {
 		return err
 	}
-	t.current, t.catalog = &next, append(t.catalog, c)
+	t.current, t.catalog = newState(st.rev, st.Tuples, next), append(t.catalog, c)
 	return nil
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit/internal/engine/index"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
 )
@@ -159,7 +160,7 @@ func (e *entry) revisionChanges() (datastore.RevisionChanges, error) {
 		out.Metadatas = []*structpb.Struct{metadata}
 	}
 	for _, c := range e.tuples {
-		rel, err := decodeRecord(cmp.Or(c.after, c.before))
+		rel, err := index.Decode(cmp.Or(c.after, c.before))
 		if err != nil {
 			return out, err
 		}

@@ -1,4 +1,4 @@
-package store
+package index
 
 import (
 	"sort"
@@ -7,7 +7,7 @@ import (
 
 // A cursor walks an index. Seeks that stay in its current leaf skip the way down.
 type cursor struct {
-	index   index
+	tree    tree
 	leaf    page
 	pos     int
 	touched byte // only keeps the compiler from dropping page.touch
@@ -42,7 +42,7 @@ func (c *cursor) next() (string, bool) {
 
 // descend goes down from the root, to the place in each page that choose gives.
 func (c *cursor) descend(choose func(page) int) {
-	for node := &c.index; ; node = &node.children[c.pos] {
+	for node := &c.tree; ; node = &node.children[c.pos] {
 		c.touched = node.page.touch()
 		if c.pos = choose(node.page); c.pos == node.page.len() {
 			c.leaf = ""

@@ -1,4 +1,4 @@
-package store
+package index
 
 import (
 	"slices"
@@ -6,34 +6,34 @@ import (
 	"strings"
 )
 
-// An index is an immutable sorted set of records, which any number of goroutines may read without a
-// lock. It is a B+ tree, and each of its subtrees is an index too. The zero value is empty.
+// A tree is an immutable sorted set of records, which any number of goroutines may read without a
+// lock. It is a B+ tree, and each of its subtrees is a tree too. The zero value is empty.
 //
 // A general-purpose btree holds pointers to its keys, so that each comparison on the way down is a
 // cache miss. Here the keys of a node lie together in one page.
-type index struct {
-	page     page    // a leaf's records, or else the last record of each child
-	children []index // nil in a leaf
+type tree struct {
+	page     page   // a leaf's records, or else the last record of each child
+	children []tree // nil in a leaf
 }
 
-// An edit puts a record under its key, or removes the key when record is empty.
-type edit struct {
-	key, record string
+// An Edit puts a record under its key, or removes the key when Record is empty.
+type Edit struct {
+	Key, Record string
 }
 
-func sortEdits(edits []edit) {
-	slices.SortFunc(edits, func(a, b edit) int { return strings.Compare(a.key, b.key) })
+func sortEdits(edits []Edit) {
+	slices.SortFunc(edits, func(a, b Edit) int { return strings.Compare(a.Key, b.Key) })
 }
 
 // apply returns the index with edits made, which must be sorted and have distinct keys.
 // It rewrites each page that they touch once, so a large batch costs one merge.
-func (ix *index) apply(edits []edit) index {
+func (ix *tree) apply(edits []Edit) tree {
 	var top run
 	top.add(ix, edits)
 	for {
 		var above run
 		if above.pack(&top); len(above.children) == 0 {
-			return index{}
+			return tree{}
 		}
 		if top = above; len(top.children) == 1 {
 			break
@@ -49,11 +49,11 @@ func (ix *index) apply(edits []edit) index {
 // A run is the contents of some adjacent nodes, before it is cut into new ones.
 type run struct {
 	records  []string
-	children []index
+	children []tree
 }
 
 // add appends the contents of a node, with the edits that belong in it made.
-func (r *run) add(node *index, edits []edit) {
+func (r *run) add(node *tree, edits []Edit) {
 	if node.children == nil {
 		r.records = merge(r.records, node.page, edits)
 		return
@@ -63,7 +63,7 @@ func (r *run) add(node *index, edits []edit) {
 	for i := range node.children {
 		last, final, n := node.page.at(i), i == len(node.children)-1, len(edits)
 		if !final {
-			n = sort.Search(n, func(i int) bool { return edits[i].key > last })
+			n = sort.Search(n, func(i int) bool { return edits[i].Key > last })
 		}
 		if n == 0 && len(below.records) == 0 {
 			r.records, r.children = append(r.records, last), append(r.children, node.children[i])
@@ -85,7 +85,7 @@ func (r *run) pack(below *run) {
 	for i, record := range below.records {
 		// Two to a node at least, or huge records would make the tree grow without end.
 		if size += len(record); size >= target && i > start || i == len(below.records)-1 {
-			node := index{page: packPage(below.records[start : i+1])}
+			node := tree{page: packPage(below.records[start : i+1])}
 			if len(below.children) > 0 {
 				node.children = slices.Clone(below.children[start : i+1])
 			}
@@ -96,18 +96,18 @@ func (r *run) pack(below *run) {
 	below.records, below.children = below.records[:0], below.children[:0]
 }
 
-func merge(records []string, p page, edits []edit) []string {
+func merge(records []string, p page, edits []Edit) []string {
 	i, n := 0, p.len()
 	records = slices.Grow(records, n+len(edits))
 	for _, e := range edits {
-		for ; i < n && p.at(i) < e.key; i++ {
+		for ; i < n && p.at(i) < e.Key; i++ {
 			records = append(records, p.at(i))
 		}
-		if i < n && strings.HasPrefix(p.at(i), e.key) {
+		if i < n && strings.HasPrefix(p.at(i), e.Key) {
 			i++
 		}
-		if e.record != "" {
-			records = append(records, e.record)
+		if e.Record != "" {
+			records = append(records, e.Record)
 		}
 	}
 	for ; i < n; i++ {

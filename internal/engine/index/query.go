@@ -1,4 +1,4 @@
-package store
+package index
 
 import (
 	"context"
@@ -21,7 +21,7 @@ type query struct {
 	cursor       cursor
 }
 
-func (st *state) plan(filter datastore.RelationshipsFilter) *query {
+func (t Tuples) plan(filter datastore.RelationshipsFilter) *query {
 	q := &query{}
 	q.pattern[resourceType] = oneOf(filter.OptionalResourceType)
 	q.pattern[resourceID] = oneOf(filter.OptionalResourceIds...)
@@ -44,17 +44,17 @@ func (st *state) plan(filter datastore.RelationshipsFilter) *query {
 	p := &q.pattern
 	bySubject := p[resourceID].oneOf == nil && p[subjectID].narrow() ||
 		!p[resourceID].narrow() && !p[resourceType].narrow() && p[subjectType].narrow()
-	q.use(st, &resourceOrder)
+	q.use(t, &resourceOrder)
 	if bySubject {
-		q.use(st, &subjectOrder)
+		q.use(t, &subjectOrder)
 	}
 	return q
 }
 
-func (q *query) use(st *state, o *order) {
-	q.order, q.cursor = o, cursor{index: st.byResource}
+func (q *query) use(t Tuples, o *order) {
+	q.order, q.cursor = o, cursor{tree: t.byResource}
 	if o == &subjectOrder {
-		q.cursor.index = st.bySubject
+		q.cursor.tree = t.bySubject
 	}
 }
 
@@ -80,7 +80,7 @@ func (q *query) rows(want *order, after options.Cursor) iter.Seq[row] {
 	from := ""
 	if after != nil {
 		position := rowOf(after.RelationshipReference)
-		key := want.join(&position).key
+		key := want.join(&position).Key
 		from = key[:len(key)-1] + "\x01"
 	}
 	if want == q.order {
@@ -95,7 +95,7 @@ func (q *query) rows(want *order, after options.Cursor) iter.Seq[row] {
 	return func(yield func(row) bool) {
 		var records []string
 		for r := range q.rows(q.order, nil) {
-			if record := want.join(&r).record; record >= from {
+			if record := want.join(&r).Record; record >= from {
 				records = append(records, record)
 			}
 		}
@@ -119,16 +119,16 @@ func (q *query) selects(r *row) bool {
 	return q.alternatives == nil
 }
 
-// run answers a datastore query. Expired relationships are left out even when the caller says
+// Query answers a datastore query. Expired relationships are left out even when the caller says
 // that there can be none: a schema change must not bring one back to life.
-func (st *state) run(ctx context.Context, filter datastore.RelationshipsFilter, opts *options.QueryOptions) (datastore.RelationshipIterator, error) {
+func (t Tuples) Query(ctx context.Context, filter datastore.RelationshipsFilter, opts *options.QueryOptions) (datastore.RelationshipIterator, error) {
 	if opts.After != nil && opts.Sort == options.Unsorted {
 		return nil, datastore.ErrCursorsWithoutSorting
 	}
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	q := st.plan(filter)
+	q := t.plan(filter)
 	want := q.order
 	switch opts.Sort {
 	case options.ByResource:
@@ -138,7 +138,7 @@ func (st *state) run(ctx context.Context, filter datastore.RelationshipsFilter, 
 	case options.Unsorted, options.ChooseEfficient:
 	}
 	if !q.pattern[resourceID].narrow() && !q.pattern[subjectID].narrow() {
-		q.use(st, want) // neither index has an ID to go by, so take the one that needs no sorting
+		q.use(t, want) // neither index has an ID to go by, so take the one that needs no sorting
 	}
 	traits := datastore.RelationshipsFilter{
 		OptionalCaveatNameFilter: filter.OptionalCaveatNameFilter,

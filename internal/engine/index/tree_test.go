@@ -1,4 +1,4 @@
-package store
+package index
 
 import (
 	"fmt"
@@ -11,9 +11,9 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func (ix *index) records() []string {
+func (ix *tree) records() []string {
 	var all []string
-	c := cursor{index: *ix}
+	c := cursor{tree: *ix}
 	for record, ok := c.seek(""); ok; record, ok = c.next() {
 		all = append(all, record)
 	}
@@ -21,7 +21,7 @@ func (ix *index) records() []string {
 }
 
 // shape also requires that all leaves are equally deep, and each separator is its child's last record.
-func (ix *index) shape(t *testing.T) (height, nodes int) {
+func (ix *tree) shape(t *testing.T) (height, nodes int) {
 	t.Helper()
 	for i := range ix.children {
 		child := &ix.children[i]
@@ -39,17 +39,17 @@ func TestIndexMatchesAPlainSetAsItGrowsAndShrinks(t *testing.T) {
 	keyOf := func(n int) string { return fmt.Sprintf("%05d\x00", n) }
 	for seed, padding := range []int{1, 200, 3 * maxPageBytes} {
 		rng := rand.New(rand.NewPCG(uint64(seed), 0))
-		var ix index
+		var ix tree
 		model, tallest := map[string]string{}, 0
 		for round := range rounds {
-			batch, first, width := map[string]edit{}, rng.IntN(keys), 1+rng.IntN(keys)
+			batch, first, width := map[string]Edit{}, rng.IntN(keys), 1+rng.IntN(keys)
 			for range 1 << rng.IntN(12) {
-				e := edit{key: keyOf((first + rng.IntN(width)) % keys)}
+				e := Edit{Key: keyOf((first + rng.IntN(width)) % keys)}
 				if rng.IntN(rounds/2) > round-rounds/4 { // first only puts, and last only removals
-					e.record = e.key + strings.Repeat("x", rng.IntN(padding))
+					e.Record = e.Key + strings.Repeat("x", rng.IntN(padding))
 				}
-				if batch[e.key], model[e.key] = e, e.record; e.record == "" {
-					delete(model, e.key)
+				if batch[e.Key], model[e.Key] = e, e.Record; e.Record == "" {
+					delete(model, e.Key)
 				}
 			}
 			edits := slices.Collect(maps.Values(batch))
@@ -60,7 +60,7 @@ func TestIndexMatchesAPlainSetAsItGrowsAndShrinks(t *testing.T) {
 			want := slices.Sorted(maps.Values(model))
 			require.True(t, slices.Equal(want, ix.records()), "seed %d, round %d", seed, round)
 			require.True(t, slices.Equal(before, old.records()), "an older index has changed")
-			c := cursor{index: ix}
+			c := cursor{tree: ix}
 			for range 100 {
 				key := keyOf(rng.IntN(keys + 1))
 				require.Equal(t, model[key], c.get(key))
@@ -71,9 +71,9 @@ func TestIndexMatchesAPlainSetAsItGrowsAndShrinks(t *testing.T) {
 		}
 		require.Greater(t, tallest, 1)
 
-		var removals []edit
+		var removals []Edit
 		for n := range keys {
-			removals = append(removals, edit{key: keyOf(n)})
+			removals = append(removals, Edit{Key: keyOf(n)})
 		}
 		require.Zero(t, ix.apply(removals))
 	}

@@ -1,4 +1,4 @@
-package store
+package index
 
 import (
 	"encoding/binary"
@@ -95,7 +95,7 @@ func encodeRow(rel tuple.Relationship) (row, error) {
 }
 
 // join returns the record of r in this order, and its key.
-func (o *order) join(r *row) edit {
+func (o *order) join(r *row) Edit {
 	size := fieldCount
 	for _, f := range &r.field {
 		size += len(f)
@@ -107,7 +107,7 @@ func (o *order) join(r *row) edit {
 		b.WriteByte(0)
 	}
 	b.WriteString(r.trailer)
-	return edit{key: b.String()[:size], record: b.String()}
+	return Edit{Key: b.String()[:size], Record: b.String()}
 }
 
 func (o *order) split(record string) row {
@@ -138,21 +138,56 @@ func (r *row) relationship() (tuple.Relationship, error) {
 		Resource: tuple.ObjectAndRelation{ObjectType: r.field[resourceType], ObjectID: r.field[resourceID], Relation: r.field[relation]},
 		Subject:  tuple.ObjectAndRelation{ObjectType: r.field[subjectType], ObjectID: r.field[subjectID], Relation: r.field[subjectRelation]},
 	}}
-	caveatAt := 1
 	if hasFlag(r.trailer, flagExpires) {
 		rel.OptionalExpiration = new(expiryOf(r.trailer))
-		caveatAt += expirySize
 	}
-	if hasFlag(r.trailer, flagCaveat) {
-		rel.OptionalCaveat = &core.ContextualizedCaveat{Context: &structpb.Struct{}}
-		if err := rel.OptionalCaveat.UnmarshalVT([]byte(r.trailer[caveatAt:])); err != nil {
-			return tuple.Relationship{}, fmt.Errorf("decode the caveat of %s: %w", tuple.StringWithoutCaveatOrExpiration(rel), err)
-		}
+	var err error
+	if rel.OptionalCaveat, err = caveatOf(r.trailer).Decode(); err != nil {
+		return tuple.Relationship{}, fmt.Errorf("decode the caveat of %s: %w", tuple.StringWithoutCaveatOrExpiration(rel), err)
 	}
 	return rel, nil
 }
 
-func decodeRecord(record string) (tuple.Relationship, error) {
+// A Caveat is a relationship's caveat name and context, encoded. It is "" when there is none.
+type Caveat string
+
+func caveatOf(trailer string) Caveat {
+	switch {
+	case !hasFlag(trailer, flagCaveat):
+		return ""
+	case hasFlag(trailer, flagExpires):
+		return Caveat(trailer[1+expirySize:])
+	}
+	return Caveat(trailer[1:])
+}
+
+// Decode returns nil for no caveat.
+func (c Caveat) Decode() (*core.ContextualizedCaveat, error) {
+	if c == "" {
+		return nil, nil
+	}
+	caveat := &core.ContextualizedCaveat{Context: &structpb.Struct{}}
+	return caveat, caveat.UnmarshalVT([]byte(c))
+}
+
+// EditOf returns the edit that stores a relationship.
+func EditOf(rel tuple.Relationship) (Edit, error) {
+	r, err := encodeRow(rel)
+	return resourceOrder.join(&r), err
+}
+
+// KeyOf returns the key that a record begins with.
+func KeyOf(record string) string {
+	return record[:len(record)-len(resourceOrder.split(record).trailer)]
+}
+
+// Expired reports whether a record's relationship has ended by now.
+func Expired(record string, now time.Time) bool {
+	return expiredAt(resourceOrder.split(record).trailer, now)
+}
+
+// Decode returns the relationship of a record.
+func Decode(record string) (tuple.Relationship, error) {
 	r := resourceOrder.split(record)
 	return r.relationship()
 }
