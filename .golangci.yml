@@ -9,6 +9,7 @@ linters:
     - bidichk
     - bodyclose
     - copyloopvar
+    - depguard
     - durationcheck
     - errname
     - errorlint
@@ -26,6 +27,137 @@ linters:
     - usetesting
     - wastedassign
   settings:
+    depguard:
+      # Imports point down the table in docs/architecture.md. Each rule lists what a layer may use.
+      rules:
+        product:
+          list-mode: lax
+          files: ["!$test", "!**/internal/lab/**"]
+          deny: [{pkg: github.com/remit-authz/remit/internal/lab, desc: the product never imports its test rigs}]
+        library:
+          list-mode: lax
+          files: ["${config-path}/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/remit-authz/remit/loadtest, desc: the load tester lies above the library}
+            - {pkg: github.com/remit-authz/remit/internal/load, desc: the load tester lies above the library}
+        text:
+          list-mode: lax
+          files: ["${config-path}/internal/text/**", "${config-path}/internal/wire/**", "!$test"]
+          deny: &upward [{pkg: github.com/remit-authz/remit, desc: imports point down the layers}]
+          allow:
+            - github.com/remit-authz/remit/internal/text
+        schema:
+          list-mode: lax
+          files: ["${config-path}/schema/*.go", "!$test"]
+          deny: *upward
+          allow:
+            - github.com/remit-authz/remit/internal/text
+        tuples:
+          list-mode: lax
+          files: ["${config-path}/tuples/*.go", "!$test"]
+          deny: *upward
+          allow:
+            - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/wire
+            - github.com/remit-authz/remit/schema
+        index:
+          list-mode: lax
+          files: ["${config-path}/internal/engine/index/**", "!$test"]
+          deny: *upward
+        trail:
+          list-mode: lax
+          files: ["${config-path}/internal/engine/trail/**", "!$test"]
+          deny: *upward
+          allow:
+            - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/wire
+            - github.com/remit-authz/remit/schema
+            - github.com/remit-authz/remit/tuples
+            - github.com/remit-authz/remit/internal/engine/index
+        sources:
+          list-mode: lax
+          files: ["${config-path}/internal/engine/store/**", "${config-path}/internal/engine/postgres/**", "!$test"]
+          deny: *upward
+          allow:
+            - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/wire
+            - github.com/remit-authz/remit/schema
+            - github.com/remit-authz/remit/tuples
+            - github.com/remit-authz/remit/internal/engine/index
+            - github.com/remit-authz/remit/internal/engine/trail
+        mirror:
+          list-mode: lax
+          files: ["${config-path}/internal/engine/mirror/**", "!$test"]
+          deny: *upward
+          allow:
+            - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/wire
+            - github.com/remit-authz/remit/schema
+            - github.com/remit-authz/remit/tuples
+            - github.com/remit-authz/remit/internal/engine/index
+            - github.com/remit-authz/remit/internal/engine/trail
+            - github.com/remit-authz/remit/internal/engine/postgres
+        fastpath:
+          list-mode: lax
+          files: ["${config-path}/internal/engine/fastpath/**", "!$test"]
+          deny: *upward
+          allow:
+            - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/wire
+            - github.com/remit-authz/remit/schema
+            - github.com/remit-authz/remit/tuples
+            - github.com/remit-authz/remit/internal/engine/index
+        server:
+          list-mode: lax
+          files: ["${config-path}/internal/engine/server/**", "!$test"]
+          deny: *upward
+          allow:
+            - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/wire
+            - github.com/remit-authz/remit/schema
+            - github.com/remit-authz/remit/tuples
+            - github.com/remit-authz/remit/internal/engine
+        roles:
+          list-mode: lax
+          files: ["${config-path}/roles/*.go", "!$test"]
+          deny: *upward
+          allow:
+            - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/wire
+            - github.com/remit-authz/remit/schema
+            - github.com/remit-authz/remit/tuples
+        bootstrap:
+          list-mode: lax
+          files: ["${config-path}/bootstrap/*.go", "!$test"]
+          deny: *upward
+          allow:
+            - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/wire
+            - github.com/remit-authz/remit/schema
+            - github.com/remit-authz/remit/tuples
+            - github.com/remit-authz/remit/roles
+        web:
+          list-mode: lax
+          files: ["${config-path}/internal/web/**", "!$test"]
+          deny: *upward
+          allow:
+            - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/wire
+            - github.com/remit-authz/remit/schema
+            - github.com/remit-authz/remit/tuples
+            - github.com/remit-authz/remit/roles
+            - github.com/remit-authz/remit/bootstrap
+            - github.com/remit-authz/remit/internal/web
+        load:
+          list-mode: lax
+          files: ["${config-path}/loadtest/*.go", "${config-path}/internal/load/**", "!$test"]
+          deny: *upward
+          allow:
+            - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/wire
+            - github.com/remit-authz/remit/schema
+            - github.com/remit-authz/remit/tuples
+            - github.com/remit-authz/remit/internal/load
     nolintlint:
       require-explanation: true
       require-specific: true
