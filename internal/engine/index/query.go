@@ -11,18 +11,19 @@ import (
 	"github.com/authzed/spicedb/pkg/tuple"
 )
 
-// A query is a filter turned into a scan of the index that suits it.
+// A query is a filter turned into a scan of the direction that suits it.
 type query struct {
 	pattern pattern
 	// alternatives holds a pattern for each subject selector, when there are several:
 	// pattern is then their hull.
 	alternatives []pattern
-	order        *order
-	cursor       cursor
+	tuples       Tuples
+	direction    direction
+	reads        int // for the tests that bound a query's cost
 }
 
 func (t Tuples) plan(filter datastore.RelationshipsFilter) *query {
-	q := &query{}
+	q := &query{tuples: t}
 	q.pattern[resourceType] = oneOf(filter.OptionalResourceType)
 	q.pattern[resourceID] = oneOf(filter.OptionalResourceIds...)
 	q.pattern[resourceID].prefix = filter.OptionalResourceIDPrefix
@@ -42,20 +43,11 @@ func (t Tuples) plan(filter datastore.RelationshipsFilter) *query {
 	}
 
 	p := &q.pattern
-	bySubject := p[resourceID].oneOf == nil && p[subjectID].narrow() ||
-		!p[resourceID].narrow() && !p[resourceType].narrow() && p[subjectType].narrow()
-	q.use(t, &resourceOrder)
-	if bySubject {
-		q.use(t, &subjectOrder)
+	if p[resourceID].oneOf == nil && p[subjectID].narrow() ||
+		!p[resourceID].narrow() && !p[resourceType].narrow() && p[subjectType].narrow() {
+		q.direction = bySubject
 	}
 	return q
-}
-
-func (q *query) use(t Tuples, o *order) {
-	q.order, q.cursor = o, cursor{tree: t.byResource}
-	if o == &subjectOrder {
-		q.cursor.tree = t.bySubject
-	}
 }
 
 func subjectPattern(selector datastore.SubjectsSelector) pattern {
@@ -75,36 +67,30 @@ func subjectPattern(selector datastore.SubjectsSelector) pattern {
 	return p
 }
 
-// rows yields what matches the key fields, expired or not, in the wanted order and after a position.
-func (q *query) rows(want *order, after options.Cursor) iter.Seq[row] {
-	from := ""
-	if after != nil {
-		position := rowOf(after.RelationshipReference)
-		key := want.join(&position).Key
-		from = key[:len(key)-1] + "\x01"
+// rows yields what matches the key fields, expired or not, in the wanted order and after a
+// position. A row is valid until the next one.
+func (q *query) rows(want direction, position options.Cursor) iter.Seq[*row] {
+	var after *row
+	if position != nil {
+		after = new(rowOf(position.RelationshipReference))
 	}
-	if want == q.order {
-		return func(yield func(row) bool) {
-			for _, r := range q.pattern.scan(&q.cursor, q.order, from) {
-				if q.selects(&r) && !yield(r) {
-					return
-				}
-			}
+	if want == q.direction {
+		return func(yield func(*row) bool) {
+			s := scan{Tuples: q.tuples, pattern: &q.pattern, direction: want, after: after}
+			s.visit = func(r *row) bool { return !q.selects(r) || yield(r) }
+			s.run()
+			q.reads = s.reads
 		}
 	}
-	return func(yield func(row) bool) {
-		var records []string
-		for r := range q.rows(q.order, nil) {
-			if record := want.join(&r).Record; record >= from {
-				records = append(records, record)
+	return func(yield func(*row) bool) {
+		var rows []*row
+		for r := range q.rows(q.direction, nil) {
+			if after == nil || orders[want].compare(r, after) > 0 {
+				rows = append(rows, new(*r))
 			}
 		}
-		slices.Sort(records)
-		for _, record := range records {
-			if !yield(want.split(record)) {
-				return
-			}
-		}
+		slices.SortFunc(rows, orders[want].compare)
+		slices.Values(rows)(yield)
 	}
 }
 
@@ -129,16 +115,16 @@ func (t Tuples) Query(ctx context.Context, filter datastore.RelationshipsFilter,
 		return nil, err
 	}
 	q := t.plan(filter)
-	want := q.order
+	want := q.direction
 	switch opts.Sort {
 	case options.ByResource:
-		want = &resourceOrder
+		want = byResource
 	case options.BySubject:
-		want = &subjectOrder
+		want = bySubject
 	case options.Unsorted, options.ChooseEfficient:
 	}
 	if !q.pattern[resourceID].narrow() && !q.pattern[subjectID].narrow() {
-		q.use(t, want) // neither index has an ID to go by, so take the one that needs no sorting
+		q.direction = want // neither direction has an ID to go by, so take the one that needs no sorting
 	}
 	traits := datastore.RelationshipsFilter{
 		OptionalCaveatNameFilter: filter.OptionalCaveatNameFilter,

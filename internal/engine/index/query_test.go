@@ -50,7 +50,7 @@ func TestQueriesWithAnIDReadLittleMoreThanTheyReturn(t *testing.T) {
 		"busy subject, prefix":     {filter{OptionalResourceIDPrefix: "p299", OptionalSubjectsSelectors: user("busy")}, 11},
 	} {
 		q := all.plan(test.filter)
-		require.Len(t, slices.Collect(q.rows(q.order, nil)), test.want, name)
-		require.LessOrEqual(t, q.cursor.reads, test.want+10, name)
+		require.Len(t, slices.Collect(q.rows(q.direction, nil)), test.want, name)
+		require.LessOrEqual(t, q.reads, test.want+10, name)
 	}
 }

@@ -34,14 +34,13 @@ const (
 	fieldCount
 )
 
-// An order says which field comes at each place of a key. Both put an ID last, so that the
-// far ends of one kind of edge are adjacent and sorted.
+// An order says which fields a direction sorts by, first to last.
 type order [fieldCount]int
 
-var (
-	resourceOrder = order{resourceType, resourceID, relation, subjectType, subjectRelation, subjectID}
-	subjectOrder  = order{subjectType, subjectID, subjectRelation, resourceType, relation, resourceID}
-)
+var orders = [...]order{
+	byResource: {resourceType, resourceID, relation, subjectType, subjectRelation, subjectID},
+	bySubject:  {subjectType, subjectID, subjectRelation, resourceType, relation, resourceID},
+}
 
 // A row is a record taken apart. Its strings share the record's memory.
 type row struct {
@@ -94,25 +93,38 @@ func encodeRow(rel tuple.Relationship) (row, error) {
 	return r, nil
 }
 
-// join returns the record of r in this order, and its key.
-func (o *order) join(r *row) Edit {
+func (o *order) compare(a, b *row) int {
+	for _, f := range o {
+		if c := strings.Compare(a.field[f], b.field[f]); c != 0 {
+			return c
+		}
+	}
+	return 0
+}
+
+func (r *row) kind() kindNames {
+	return kindNames{r.field[resourceType], r.field[relation], r.field[subjectType], r.field[subjectRelation]}
+}
+
+// edit returns the row's record, and its key.
+func (r *row) edit() Edit {
 	size := fieldCount
 	for _, f := range &r.field {
 		size += len(f)
 	}
 	var b strings.Builder
 	b.Grow(size + len(r.trailer))
-	for _, f := range o {
-		b.WriteString(r.field[f])
+	for _, f := range &r.field {
+		b.WriteString(f)
 		b.WriteByte(0)
 	}
 	b.WriteString(r.trailer)
 	return Edit{Key: b.String()[:size], Record: b.String()}
 }
 
-func (o *order) split(record string) row {
+func split(record string) row {
 	var r row
-	for _, f := range o {
+	for f := range r.field {
 		end := strings.IndexByte(record, 0)
 		r.field[f], record = record[:end], record[end+1:]
 	}
@@ -173,21 +185,21 @@ func (c Caveat) Decode() (*core.ContextualizedCaveat, error) {
 // EditOf returns the edit that stores a relationship.
 func EditOf(rel tuple.Relationship) (Edit, error) {
 	r, err := encodeRow(rel)
-	return resourceOrder.join(&r), err
+	return r.edit(), err
 }
 
 // KeyOf returns the key that a record begins with.
 func KeyOf(record string) string {
-	return record[:len(record)-len(resourceOrder.split(record).trailer)]
+	return record[:len(record)-len(split(record).trailer)]
 }
 
 // Expired reports whether a record's relationship has ended by now.
 func Expired(record string, now time.Time) bool {
-	return expiredAt(resourceOrder.split(record).trailer, now)
+	return expiredAt(split(record).trailer, now)
 }
 
 // Decode returns the relationship of a record.
 func Decode(record string) (tuple.Relationship, error) {
-	r := resourceOrder.split(record)
+	r := split(record)
 	return r.relationship()
 }

@@ -1,20 +1,34 @@
 package index
 
 import (
-	"strings"
 	"sync"
 	"time"
-	"unsafe"
+
+	"github.com/authzed/spicedb/pkg/tuple"
 )
 
-// A Snapshot follows the unexpired edges of a state, without allocating. It is for one goroutine,
-// and must not be used after Release. The IDs that it returns stay valid.
+// A Snapshot follows the unexpired edges of a state. It is for one goroutine, and must not be used
+// after Release or Discard.
 type Snapshot struct {
-	byResource cursor
-	bySubject  cursor
-	key        []byte
-	ahead      time.Duration
-	now        time.Time // read at the first relationship that can expire
+	session
+	arena arena
+	touched byte // only keeps the compiler from dropping page.touch
+}
+
+type session struct {
+	legend *legend
+	tables [][2]table
+	ahead  time.Duration
+	now    time.Time // read at the first relationship that can expire
+	// reached holds the last object of a few types, in each direction.
+	reached [2][reachedTypes]reached
+}
+
+const reachedTypes = 4
+
+type reached struct {
+	table      *table
+	id, object string
 }
 
 var snapshots = sync.Pool{New: func() any { return new(Snapshot) }}
@@ -22,34 +36,88 @@ var snapshots = sync.Pool{New: func() any { return new(Snapshot) }}
 // Snapshot opens the state for reading.
 func (st *State) Snapshot() *Snapshot {
 	sn, _ := snapshots.Get().(*Snapshot)
-	sn.byResource.tree, sn.bySubject.tree, sn.ahead = st.Tuples.byResource, st.Tuples.bySubject, st.Ahead
+	sn.legend, sn.tables, sn.ahead = st.Tuples.legend, st.Tuples.tables, st.Ahead
 	return sn
 }
 
-// Release gives the snapshot back for reuse.
+// Release gives the snapshot back for reuse. The IDs that it returned stay valid.
 func (sn *Snapshot) Release() {
-	*sn = Snapshot{key: sn.key}
+	sn.session = session{}
+	sn.arena.keep()
 	snapshots.Put(sn)
+}
+
+// Discard is Release for a caller that keeps none of the IDs. Their memory is used again, so that
+// a check allocates nothing.
+func (sn *Snapshot) Discard() {
+	sn.arena.rewind()
+	sn.Release()
+}
+
+func (sn *Snapshot) last(k *numbered, d direction) (*table, *reached) {
+	return &sn.tables[k.ends[d]][d], &sn.reached[d][uint(k.ends[d])%reachedTypes]
+}
+
+func (sn *Snapshot) group(k *numbered, d direction, id string) (*table, group) {
+	t, last := sn.last(k, d)
+	if last.table != t || last.id != id {
+		leaf := t.objects.leafFor(id)
+		sn.touched = leaf.touch()
+		last.take(t, id, leaf)
+	}
+	return t, groupOf(last.object, k.number)
+}
+
+func (r *reached) take(t *table, id string, leaf page) {
+	r.table, r.id = t, id
+	r.object, _ = leaf.get(id)
+}
+
+// Reach is a hint that a check of this resource and subject begins. Most of a check is the wait for
+// their two pages, and here the processor waits for both at once. Only the types of kind matter.
+func (sn *Snapshot) Reach(kind *Kind, resourceID, subjectID string) {
+	k := sn.legend.find(kind)
+	if k == nil {
+		return
+	}
+	resources, resource := sn.last(k, byResource)
+	subjects, subject := sn.last(k, bySubject)
+	first, second := &resources.objects, &subjects.objects
+	for first.children != nil || second.children != nil {
+		first, second = first.child(resourceID), second.child(subjectID)
+		sn.touched = first.page.touch() + second.page.touch()
+	}
+	resource.take(resources, resourceID, first.page)
+	subject.take(subjects, subjectID, second.page)
 }
 
 // Has reports whether the relationship exists, and returns its caveat.
 //
-// A check asks about one subject again and again, and that subject's records lie together. So
-// unless the resource's page is at hand, the subject index is the quicker, however large the
-// organization.
-func (sn *Snapshot) Has(k *Kind, resourceID, subjectID string) (Caveat, bool) {
-	sn.forward(k, resourceID)
-	sn.key = append(append(sn.key, subjectID...), 0)
-	c := &sn.byResource
-	if c.leaf != "" && !c.near(sn.keyString()) {
-		sn.backward(k, subjectID)
-		sn.key, c = append(append(sn.key, resourceID...), 0), &sn.bySubject
-	}
-	record := c.get(sn.keyString())
-	if record == "" || sn.expired(record[len(sn.key):]) {
+// A check asks about one subject again and again, so the answer comes from the subject's edges,
+// however large the organization. The resource's serve for a wildcard, which would displace the
+// subject, and for a subject that has very many.
+func (sn *Snapshot) Has(kind *Kind, resourceID, subjectID string) (Caveat, bool) {
+	k := sn.legend.find(kind)
+	if k == nil {
 		return "", false
 	}
-	return caveatOf(record[len(sn.key):]), true
+	var t *table
+	var g group
+	near, far := subjectID, resourceID
+	if subjectID != tuple.PublicWildcard {
+		if t, g = sn.group(k, bySubject, subjectID); g == (group{}) {
+			return "", false
+		}
+	}
+	if g.edges == "" {
+		t, g = sn.group(k, byResource, resourceID)
+		near, far = far, near
+	}
+	trailer, found := t.find(g, near, k.number, far, &sn.arena)
+	if !found || sn.expired(trailer) {
+		return "", false
+	}
+	return caveatOf(trailer), true
 }
 
 // Edges steps through the far ends of one object's edges of one kind, in the order of their IDs.
@@ -58,81 +126,65 @@ type Edges struct {
 	ID     string
 	Caveat Caveat
 
-	snapshot       *Snapshot
-	kind           *Kind
-	near           string
-	backward       bool
-	started, ended bool
+	snapshot *Snapshot // nil once there are no more
+	walk     walk
+	started  bool
 }
 
 // Subjects returns the subjects of a resource whose IDs are above after.
-func (sn *Snapshot) Subjects(k *Kind, resourceID, after string) Edges {
-	return Edges{ID: after, snapshot: sn, kind: k, near: resourceID}
+func (sn *Snapshot) Subjects(k *Kind, resourceID, after string) (e Edges) {
+	sn.open(&e, k, byResource, resourceID, after)
+	return e
 }
 
 // Resources returns the resources of a subject whose IDs are above after.
-func (sn *Snapshot) Resources(k *Kind, subjectID, after string) Edges {
-	return Edges{ID: after, snapshot: sn, kind: k, near: subjectID, backward: true}
+func (sn *Snapshot) Resources(k *Kind, subjectID, after string) (e Edges) {
+	sn.open(&e, k, bySubject, subjectID, after)
+	return e
+}
+
+func (sn *Snapshot) open(e *Edges, kind *Kind, d direction, id, after string) {
+	e.ID = after
+	if k := sn.legend.find(kind); k != nil {
+		if t, g := sn.group(k, d, id); g != (group{}) {
+			e.snapshot, e.walk = sn, t.walk(g, id, k.number, &sn.arena)
+		}
+	}
 }
 
 // Next moves to the next edge, and reports whether there is one.
-func (e *Edges) Next() bool { return e.find(e.ID, 1) }
+func (e *Edges) Next() bool { return e.snapshot != nil && e.step() }
+
+func (e *Edges) step() bool {
+	if e.started || e.ID == "" {
+		return e.settle(e.walk.next())
+	}
+	return e.settle(e.walk.seek(e.ID) && (e.walk.id != e.ID || e.walk.next()))
+}
 
 // Seek moves on to the first edge whose ID is not below id, and reports whether there is one. It
 // stays at an edge that already is.
 func (e *Edges) Seek(id string) bool {
 	switch {
-	case id > e.ID:
-		return e.find(id, 0)
-	case e.started:
-		return !e.ended
-	}
-	return e.Next()
-}
-
-func (e *Edges) find(id string, end byte) bool {
-	if e.ended {
+	case e.snapshot == nil:
 		return false
+	case id > e.ID:
+		return e.settle(e.walk.seek(id))
 	}
-	sn := e.snapshot
-	c := &sn.byResource
-	if e.started = true; e.backward {
-		sn.backward(e.kind, e.near)
-		c = &sn.bySubject
+	return e.started || e.step()
+}
+
+func (e *Edges) settle(found bool) bool {
+	for found && e.snapshot.expired(e.walk.trailer) {
+		found = e.walk.next()
+	}
+	if e.started = true; found {
+		e.ID, e.Caveat = e.walk.id, caveatOf(e.walk.trailer)
 	} else {
-		sn.forward(e.kind, e.near)
+		e.snapshot = nil
 	}
-	size := len(sn.key)
-	sn.key = append(append(sn.key, id...), end)
-	key := sn.keyString()
-	for record, ok := c.seek(key); ok && strings.HasPrefix(record, key[:size]); record, ok = c.next() {
-		if found, trailer, _ := strings.Cut(record[size:], "\x00"); !sn.expired(trailer) {
-			e.ID, e.Caveat = found, caveatOf(trailer)
-			return true
-		}
-	}
-	e.ended = true
-	return false
+	return found
 }
-
-func (sn *Snapshot) forward(k *Kind, id string) {
-	sn.start(k.ResourceType, id, k.Relation, k.SubjectType, k.SubjectRelation)
-}
-
-func (sn *Snapshot) backward(k *Kind, id string) {
-	sn.start(k.SubjectType, id, k.SubjectRelation, k.ResourceType, k.Relation)
-}
-
-func (sn *Snapshot) start(a, b, c, d, e string) {
-	k := append(append(sn.key[:0], a...), 0)
-	k = append(append(k, b...), 0)
-	k = append(append(k, c...), 0)
-	k = append(append(k, d...), 0)
-	sn.key = append(append(k, e...), 0)
-}
-
-// keyString is valid until the key is next written. A copy would be the only allocation of a check.
-func (sn *Snapshot) keyString() string { return unsafe.String(unsafe.SliceData(sn.key), len(sn.key)) }
 
 func (sn *Snapshot) expired(trailer string) bool {
 	if !hasFlag(trailer, flagExpires) {

@@ -5,6 +5,7 @@ package index
 import (
 	"iter"
 	"slices"
+	"time"
 
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/tuple"
@@ -13,33 +14,32 @@ import (
 // Tuples is an immutable set of relationships, which any number of goroutines may read without a
 // lock. It shares most of its memory with the sets that it came from. The zero value is empty.
 type Tuples struct {
-	byResource, bySubject tree
-	count                 int
+	legend  *legend
+	tables  [][2]table // by the number of a type, then by direction
+	count   int
+	written int64
 }
 
 // Len counts expired relationships too.
 func (t Tuples) Len() int { return t.count }
 
-// Apply returns the set with edits made, which must be sorted and have distinct keys.
-func (t Tuples) Apply(edits []Edit) Tuples {
-	if len(edits) == 0 {
-		return t
+// BytesBeyond is about the most memory that the set takes beyond an earlier one that it came from.
+func (t Tuples) BytesBeyond(earlier Tuples) int64 { return t.written - earlier.written }
+
+// Get returns the record under key, or "".
+func (t Tuples) Get(key string) string {
+	r := split(key)
+	k := t.legend.named(r.kind())
+	if k == nil {
+		return ""
 	}
-	stored, turned := t.Finder(), make([]Edit, len(edits))
-	for i, e := range edits {
-		if stored.Get(e.Key) != "" {
-			t.count--
-		}
-		r := resourceOrder.split(max(e.Key, e.Record))
-		if turned[i] = subjectOrder.join(&r); e.Record == "" {
-			turned[i].Record = ""
-		} else {
-			t.count++
-		}
+	edges := &t.tables[k.ends[byResource]][byResource]
+	object, _ := edges.objects.get(r.field[resourceID])
+	trailer, found := edges.find(groupOf(object, k.number), r.field[resourceID], k.number, r.field[subjectID], new(arena))
+	if !found {
+		return ""
 	}
-	sortEdits(turned)
-	t.byResource, t.bySubject = t.byResource.apply(edits), t.bySubject.apply(turned)
-	return t
+	return key + trailer
 }
 
 // Update returns the set after touches and deletes, made as if one by one.
@@ -71,10 +71,19 @@ func lastOfEach(edits []Edit) []Edit {
 
 // Records yields the records whose keys match a filter, expired or not, in no promised order.
 func (t Tuples) Records(filter datastore.RelationshipsFilter) iter.Seq[string] {
+	return t.records(filter, func(*row) bool { return true })
+}
+
+// ExpiredBy yields the records of the relationships that end no later than at.
+func (t Tuples) ExpiredBy(at time.Time) iter.Seq[string] {
+	return t.records(datastore.RelationshipsFilter{}, func(r *row) bool { return expiredAt(r.trailer, at) })
+}
+
+func (t Tuples) records(filter datastore.RelationshipsFilter, wanted func(*row) bool) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		q := t.plan(filter)
-		for r := range q.rows(q.order, nil) {
-			if !yield(resourceOrder.join(&r).Record) {
+		for r := range q.rows(q.direction, nil) {
+			if wanted(r) && !yield(r.edit().Record) {
 				return
 			}
 		}
@@ -84,35 +93,10 @@ func (t Tuples) Records(filter datastore.RelationshipsFilter) iter.Seq[string] {
 // All yields every relationship, expired or not, sorted by resource.
 func (t Tuples) All() iter.Seq2[tuple.Relationship, error] {
 	return func(yield func(tuple.Relationship, error) bool) {
-		for record := range t.Records(datastore.RelationshipsFilter{}) {
-			if rel, err := Decode(record); !yield(rel, err) || err != nil {
+		for r := range t.plan(datastore.RelationshipsFilter{}).rows(byResource, nil) {
+			if rel, err := r.relationship(); !yield(rel, err) || err != nil {
 				return
 			}
 		}
 	}
 }
-
-// A Finder looks records up, quickest in the order of their keys. It is for one goroutine.
-type Finder struct{ cursor cursor }
-
-// Finder returns a finder over the set.
-func (t Tuples) Finder() *Finder { return &Finder{cursor{tree: t.byResource}} }
-
-// Get returns the record under key, or "".
-func (f *Finder) Get(key string) string { return f.cursor.get(key) }
-
-// A Loader builds a set from relationships that come in any order. Of two with one key, the later
-// one stays. The zero value is ready to use.
-type Loader struct{ edits []Edit }
-
-// Add takes one relationship.
-func (l *Loader) Add(rel tuple.Relationship) error {
-	e, err := EditOf(rel)
-	if err == nil {
-		l.edits = append(l.edits, e)
-	}
-	return err
-}
-
-// Tuples returns all that was added.
-func (l *Loader) Tuples() Tuples { return Tuples{}.Apply(lastOfEach(l.edits)) }

@@ -78,9 +78,8 @@ func (s *Store) removeExpired(ctx context.Context, before time.Time) error {
 				return err
 			}
 			var mutations []mutation
-			stored := current.Tuples.Finder()
 			for _, record := range batch {
-				if m := deletion(record); stored.Get(m.Key) == record { // not renewed since the scan
+				if m := deletion(record); current.Tuples.Get(m.Key) == record { // not renewed since the scan
 					mutations = append(mutations, m)
 				}
 			}

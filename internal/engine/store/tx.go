@@ -99,11 +99,10 @@ func (t *tx) mutate(mutations []mutation) (uint64, error) {
 	}
 	var applied uint64
 	now := time.Now()
-	stored := st.Tuples.Finder()
 	changes := make([]change, 0, len(mutations))
 	for _, m := range index.SortedStable(mutations, func(m *mutation) string { return m.Key }) {
 		if len(changes) == 0 || changes[len(changes)-1].key != m.Key {
-			record := stored.Get(m.Key)
+			record := st.Tuples.Get(m.Key)
 			changes = append(changes, change{m.Key, record, record})
 		}
 		c := &changes[len(changes)-1]
