@@ -23,7 +23,7 @@ type Config struct {
 	// DataDir holds the embedded store. It is created if it is missing.
 	DataDir string
 	// Datastore is "embedded", the default, or SpiceDB's "memory", "postgres" or "cockroachdb".
-	// The fast path serves the embedded store only.
+	// The fast path serves the embedded store and PostgreSQL.
 	Datastore string
 	// DatastoreURI locates a SQL datastore. Prepare it with Migrate.
 	DatastoreURI string
@@ -32,7 +32,8 @@ type Config struct {
 	// AuditRetention is how long the embedded store keeps its audit trail. The default is 400 days.
 	AuditRetention time.Duration
 	// Quantization is how long a SQL datastore reuses one revision for requests that ask for no
-	// particular consistency. The default is five seconds.
+	// particular consistency. The default is five seconds. With the fast path on PostgreSQL, no
+	// read is stale, whatever this says.
 	Quantization time.Duration
 	// DisableFastPath sends every request through SpiceDB.
 	DisableFastPath bool
@@ -52,6 +53,18 @@ type Config struct {
 	DispatchCAFile   string
 	// DispatchPlaintext allows a DispatchAddr that is not loopback and has no TLS.
 	DispatchPlaintext bool
+
+	// Lease is how long a node on PostgreSQL answers from memory before it asks the database again.
+	// Each write is acknowledged that long after its commit, so that no node can then miss it. The
+	// default is 20 ms, and the range 1 ms to 5 s. Writes wait for the longest lease of any node.
+	Lease time.Duration
+	// MirrorMaxTuples is the most tuples that a node on PostgreSQL holds in memory. With more in the
+	// database, SpiceDB answers. The default is 20 million.
+	MirrorMaxTuples int
+	// ReadConnections and WriteConnections limit SpiceDB's connections to a SQL datastore. The
+	// defaults are 4 and 5 on PostgreSQL, and 20 and 10 on CockroachDB.
+	ReadConnections  int
+	WriteConnections int
 }
 
 // An Engine is an open datastore with SpiceDB in front of it. It is safe for concurrent use, and

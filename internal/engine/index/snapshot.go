@@ -11,7 +11,7 @@ import (
 // after Release or Discard.
 type Snapshot struct {
 	session
-	arena arena
+	arena   arena
 	touched byte // only keeps the compiler from dropping page.touch
 }
 

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/remit-authz/remit/internal/engine/mirror"
 	"github.com/remit-authz/remit/internal/engine/store"
 )
 
@@ -54,6 +55,11 @@ type Config struct {
 	DispatchKeyFile   string
 	DispatchCAFile    string
 	DispatchPlaintext bool
+
+	Lease            time.Duration
+	MirrorMaxTuples  int
+	ReadConnections  int
+	WriteConnections int
 }
 
 func (c *Config) sql() bool { return c.Datastore == Postgres || c.Datastore == CockroachDB }
@@ -82,7 +88,38 @@ func (c *Config) complete() error {
 	case clustered && c.DispatchToken == "":
 		return errors.New("a dispatch cluster needs --dispatch-token, the same on every node")
 	case c.DispatchAddr != "" && c.DispatchCertFile == "" && !c.DispatchPlaintext:
-		return requireLoopback("dispatch", c.DispatchAddr)
+		return cmp.Or(requireLoopback("dispatch", c.DispatchAddr), c.completeSQL())
+	}
+	return c.completeSQL()
+}
+
+// The connections of a node to PostgreSQL, for SpiceDB's reads and writes.
+const (
+	DefaultReadConnections  = 4
+	DefaultWriteConnections = 5
+	maxConnections          = 1000
+	// minConnections leaves one for requests while garbage collection or a stream holds another.
+	minConnections = 2
+)
+
+func (c *Config) completeSQL() error {
+	badPool := func(size int) bool { return size != 0 && (size < minConnections || size > maxConnections) }
+	switch {
+	case c.Datastore != Postgres && (c.Lease != 0 || c.MirrorMaxTuples != 0):
+		return fmt.Errorf("--lease and --mirror-max-tuples need --datastore postgres, not %s", c.Datastore)
+	case !c.sql() && (c.ReadConnections != 0 || c.WriteConnections != 0):
+		return fmt.Errorf("connection limits need --datastore postgres or cockroachdb, not %s", c.Datastore)
+	case c.Lease != 0 && (c.Lease < mirror.MinLease || c.Lease > mirror.MaxLease):
+		return fmt.Errorf("--lease is %s; use %s to %s", c.Lease, mirror.MinLease, mirror.MaxLease)
+	case c.MirrorMaxTuples < 0:
+		return fmt.Errorf("--mirror-max-tuples is %d; use 1 or more", c.MirrorMaxTuples)
+	case badPool(c.ReadConnections):
+		return fmt.Errorf("--datastore-read-connections is %d; use %d to %d", c.ReadConnections, minConnections, maxConnections)
+	case badPool(c.WriteConnections):
+		return fmt.Errorf("--datastore-write-connections is %d; use %d to %d", c.WriteConnections, minConnections, maxConnections)
+	case c.Datastore == Postgres:
+		c.Lease, c.MirrorMaxTuples = cmp.Or(c.Lease, mirror.DefaultLease), cmp.Or(c.MirrorMaxTuples, mirror.DefaultMaxTuples)
+		c.ReadConnections, c.WriteConnections = cmp.Or(c.ReadConnections, DefaultReadConnections), cmp.Or(c.WriteConnections, DefaultWriteConnections)
 	}
 	return nil
 }

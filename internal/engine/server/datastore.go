@@ -20,6 +20,7 @@ import (
 	"github.com/authzed/spicedb/pkg/datastore/queryshape"
 	"github.com/authzed/spicedb/pkg/migrate"
 	core "github.com/authzed/spicedb/pkg/proto/core/v1"
+	"github.com/remit-authz/remit/internal/engine/mirror"
 	"github.com/remit-authz/remit/internal/engine/store"
 )
 
@@ -65,6 +66,8 @@ func (s *Server) openDatastore(ctx context.Context) error {
 		dsconfig.WithGCWindow(c.GCWindow),
 		dsconfig.WithRevisionQuantization(c.quantization()),
 		dsconfig.WithEnableRevisionHeartbeat(true),
+		dsconfig.WithReadConnPool(limited(dsconfig.DefaultReadConnPool(), c.ReadConnections)),
+		dsconfig.WithWriteConnPool(limited(dsconfig.DefaultWriteConnPool(), c.WriteConnections)),
 		// These would be registered globally, and a second engine in the process would fail.
 		dsconfig.WithEnableDatastoreMetrics(false),
 	)
@@ -77,7 +80,18 @@ func (s *Server) openDatastore(ctx context.Context) error {
 		s.firstRevision = head.Revision
 		return err
 	}
+	if c.Datastore == Postgres {
+		return s.openMirror(ctx)
+	}
 	return nil
+}
+
+// limited makes a pool open its connections as it needs them, and close those that lie idle.
+func limited(pool *dsconfig.ConnPoolConfig, size int) dsconfig.ConnPoolConfig {
+	if size > 0 {
+		pool.MaxOpenConns, pool.MinOpenConns, pool.MaxIdleTime = size, 1, time.Minute
+	}
+	return *pool
 }
 
 func migrationConfig(c *Config) *migration.Config {
@@ -110,19 +124,27 @@ func Migrate(ctx context.Context, c Config) error {
 		return err
 	}
 	ctx = spiceLogger(c.Logger, c.DatastoreURI).WithContext(ctx)
-	err := requireMigrated(ctx, &c)
+	err := migrateSpiceDB(ctx, &c)
+	if err == nil && c.Datastore == Postgres {
+		err = mirror.Prepare(ctx, c.DatastoreURI)
+	}
+	return scrub(err, c.DatastoreURI)
+}
+
+func migrateSpiceDB(ctx context.Context, c *Config) error {
+	err := requireMigrated(ctx, c)
 	if !errors.Is(err, errUnmigrated) {
-		return scrub(err, c.DatastoreURI)
+		return err
 	}
 	// Each step is guarded by the version before it, so the loser of a race fails, and goes on
 	// from where the winner is.
 	for attempt := range 8 {
-		if err = migration.Run(ctx, migrationConfig(&c), migrate.Head); err == nil || ctx.Err() != nil {
+		if err = migration.Run(ctx, migrationConfig(c), migrate.Head); err == nil || ctx.Err() != nil {
 			break
 		}
 		time.Sleep(time.Duration(attempt+1) * 100 * time.Millisecond)
 	}
-	return scrub(err, c.DatastoreURI)
+	return err
 }
 
 var passwordForms = regexp.MustCompile(`://[^:/@]*:(.+)@|password\s*=\s*(?:'((?:[^'\\]|\\.)+)'|([^\s&]+))`)

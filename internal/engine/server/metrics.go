@@ -25,8 +25,9 @@ type metrics struct {
 	registry         *prometheus.Registry
 }
 
+var buckets = []float64{1e-6, 2.5e-6, 5e-6, 1e-5, 2.5e-5, 5e-5, 1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.1, 0.25, 1, 10}
+
 func newMetrics(s *Server) *metrics {
-	buckets := []float64{1e-6, 2.5e-6, 5e-6, 1e-5, 2.5e-5, 5e-5, 1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.1, 0.25, 1, 10}
 	m := &metrics{
 		registry: prometheus.NewRegistry(),
 		latency: prometheus.NewHistogramVec(prometheus.HistogramOpts{
@@ -49,13 +50,18 @@ func newMetrics(s *Server) *metrics {
 			Name: "remit_open_streams", Help: "Streaming calls in progress.",
 		}, func() float64 { return float64(s.openStreams.Load()) }),
 		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
-			Name: "remit_tuples", Help: "Relationships stored; an estimate on a SQL datastore.",
+			Name: "remit_tuples", Help: "Relationships stored; an estimate on a SQL datastore that is not held in memory.",
 		}, s.tupleCount),
 	)
 	return m
 }
 
 func (s *Server) tupleCount() float64 {
+	if s.mirror != nil {
+		if stats := s.mirror.Stats(); stats.Loaded {
+			return float64(stats.Tuples)
+		}
+	}
 	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
 	defer cancel()
 	stats, err := s.datastore.Statistics(ctx)

@@ -15,6 +15,7 @@ import (
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/schemautil"
 	"github.com/remit-authz/remit/internal/engine/fastpath"
+	"github.com/remit-authz/remit/internal/engine/mirror"
 	"github.com/remit-authz/remit/internal/engine/store"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/schema"
@@ -30,6 +31,7 @@ type Server struct {
 	config        Config
 	datastore     datastore.Datastore
 	store         *store.Store       // nil on other datastores
+	mirror        *mirror.Mirror     // nil but on PostgreSQL
 	firstRevision datastore.Revision // of the memory datastore
 	services      services
 	fast          *fastpath.Path // nil when there is no fast path
@@ -78,8 +80,8 @@ func (s *Server) start(ctx context.Context) error {
 	if err := s.seedSchema(store.WithCaller(ctx, LocalCaller)); err != nil {
 		return fmt.Errorf("write the built-in schema: %w", err)
 	}
-	if s.store != nil && !s.config.DisableFastPath {
-		s.fast = fastpath.New(s.store, fastpath.Limits{
+	if source := s.source(ctx); source != nil {
+		s.fast = fastpath.New(source, fastpath.Limits{
 			Depth: maxDepth, BulkItems: maxBulkItems, LookupLimit: maxLookupLimit, ContextSize: maxContextSize,
 		})
 	}
@@ -91,6 +93,20 @@ func (s *Server) start(ctx context.Context) error {
 	s.inProcess = s.newFrontend(keys)
 	s.client, err = authzed.NewClient(inProcessTarget, append(s.inProcess.serveInProcess(), wire.Bearer(secret))...)
 	return err
+}
+
+// source returns what the fast path reads, or nil if there is to be none.
+func (s *Server) source(ctx context.Context) fastpath.Source {
+	switch {
+	case s.config.DisableFastPath:
+		return nil
+	case s.store != nil:
+		return s.store
+	case s.mirror != nil:
+		s.awaitQuickLoad(ctx)
+		return s.mirror
+	}
+	return nil
 }
 
 // seedSchema looks and writes in one transaction, so that of several nodes starting at once none
@@ -147,6 +163,9 @@ func (s *Server) Close() (err error) {
 		}
 		if s.inProcess != nil {
 			s.inProcess.drain()
+		}
+		if s.mirror != nil {
+			s.mirror.Close()
 		}
 		s.stopSpice()
 		s.background.Wait()

@@ -151,8 +151,8 @@ func afterDatastore[T grpc.UnaryServerInterceptor | grpc.StreamServerInterceptor
 	}}
 }
 
-// freshHead asks the datastore itself for the head. SpiceDB lets concurrent requests share one
-// such query, so a fully consistent check could join one that began before a revocation.
+// freshHead asks the datastore itself for revisions. SpiceDB lets concurrent requests share one
+// such query, so a check could join one that began before a revocation.
 type freshHead struct {
 	datalayer.DataLayer
 	direct datalayer.DataLayer
@@ -160,4 +160,8 @@ type freshHead struct {
 
 func (f freshHead) HeadRevision(ctx context.Context) (datastore.Revision, datalayer.SchemaHash, error) {
 	return f.direct.HeadRevision(ctx)
+}
+
+func (f freshHead) OptimizedRevision(ctx context.Context) (datastore.Revision, datalayer.SchemaHash, error) {
+	return f.direct.OptimizedRevision(ctx)
 }

@@ -42,25 +42,11 @@ func Start(ctx context.Context) (*Cluster, error) {
 	if err != nil {
 		return nil, err
 	}
-	addr, err := plainspicedb.FreeAddr(ctx)
+	c, err := newCluster(ctx, bin, rand.Text())
 	if err != nil {
 		return nil, err
 	}
-	c := &Cluster{Password: rand.Text(), bin: bin}
-	if _, c.port, err = net.SplitHostPort(addr); err != nil {
-		return nil, err
-	}
-	if c.dir, err = os.MkdirTemp("", "remit-postgres-"); err != nil {
-		return nil, err
-	}
-	passwordFile := filepath.Join(c.dir, "password")
-	err = os.WriteFile(passwordFile, []byte(c.Password), 0o600)
-	if err == nil && os.Geteuid() == 0 {
-		err = exec.CommandContext(ctx, "chown", "-R", "nobody", c.dir).Run()
-	}
-	if err == nil {
-		err = c.run(ctx, "initdb", "--pgdata=data", "--username=remit", "--auth=scram-sha-256", "--pwfile="+passwordFile, "--no-sync")
-	}
+	err = c.run(ctx, "initdb", "--pgdata=data", "--username=remit", "--auth=scram-sha-256", "--pwfile=password", "--no-sync")
 	if err == nil {
 		err = c.Up(ctx)
 	}
@@ -70,15 +56,41 @@ func Start(ctx context.Context) (*Cluster, error) {
 	return c, nil
 }
 
-// run starts one of PostgreSQL's programs, which refuse to run as root.
-func (c *Cluster) run(ctx context.Context, program string, args ...string) error {
-	argv := append([]string{filepath.Join(c.bin, program)}, args...)
+// newCluster finds a port, and makes a directory that holds the password.
+func newCluster(ctx context.Context, bin, password string) (*Cluster, error) {
+	addr, err := plainspicedb.FreeAddr(ctx)
+	if err != nil {
+		return nil, err
+	}
+	c := &Cluster{Password: password, bin: bin}
+	if _, c.port, err = net.SplitHostPort(addr); err != nil {
+		return nil, err
+	}
+	if c.dir, err = os.MkdirTemp("", "remit-postgres-"); err != nil {
+		return nil, err
+	}
+	err = os.WriteFile(filepath.Join(c.dir, "password"), []byte(password), 0o600)
+	if err == nil && os.Geteuid() == 0 {
+		err = exec.CommandContext(ctx, "chown", "-R", "nobody", c.dir).Run()
+	}
+	if err != nil {
+		return nil, errors.Join(err, os.RemoveAll(c.dir))
+	}
+	return c, nil
+}
+
+// command is for PostgreSQL's programs, which refuse to run as root.
+func (c *Cluster) command(ctx context.Context, argv ...string) *exec.Cmd {
 	if os.Geteuid() == 0 {
 		argv = append([]string{"setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups"}, argv...)
 	}
 	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...)
 	cmd.Dir, cmd.Env = c.dir, append(os.Environ(), "PGPASSWORD="+c.Password)
-	if output, err := cmd.CombinedOutput(); err != nil {
+	return cmd
+}
+
+func (c *Cluster) run(ctx context.Context, program string, args ...string) error {
+	if output, err := c.command(ctx, append([]string{filepath.Join(c.bin, program)}, args...)...).CombinedOutput(); err != nil {
 		return fmt.Errorf("%s: %w: %s", program, err, output)
 	}
 	return nil
@@ -111,6 +123,12 @@ func (c *Cluster) Exec(ctx context.Context, uri, statement string) error {
 	return c.run(ctx, "psql", "--no-psqlrc", "--dbname="+uri, "--command="+statement)
 }
 
+// Addr is the HOST:PORT in every URI.
+func (c *Cluster) Addr() string { return "127.0.0.1:" + c.port }
+
+// Via returns a URI of the cluster with the address of a proxy in place of its own.
+func (c *Cluster) Via(addr, uri string) string { return strings.Replace(uri, c.Addr(), addr, 1) }
+
 func (c *Cluster) uri(database string) string {
-	return "postgres://remit:" + c.Password + "@127.0.0.1:" + c.port + "/" + database + "?sslmode=disable"
+	return "postgres://remit:" + c.Password + "@" + c.Addr() + "/" + database + "?sslmode=disable"
 }

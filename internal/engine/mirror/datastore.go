@@ -1,0 +1,81 @@
+package mirror
+
+import (
+	"context"
+
+	"github.com/authzed/spicedb/pkg/datalayer"
+	"github.com/authzed/spicedb/pkg/datastore"
+	"github.com/authzed/spicedb/pkg/datastore/options"
+)
+
+// Datastore returns the datastore that SpiceDB's services must use for the promise to hold. Its
+// writes outlast every lease. On a node that has a lease, its revisions come from a new sync, so
+// a read that the index answers is never behind an earlier one that SpiceDB answered.
+func (m *Mirror) Datastore() datastore.Datastore {
+	if m.config.Lease == 0 {
+		return patient{m.config.Datastore, m}
+	}
+	return synced{patient{m.config.Datastore, m}}
+}
+
+type patient struct {
+	datastore.Datastore
+	mirror *Mirror
+}
+
+func (d patient) Unwrap() datastore.Datastore { return d.Datastore }
+
+func (d patient) ReadWriteTx(ctx context.Context, fn datastore.TxUserFunc, opts ...options.RWTOptionsOption) (datastore.Revision, error) {
+	rev, err := d.Datastore.ReadWriteTx(ctx, fn, opts...)
+	if err == nil {
+		err = d.mirror.outlast(ctx)
+	}
+	if err != nil {
+		return datastore.NoRevision, err
+	}
+	return rev, nil
+}
+
+type synced struct{ patient }
+
+func (d synced) HeadRevision(ctx context.Context) (datastore.RevisionWithSchemaHash, error) {
+	v, err := d.mirror.since(ctx, d.mirror.now())
+	if err != nil {
+		return datastore.RevisionWithSchemaHash{}, err
+	}
+	return datastore.RevisionWithSchemaHash{Revision: v.revision, SchemaHash: string(datalayer.NoSchemaHashInLegacyMode)}, nil
+}
+
+// OptimizedRevision cannot be that of the lease. For at_least_as_fresh, SpiceDB reads at the token
+// unless this revision is greater, and a token can lack writes that have been acknowledged.
+func (d synced) OptimizedRevision(ctx context.Context) (datastore.RevisionWithSchemaHash, error) {
+	head, err := d.HeadRevision(ctx)
+	if err == nil {
+		head.Revision = newest{head.Revision}
+	}
+	return head, err
+}
+
+// newest wins against every token, even one from before a failover that lost its write.
+type newest struct{ datastore.Revision }
+
+func (newest) GreaterThan(datastore.Revision) bool { return true }
+
+func bare(rev datastore.Revision) datastore.Revision {
+	if n, ok := rev.(newest); ok {
+		return n.Revision
+	}
+	return rev
+}
+
+func (d synced) SnapshotReader(rev datastore.Revision) datastore.Reader {
+	return d.Datastore.SnapshotReader(bare(rev))
+}
+
+func (d synced) CheckRevision(ctx context.Context, rev datastore.Revision) error {
+	return d.Datastore.CheckRevision(ctx, bare(rev))
+}
+
+func (d synced) Watch(ctx context.Context, after datastore.Revision, opts datastore.WatchOptions) (<-chan datastore.RevisionChanges, <-chan error) {
+	return d.Datastore.Watch(ctx, bare(after), opts)
+}

@@ -1,0 +1,3 @@
+package mirror
+
+const MaxSyncChanges = maxSyncChanges

@@ -1,0 +1,201 @@
+package mirror
+
+import (
+	"context"
+	"time"
+
+	"github.com/remit-authz/remit/internal/engine/index"
+)
+
+const (
+	syncPatience = 5 * time.Second
+	// maxSyncChanges bounds the time for which one sync holds up reads. After a larger change, such
+	// as an import, SpiceDB answers while the index catches up.
+	maxSyncChanges = 20_000
+	// busyTime is how long after a read the lease is still renewed.
+	busyTime = time.Second
+	// idlePeriod keeps an idle node ahead of garbage collection, whose window is a second or more.
+	idlePeriod = 500 * time.Millisecond
+	retryPause = 20 * time.Millisecond
+)
+
+// A follower makes the syncs, one after another. Its fields belong to the goroutine of run.
+type follower struct {
+	*Mirror
+	line *link
+
+	last        reading
+	moving      bool     // whether the last sync found a new snapshot
+	replica     *replica // nil while there is no index
+	ahead       time.Duration
+	failedMoves int // in a row
+
+	lastRead, nextAnnouncement time.Duration
+	failing                    bool
+	keeper
+}
+
+func newFollower(m *Mirror, line *link) *follower {
+	return &follower{Mirror: m, line: line, lastRead: -busyTime, keeper: newKeeper()}
+}
+
+func (f *follower) run() {
+	defer f.leave()
+	due := time.NewTimer(0)
+	if f.config.Lease == 0 {
+		due.Stop()
+	}
+	for {
+		select {
+		case <-f.life.Done():
+			return
+		case <-f.wake:
+		case <-due.C:
+		case finish := <-f.finished:
+			finish(f)
+		}
+		began := f.beginRound().began
+		v, err := f.sync(began)
+		f.endRound(v, err)
+		f.report(v, err, began)
+		if err != nil {
+			time.Sleep(retryPause)
+		}
+		if f.config.Lease > 0 {
+			due.Reset(began + f.period(began) - f.now())
+		}
+	}
+}
+
+// period is the time from one sync to the next, if no request asks for one sooner.
+func (f *follower) period(now time.Duration) time.Duration {
+	if f.wanted.Load() {
+		f.wanted.Store(false)
+		f.lastRead = now
+	}
+	if now-f.lastRead < busyTime {
+		return min(f.config.Lease/2, idlePeriod)
+	}
+	return idlePeriod
+}
+
+func (f *follower) leave() {
+	f.lastRound()
+	if f.config.Lease > 0 && !f.failing {
+		_ = f.line.run(context.Background(), time.Second, f.withdraw()) // the announcement ends by itself
+	}
+	f.line.close()
+}
+
+func (f *follower) sync(began time.Duration) (*view, error) {
+	// A connection that has been lying idle may have been cut, or this process may have been paused.
+	wasConnected := f.line.conn != nil
+	at, err := f.advance()
+	if err != nil && wasConnected && f.life.Err() == nil {
+		at, err = f.advance()
+	}
+	if err != nil {
+		return nil, err
+	}
+	if f.config.Lease > 0 && at.longest > f.config.Lease && at.longest != f.last.longest {
+		f.config.Logger.Warn("another node has a longer lease, and writes wait for it", "lease", f.config.Lease, "longest", at.longest)
+	}
+	f.moving, f.last = at.snapshot != f.last.snapshot, at
+	if f.config.Lease > 0 {
+		f.keep(began)
+	}
+	return f.viewOf(began)
+}
+
+// advance takes a reading, and moves the replica to it or gives the replica up.
+func (f *follower) advance() (at reading, err error) {
+	f.renewAnnouncement()
+	asked := time.Now()
+	defer func() {
+		if err == nil {
+			f.setClock(asked, at.now)
+		}
+	}()
+	if !f.moving && (f.replica == nil || f.replica.snapshot == f.last.snapshot && f.replica.epoch == f.last.epoch) {
+		at = f.last
+		if err = f.line.run(f.life, syncPatience, probe(&at)); err != nil || at.snapshot == f.last.snapshot && at.backend == f.last.backend {
+			return at, err
+		}
+	}
+	if f.replica == nil {
+		err = f.line.run(f.life, syncPatience, f.read(&at, nil))
+		return at, err
+	}
+	moved, at, fault := f.move(f.life, f.line, f.replica, step{most: maxSyncChanges, patience: syncPatience})
+	if fault == nil {
+		f.replica, f.failedMoves = moved, 0
+		return at, nil
+	}
+	// A database that can be read, but keeps failing to give its changes, must not stop all reads.
+	if f.failedMoves++; f.failedMoves < 3 && !needsLoad(fault) {
+		return at, fault
+	}
+	if err = f.line.run(f.life, syncPatience, f.read(&at, nil)); err == nil {
+		f.setAside(fault)
+	}
+	return at, err
+}
+
+// renewAnnouncement may fail. The syncs then earn no lease, and each read waits for one of its own.
+func (f *follower) renewAnnouncement() {
+	if f.config.Lease == 0 || f.failing || f.last.announcedUntil.Sub(f.last.now) > announceTime/2 || f.now() < f.nextAnnouncement {
+		return
+	}
+	f.nextAnnouncement, f.moving = f.now()+time.Second, true
+	if err := f.line.run(f.life, syncPatience, f.announce()...); err != nil && f.life.Err() == nil {
+		f.nextAnnouncement += announceMargin / 4
+		f.config.Logger.Warn("cannot announce the lease; without it, every read asks the database", "error", err)
+	}
+}
+
+// setClock follows the database's clock, by which SpiceDB tells what has expired. The difference is
+// known only to within the round trip, so it is left alone while it could be right.
+func (f *follower) setClock(asked, theirs time.Time) {
+	least, most := theirs.Sub(time.Now().Round(0)), theirs.Add(time.Microsecond).Sub(asked.Round(0))
+	if f.ahead < least || f.ahead > most {
+		f.ahead = most
+	}
+}
+
+func (f *follower) viewOf(began time.Duration) (_ *view, err error) {
+	v, before := &view{began: began, until: began, longest: f.last.longest, replica: f.replica}, f.view.Load()
+	if f.last.announcedUntil.Sub(f.last.now) > announceMargin {
+		v.until += f.config.Lease - f.config.Lease/200 // for a clock that runs slower than the writer's
+	}
+	if before != nil && !f.moving {
+		v.revision = before.revision
+	} else if v.revision, err = f.revisionOf(f.last.snapshot); err != nil {
+		return nil, err
+	}
+	if before != nil && before.state != nil {
+		if before.replica == v.replica && before.state.Ahead == f.ahead {
+			v.state = before.state
+			return v, nil
+		}
+		f.history.add(held{before.state, before.replica.epoch, before.began})
+	}
+	if v.replica != nil {
+		v.state = &index.State{Revision: v.revision, Schema: v.replica.schema, Tuples: v.replica.tuples, Ahead: f.ahead}
+	}
+	return v, nil
+}
+
+func (f *follower) report(v *view, err error, began time.Duration) {
+	switch {
+	case f.life.Err() != nil:
+		return
+	case err != nil && !f.failing:
+		f.config.Logger.Error("cannot sync with the database; reads fail until it answers", "error", err)
+	case err == nil && f.failing:
+		f.config.Logger.Info("the database answers again")
+	}
+	if f.failing = err != nil; !f.failing {
+		f.config.OnSync(f.now() - began)
+		f.reportLoad(v)
+	}
+}

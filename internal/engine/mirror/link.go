@@ -1,0 +1,156 @@
+package mirror
+
+import (
+	"cmp"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+// A link is one connection, made when it is needed. It is for one goroutine at a time.
+//
+// It keeps nothing in the session but prepared statements, and not even those behind a pooler.
+type link struct {
+	config *pgconn.Config
+	conn   *pgconn.PgConn
+	// prepared holds the statements by their text. It is nil behind a pooler.
+	prepared map[string]*pgconn.StatementDescription
+}
+
+// A call is a statement with arguments as text. Its rows are in PostgreSQL's binary format, and
+// valid until row returns.
+type call struct {
+	sql  string
+	args [][]byte
+	row  func(columns [][]byte) error
+}
+
+func newLink(uri string) (*link, error) {
+	parsed, err := pgxpool.ParseConfig(uri) // it knows the parameters that are not the server's
+	if err != nil {
+		return nil, err
+	}
+	config := &parsed.ConnConfig.Config
+	config.RuntimeParams["application_name"] = cmp.Or(config.RuntimeParams["application_name"], "remit mirror")
+	return &link{config: config}, nil
+}
+
+func (l *link) connect(ctx context.Context) (err error) {
+	if l.conn, err = pgconn.ConnectConfig(ctx, l.config); err != nil {
+		return err
+	}
+	// A pooler makes up the process ID that it greets a client with.
+	result := l.conn.ExecParams(ctx, "SELECT pg_backend_pid()", nil, nil, nil, nil).Read()
+	if l.prepared = nil; len(result.Rows) == 1 && string(result.Rows[0][0]) == strconv.FormatUint(uint64(l.conn.PID()), 10) {
+		l.prepared = map[string]*pgconn.StatementDescription{}
+	}
+	return result.Err
+}
+
+func (l *link) close() {
+	if l.conn != nil {
+		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+		defer cancel()
+		_ = l.conn.Close(ctx) // the socket is closed whatever the error
+		l.conn = nil
+	}
+}
+
+var (
+	binaryFormat = []int16{1}
+	errSilent    = errors.New("the database did not answer")
+)
+
+// run makes the calls in one round trip and one transaction. It gives up when the database has
+// been silent for the time of patience. An error closes the connection, which also stops the rows.
+func (l *link) run(ctx context.Context, patience time.Duration, calls ...call) error {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	watchdog := time.AfterFunc(patience, func() { cancel(errSilent) })
+	defer watchdog.Stop()
+	err := l.exchange(ctx, calls, func() { watchdog.Reset(patience) })
+	if err == nil {
+		return nil
+	}
+	l.close()
+	if errors.Is(context.Cause(ctx), errSilent) {
+		return fmt.Errorf("%w within %s", errSilent, patience)
+	}
+	return explain(err)
+}
+
+func (l *link) exchange(ctx context.Context, calls []call, progress func()) error {
+	if l.conn == nil {
+		if err := l.connect(ctx); err != nil {
+			return err
+		}
+	}
+	var batch pgconn.Batch
+	for _, c := range calls {
+		if l.prepared == nil {
+			batch.ExecParams(c.sql, c.args, nil, nil, binaryFormat)
+			continue
+		}
+		if l.prepared[c.sql] == nil {
+			statement, err := l.conn.Prepare(ctx, "remit"+strconv.Itoa(len(l.prepared)), c.sql, nil)
+			if err != nil {
+				return err
+			}
+			l.prepared[c.sql] = statement
+		}
+		batch.ExecStatement(l.prepared[c.sql], c.args, nil, binaryFormat)
+	}
+	results := l.conn.ExecBatch(ctx, &batch)
+	for i := 0; results.NextResult(); i++ {
+		rows := results.ResultReader()
+		for n := 1; rows.NextRow(); n++ {
+			if n%1024 == 0 {
+				progress()
+			}
+			if calls[i].row == nil {
+				continue
+			}
+			if err := calls[i].row(rows.Values()); err != nil {
+				return err
+			}
+		}
+		if _, err := rows.Close(); err != nil {
+			return err
+		}
+	}
+	return results.Close()
+}
+
+// explain adds what to do to the errors that an operator can mend.
+func explain(err error) error {
+	var refusal *pgconn.PgError
+	switch {
+	case !errors.As(err, &refusal):
+		return err
+	case refusal.Code == "0A000" && strings.Contains(refusal.Message, "recovery"), refusal.Code == "25006":
+		return fmt.Errorf("the database is a standby or is read-only; point --datastore-uri at the primary: %w", err)
+	case refusal.Code == "42P01":
+		return fmt.Errorf("%w; run: remit datastore migrate", err)
+	case refusal.Code == "42501":
+		return fmt.Errorf("%w; run remit datastore migrate as the owner of the tables, which gives this user access", err)
+	}
+	return err
+}
+
+func integer(column []byte) int64 { return int64(binary.BigEndian.Uint64(column)) }
+
+// instant reads a timestamptz, which counts microseconds from the year 2000.
+func instant(column []byte) time.Time {
+	const year2000 = 946_684_800
+	micros := integer(column)
+	return time.Unix(year2000+micros/1e6, micros%1e6*1e3).UTC()
+}
+
+func number(n int64) []byte { return strconv.AppendInt(nil, n, 10) }

@@ -1,0 +1,102 @@
+package mirror
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/remit-authz/remit/internal/engine/index"
+)
+
+const loadPatience = 2 * time.Minute
+
+var (
+	errOverLimit = errors.New("the database holds more tuples than --mirror-max-tuples")
+	errNoEpoch   = errors.New("the mirror's tables or triggers are incomplete; run: remit datastore migrate")
+	errFuture    = errors.New("the tables name transactions that this PostgreSQL has not reached, as after restoring a dump " +
+		"into a new cluster; run: spicedb datastore repair transaction-ids")
+)
+
+// These use SpiceDB's own test of what a snapshot holds.
+const (
+	alive     = `pg_visible_in_snapshot(created_xid, (SELECT pg_current_snapshot())) AND NOT pg_visible_in_snapshot(deleted_xid, (SELECT pg_current_snapshot()))`
+	liveRows  = `relation_tuple WHERE ` + alive + ` AND (expiration IS NULL OR expiration > now())`
+	selectAll = `SELECT ` + tupleColumns + ` FROM ` + liveRows
+
+	selectSchema = `SELECT NULL, NULL UNION ALL SELECT is_caveat, definition FROM ` + definitions + ` WHERE ` + alive
+
+	selectFuture = `SELECT FROM relation_tuple_transaction WHERE xid >= pg_snapshot_xmax(pg_current_snapshot()) ORDER BY xid LIMIT 1`
+
+	// selectOverLimit counts only a table that the statistics call too large, to spare loading it in vain.
+	selectOverLimit = `SELECT WHERE CASE WHEN (SELECT reltuples FROM pg_class WHERE oid = 'relation_tuple'::regclass) > $1::bigint
+		THEN EXISTS (SELECT FROM ` + liveRows + ` OFFSET $1::bigint) END`
+)
+
+// load brings a replica that has fallen behind up to date, or else reads the whole database.
+func (m *Mirror) load(behind *replica) (*replica, error) {
+	l := <-m.side
+	defer func() {
+		l.close()
+		m.side <- l
+	}()
+	if behind != nil {
+		// Past twice the limit, the tuples added cannot fit however many are removed.
+		if caughtUp, _, err := m.move(m.life, l, behind, step{most: 2 * m.config.MaxTuples, patience: loadPatience}); err == nil {
+			return caughtUp, nil
+		}
+	}
+	if err := l.run(m.life, loadPatience, beginEpoch); err != nil {
+		return nil, err
+	}
+
+	var at reading
+	fail := func(err error) func([][]byte) error { return func([][]byte) error { return err } }
+	b := newBuilder(&replica{}, m.config.MaxTuples)
+	err := l.run(m.life, loadPatience, begin,
+		call{sql: `SELECT set_config('statement_timeout', '0', true), set_config('jit', 'off', true), set_config('max_parallel_workers_per_gather', '0', true)`},
+		m.read(&at, func() error {
+			if at.epoch == "" {
+				return errNoEpoch
+			}
+			return nil
+		}),
+		call{selectFuture, nil, fail(errFuture)},
+		call{selectOverLimit, [][]byte{number(int64(m.config.MaxTuples))}, fail(errTooMany)},
+		call{selectSchema, nil, b.define},
+		call{selectAll, nil, b.add},
+		commit)
+	if errors.Is(err, errTooMany) {
+		return nil, m.overLimitError()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return b.replica(at.snapshot, at.epoch), nil
+}
+
+func (m *Mirror) overLimitError() error {
+	return fmt.Errorf("%w, which is %d", errOverLimit, m.config.MaxTuples)
+}
+
+// expired lists some of the records that ended before a time. Garbage collection removes their
+// rows without a trace, so no sync would.
+func expired(tuples index.Tuples, before time.Time) (records []string) {
+	for record := range tuples.ExpiredBy(before) {
+		if records = append(records, record); len(records) == maxSyncChanges {
+			break
+		}
+	}
+	return records
+}
+
+// without removes those of the records that have not been replaced since they were listed.
+func (r *replica) without(records []string) *replica {
+	swept, loader := *r, r.tuples.Loader()
+	for _, record := range records {
+		if key := index.KeyOf(record); r.tuples.Get(key) == record {
+			loader.Edit(index.Edit{Key: key})
+		}
+	}
+	swept.tuples = loader.Tuples()
+	return &swept
+}

@@ -1,0 +1,141 @@
+// Package mirror keeps an index equal to a PostgreSQL datastore, and keeps several nodes from
+// giving stale answers.
+//
+// A sync moves the index from one PostgreSQL snapshot to the next. A read may use a sync that began
+// at most one lease before the read arrived, and a write is acknowledged one lease after its commit.
+// So every sync that a later read may use, on any node, has begun after that commit. Only durations
+// on monotonic clocks are compared.
+//
+// Nodes announce their leases in the database, and a writer waits for the longest.
+package mirror
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/authzed/spicedb/pkg/datastore"
+)
+
+// Defaults and bounds of a Config.
+const (
+	DefaultLease     = 20 * time.Millisecond
+	MinLease         = time.Millisecond
+	MaxLease         = 5 * time.Second
+	DefaultMaxTuples = 20_000_000
+)
+
+// Config describes a mirror. All of it is required.
+type Config struct {
+	URI string
+	// Datastore is SpiceDB's, on the same database. The mirror does not close it.
+	Datastore datastore.Datastore
+	// Lease is zero on a node that leaves its reads to SpiceDB. Such a node holds no index, and
+	// only makes its writes outlast the leases of the others.
+	Lease     time.Duration
+	MaxTuples int
+	GCWindow  time.Duration
+	Logger    *slog.Logger
+	// OnSync is told how long each sync took, and OnWait how long each write was held back.
+	OnSync, OnWait func(time.Duration)
+}
+
+// A Mirror is safe for concurrent use.
+type Mirror struct {
+	config Config
+	node   string    // this node's name among the leases
+	origin time.Time // instants are durations since
+
+	view atomic.Pointer[view] // of the last sync; nil before the first, and after Close
+	// wanted is set by reads and cleared by syncs. It keeps the lease renewed.
+	wanted atomic.Bool
+
+	mu            sync.Mutex
+	running, next *round
+	wake          chan struct{}
+
+	history    history
+	side       chan *link // the connection for loads and rewinds, while it is free
+	firstLoad  chan struct{}
+	reloads    atomic.Uint64
+	overLimit  atomic.Bool
+	life       context.Context
+	end        context.CancelFunc
+	background sync.WaitGroup
+}
+
+// Open starts to follow a database that has been through Prepare. The index loads in the background.
+func Open(ctx context.Context, config Config) (*Mirror, error) {
+	line, err := newLink(config.URI)
+	if err != nil {
+		return nil, err
+	}
+	m := &Mirror{
+		config: config, node: rand.Text(), origin: time.Now(),
+		next: newRound(), wake: make(chan struct{}, 1), side: make(chan *link, 1), firstLoad: make(chan struct{}),
+	}
+	m.history.keep = min(maxHoldTime, config.GCWindow/2)
+	m.side <- &link{config: line.config}
+	m.life, m.end = context.WithCancel(context.Background())
+	m.background.Go(newFollower(m, line).run)
+	if config.Lease > 0 {
+		if _, err := m.since(ctx, m.now()); err != nil {
+			m.Close()
+			return nil, fmt.Errorf("follow the database: %w", errors.Join(errors.Unwrap(err), ctx.Err()))
+		}
+	}
+	return m, nil
+}
+
+func (m *Mirror) now() time.Duration { return time.Since(m.origin) }
+
+// FirstLoad is closed once the index is loaded, or has failed to load, for the first time.
+func (m *Mirror) FirstLoad() <-chan struct{} { return m.firstLoad }
+
+// Close gives up the lease. Reads after it are errors.
+func (m *Mirror) Close() {
+	m.end()
+	m.background.Wait()
+	side := <-m.side
+	side.close()
+	m.side <- side
+}
+
+// UniqueID is the datastore's.
+func (m *Mirror) UniqueID(ctx context.Context) (string, error) {
+	return m.config.Datastore.UniqueID(ctx)
+}
+
+// RevisionFromString is the datastore's.
+func (m *Mirror) RevisionFromString(text string) (datastore.Revision, error) {
+	return m.config.Datastore.RevisionFromString(text)
+}
+
+// Stats describes a mirror at one moment.
+type Stats struct {
+	Loaded    bool
+	Tuples    int
+	OverLimit bool
+	// LeaseAge is the time since the last successful sync began.
+	LeaseAge time.Duration
+	// Reloads counts the times that the index was set aside to be loaded again or to catch up.
+	Reloads uint64
+}
+
+// Stats does not wait for the database.
+func (m *Mirror) Stats() Stats {
+	stats := Stats{OverLimit: m.overLimit.Load(), LeaseAge: math.MaxInt64, Reloads: m.reloads.Load()}
+	if v := m.view.Load(); v != nil {
+		stats.LeaseAge = m.now() - v.began
+		if stats.Loaded = v.state != nil; stats.Loaded {
+			stats.Tuples = v.state.Tuples.Len()
+		}
+	}
+	return stats
+}
