@@ -42,6 +42,7 @@ type item struct {
 type catalog struct {
 	db     *memdb.MemDB
 	schema *index.Schema
+	since  revision // it has been the same from this revision on, if not for longer
 }
 
 func newCatalog() (*catalog, error) {
@@ -53,7 +54,7 @@ func newCatalog() (*catalog, error) {
 	if err != nil {
 		return nil, fmt.Errorf("create the catalog: %w", err)
 	}
-	return &catalog{db, &index.Schema{}}, nil
+	return &catalog{db: db, schema: &index.Schema{}}, nil
 }
 
 func catalogKey(kind, name string) string { return kind + name + "\x00" }
@@ -96,11 +97,11 @@ func decodeItem(key, record string) (*item, error) {
 	return it, nil
 }
 
-func (c *catalog) with(changes []change) (*catalog, error) {
+func (c *catalog) with(rev revision, changes []change) (*catalog, error) {
 	if len(changes) == 0 {
 		return c, nil
 	}
-	next := &catalog{c.db.Snapshot(), &index.Schema{}}
+	next := &catalog{c.db.Snapshot(), &index.Schema{}, rev}
 	txn := next.db.Txn(true)
 	defer txn.Abort()
 	for _, ch := range changes {

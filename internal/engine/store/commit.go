@@ -10,10 +10,10 @@ import (
 // A commit is a transaction on its way to the disk. Later transactions build on its state at
 // once, but readers see it only when it is durable.
 type commit struct {
-	state *state
-	entry entry
-	done  chan struct{}
-	err   error // set before done is closed
+	state   *state
+	entries []packed
+	done    chan struct{}
+	err     error // set before done is closed
 }
 
 func durable(st *state) *commit {
@@ -27,25 +27,27 @@ func (c *commit) wait() error {
 	return c.err
 }
 
-// takeTurn waits to be the only writer, and returns what to build on and the revision to use.
-func (s *Store) takeTurn(ctx context.Context) (*commit, revision, error) {
+// takeTurn waits to be the only writer, and returns what to build on and the label to use.
+func (s *Store) takeTurn(ctx context.Context) (*commit, label, error) {
 	select {
 	case s.turn <- struct{}{}:
 	case <-ctx.Done():
-		return nil, 0, ctx.Err()
+		return nil, label{}, ctx.Err()
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.tip == nil {
 		s.endTurn()
-		return nil, 0, s.stopped
+		return nil, label{}, s.stopped
 	}
-	return s.tip, max(s.tip.state.rev+1, revisionAt(s.config.now())), nil
+	now := s.config.now()
+	at := position{rev: max(s.tip.state.rev+1, revisionAt(now))}
+	return s.tip, label{position: at, time: now.UnixNano(), proven: s.clock.now()}, nil
 }
 
 func (s *Store) endTurn() { <-s.turn }
 
-func (s *Store) stage(base *commit, st *state, e entry) (*commit, error) {
+func (s *Store) stage(base *commit, st *state, entries []packed) (*commit, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch s.tip {
@@ -55,13 +57,17 @@ func (s *Store) stage(base *commit, st *state, e entry) (*commit, error) {
 	default:
 		return nil, errRetry
 	}
-	s.tip = &commit{state: st, entry: e, done: make(chan struct{})}
+	s.tip = &commit{state: st, entries: entries, done: make(chan struct{})}
 	s.queue = append(s.queue, s.tip)
+	wake(s.staged)
+	return s.tip, nil
+}
+
+func wake(loop chan<- struct{}) {
 	select {
-	case s.staged <- struct{}{}:
+	case loop <- struct{}{}:
 	default:
 	}
-	return s.tip, nil
 }
 
 // commitLoop writes whatever was staged during the last sync in one bbolt transaction, so
@@ -76,15 +82,18 @@ func (s *Store) commitLoop() {
 			continue
 		}
 
-		entries := make([]entry, len(batch))
-		for i, c := range batch {
-			entries[i], c.entry = c.entry, entry{}
+		var entries []packed
+		for _, c := range batch {
+			entries, c.entries = append(entries, c.entries...), nil
 		}
 		start := time.Now()
-		err := s.file.append(entries)
+		tail, err := s.file.append(entries)
 		if err == nil {
 			s.config.OnCommit(time.Since(start))
 			s.publish(batch)
+			if checkpointDue(tail, batch[len(batch)-1].state.Tuples) {
+				wake(s.tailGrown)
+			}
 		} else {
 			s.config.Logger.Error("write failed", "error", err)
 			batch = append(batch, s.rollBack(err)...)
@@ -123,6 +132,16 @@ func (s *Store) rollBack(err error) []*commit {
 		s.tip = durable(s.timeline.Load().head())
 	}
 	return orphans
+}
+
+// haltIfUnknown passes on the error of an update that no commit waits for.
+func (s *Store) haltIfUnknown(err error) error {
+	if errors.Is(err, errUnknownOutcome) {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.halt(err)
+	}
+	return err
 }
 
 // halt makes every later read and write fail with err. The caller holds mu.

@@ -26,6 +26,9 @@ func TestMain(m *testing.M) {
 	if path := os.Getenv(victimEnv); path != "" {
 		writeUntilKilled(path, os.Args[1])
 	}
+	if path := os.Getenv(rewriterEnv); path != "" {
+		rewriteUntilKilled(path)
+	}
 	os.Exit(m.Run())
 }
 
@@ -103,7 +106,7 @@ func TestFailedDiskWriteLeavesMemoryEqualToDisk(t *testing.T) {
 	for w := range 8 {
 		writers.Go(func() {
 			for n := range 60 {
-				line := fmt.Sprintf("doc:%d-%d#view@user:%s", w, n, strings.Repeat("x", 1000))
+				line := fmt.Sprintf("doc:%d-%d#view@user:%s", w, n, noise(w*100+n, 1000))
 				_, err := tryWrite(t.Context(), s, updatesOf(line))
 				mu.Lock()
 				if err == nil {

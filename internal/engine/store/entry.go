@@ -2,25 +2,37 @@ package store
 
 import (
 	"encoding/binary"
-	"errors"
-	"hash/crc32"
+	"fmt"
 	"slices"
+
+	"github.com/klauspost/compress/s2"
 )
 
 // partSize bounds the changes in one log value, and so in one Watch message.
 const partSize = 2000
 
-// An entry is what one transaction changed. In the log, a large one is cut into parts, which
-// are read back as entries of their own.
+// An entry is what one transaction changed. A large one is cut into parts, which are entries of
+// their own. Each part repeats the caller and the metadata; the last has the catalog.
 type entry struct {
-	rev      revision
-	part     uint32
-	more     bool // another part of this revision follows
+	label
 	caller   string
 	metadata string // a structpb.Struct
 	tuples   []change
 	catalog  []change
 }
+
+// A label is what can be learnt of an entry without unpacking it.
+type label struct {
+	position
+	more bool // another part of this revision follows
+	// time is what the wall clock said, and proven what the store's own did, in Unix nanoseconds.
+	time, proven int64
+	tupleCount   int
+	itemCount    int
+	trails       []string // sorted: each trail that it is listed in
+}
+
+func (l *label) empty() bool { return l.tupleCount == 0 && l.itemCount == 0 }
 
 // A position is a key of the log.
 type position struct {
@@ -39,118 +51,132 @@ func positionOf(key []byte) position {
 	return position{revision(binary.BigEndian.Uint64(key)), binary.BigEndian.Uint32(key[wordSize:])}
 }
 
-func (e *entry) empty() bool { return len(e.tuples) == 0 && len(e.catalog) == 0 }
-
-// parts cuts an entry up. Each part repeats the caller and the metadata; the last has the catalog.
-func (e *entry) parts() []entry {
-	var parts []entry
-	rest := e.tuples
-	for ; len(rest) > partSize; rest = rest[partSize:] {
-		parts = append(parts, entry{
-			rev: e.rev, part: uint32(len(parts)), more: true,
-			caller: e.caller, metadata: e.metadata, tuples: rest[:partSize],
-		})
-	}
-	last := *e
-	last.part, last.tuples = uint32(len(parts)), rest
-	return append(parts, last)
+// A packed entry is ready for the log.
+type packed struct {
+	label
+	value   []byte
+	catalog []change
 }
 
-// encode returns the log's key and value for one part. Numbers are uvarints, and each string
-// has its length before it.
+// pack encodes the entry. Numbers are uvarints, and each string has its length before it.
 //
-//	value  = more caller metadata count change... count change... crc32c(key, value)
-//	change = key side side
+//	value  = more time proven tupleCount itemCount count trail... s2(body) crc32c(key, value)
+//	body   = caller metadata changes changes owners...       the tuples', the catalog's, and one for each tuple
+//	changes = count (key side side)...
 //	side   = 0 when there is no record, else the length of its value + 1, and the value
-func (e *entry) encode() (key, value []byte) {
-	key = position{e.rev, e.part}.key()
-	size := 32 + len(e.caller) + len(e.metadata) // a guess, which spares an import much garbage
+//	owners = count organization...
+func (e *entry) pack() packed {
+	p := packed{label: e.label, catalog: e.catalog}
+	p.tupleCount, p.itemCount, p.trails = len(e.tuples), len(e.catalog), e.listedIn()
+	body := appendChanges(appendChanges(appendString(appendString(nil, e.caller), e.metadata), e.tuples), e.catalog)
 	for _, c := range e.tuples {
-		size += max(len(c.before), len(c.after)) + 4
+		body = appendStrings(body, c.owners)
 	}
-	value = make([]byte, 1, size)
+	value := []byte{0}
 	if e.more {
 		value[0] = 1
 	}
-	value = appendString(appendString(value, e.caller), e.metadata)
-	for _, changes := range [][]change{e.tuples, e.catalog} {
-		value = binary.AppendUvarint(value, uint64(len(changes)))
-		for _, c := range changes {
-			value = appendString(value, c.key)
-			for _, side := range []string{c.before, c.after} {
-				if side == "" {
-					value = append(value, 0)
-					continue
-				}
-				value = binary.AppendUvarint(value, uint64(len(side)-len(c.key)+1))
-				value = append(value, side[len(c.key):]...)
-			}
-		}
+	for _, n := range []int64{p.time, p.proven, int64(p.tupleCount), int64(p.itemCount)} {
+		value = binary.AppendUvarint(value, uint64(n))
 	}
-	return key, slices.Clip(seal(key, value))
+	p.value = seal(e.key(), slices.Concat(appendStrings(value, p.trails), s2.Encode(nil, body)))
+	return p
 }
 
 func appendString(b []byte, s string) []byte {
 	return append(binary.AppendUvarint(b, uint64(len(s))), s...)
 }
 
-// decodeEntry copies what it returns out of bbolt's memory. It trusts the layout of a value
-// whose checksum is right.
-func decodeEntry(key, value []byte) (entry, error) {
+func appendStrings(b []byte, list []string) []byte {
+	b = binary.AppendUvarint(b, uint64(len(list)))
+	for _, s := range list {
+		b = appendString(b, s)
+	}
+	return b
+}
+
+func appendChanges(b []byte, changes []change) []byte {
+	size := 0 // a guess, which spares an import much garbage
+	for _, c := range changes {
+		size += max(len(c.before), len(c.after)) + 32
+	}
+	b = binary.AppendUvarint(slices.Grow(b, size), uint64(len(changes)))
+	for _, c := range changes {
+		b = appendString(b, c.key)
+		for _, side := range []string{c.before, c.after} {
+			if side == "" {
+				b = append(b, 0)
+			} else {
+				b = append(binary.AppendUvarint(b, uint64(len(side)-len(c.key)+1)), side[len(c.key):]...)
+			}
+		}
+	}
+	return b
+}
+
+// A decoder copies what it returns out of bbolt's memory. It trusts the layout of a value whose
+// checksum is right.
+type decoder struct{ rest []byte }
+
+func (d *decoder) number() int64 {
+	n, size := binary.Uvarint(d.rest)
+	d.rest = d.rest[size:]
+	return int64(n)
+}
+
+func (d *decoder) bytes(n int64) []byte {
+	b := d.rest[:n]
+	d.rest = d.rest[n:]
+	return b
+}
+
+func (d *decoder) text() string { return string(d.bytes(d.number())) }
+
+func (d *decoder) texts() (list []string) {
+	for range d.number() {
+		list = append(list, d.text())
+	}
+	return list
+}
+
+func (d *decoder) changes() []change {
+	changes := make([]change, d.number())
+	for i := range changes {
+		c := &changes[i]
+		c.key = d.text()
+		for _, side := range []*string{&c.before, &c.after} {
+			if n := d.number(); n > 0 {
+				*side = c.key + string(d.bytes(n-1))
+			}
+		}
+	}
+	return changes
+}
+
+// readLabel also returns the entry's packed body.
+func readLabel(key, value []byte) (label, []byte, error) {
 	body, err := unseal(key, value)
+	if err != nil {
+		return label{}, nil, err
+	}
+	d := decoder{body[1:]}
+	l := label{position: positionOf(key), more: body[0] == 1}
+	l.time, l.proven, l.tupleCount, l.itemCount, l.trails = d.number(), d.number(), int(d.number()), int(d.number()), d.texts()
+	return l, d.rest, nil
+}
+
+func unpack(key, value []byte) (entry, error) {
+	l, body, err := readLabel(key, value)
 	if err != nil {
 		return entry{}, err
 	}
-	at := positionOf(key)
-	e := entry{rev: at.rev, part: at.part, more: body[0] == 1}
-	body = body[1:]
-	number := func() int {
-		n, size := binary.Uvarint(body)
-		body = body[size:]
-		return int(n)
+	if body, err = s2.Decode(nil, body); err != nil {
+		return entry{}, fmt.Errorf("revision %s: %w", l.rev, err)
 	}
-	text := func(n int) string {
-		s := string(body[:n])
-		body = body[n:]
-		return s
-	}
-	side := func(key string) string {
-		if n := number(); n > 0 {
-			return key + text(n-1)
-		}
-		return ""
-	}
-	e.caller = text(number())
-	e.metadata = text(number())
-	for _, changes := range []*[]change{&e.tuples, &e.catalog} {
-		*changes = make([]change, number())
-		for i := range *changes {
-			c := &(*changes)[i]
-			c.key = text(number())
-			c.before = side(c.key)
-			c.after = side(c.key)
-		}
+	d := decoder{body}
+	e := entry{l, d.text(), d.text(), d.changes(), d.changes()}
+	for i := range e.tuples {
+		e.tuples[i].owners = d.texts()
 	}
 	return e, nil
-}
-
-var (
-	castagnoli  = crc32.MakeTable(crc32.Castagnoli)
-	errChecksum = errors.New("a checksum does not match")
-)
-
-func checksum(key, value []byte) uint32 {
-	return crc32.Update(crc32.Checksum(key, castagnoli), castagnoli, value)
-}
-
-func seal(key, value []byte) []byte {
-	return binary.BigEndian.AppendUint32(value, checksum(key, value))
-}
-
-func unseal(key, value []byte) ([]byte, error) {
-	end := len(value) - crc32.Size
-	if end < 0 || binary.BigEndian.Uint32(value[end:]) != checksum(key, value[:end]) {
-		return nil, errChecksum
-	}
-	return value[:end], nil
 }

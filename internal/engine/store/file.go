@@ -1,9 +1,11 @@
 package store
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/cespare/xxhash/v2"
@@ -11,13 +13,14 @@ import (
 )
 
 // formatVersion changes whenever an older Remit would misread the file.
-const formatVersion = 1
+const formatVersion = 2
 
 var (
-	metaBucket    = []byte("meta")
-	tuplesBucket  = []byte("tuples")
-	catalogBucket = []byte("catalog")
-	logBucket     = []byte("log")
+	metaBucket       = []byte("meta")
+	checkpointBucket = []byte("checkpoints")
+	catalogBucket    = []byte("catalog")
+	logBucket        = []byte("log")
+	trailBucket      = []byte("trails")
 
 	formatKey = []byte("format")
 	headerKey = []byte("header")
@@ -35,18 +38,29 @@ type header struct {
 	Floor revision
 	// Swept is the last log entry to leave the GC window, whether it changed anything or not.
 	Swept revision
-	// Sum adds up the hash of every record in the tuples and catalog buckets. bbolt has no
-	// checksums of its own there, and one flipped bit could be a grant.
+	// Sum adds up the hash of every record of the catalog, and the seal of every entry that changed
+	// tuples since the checkpoint. A revocation that went missing would pass every other check.
 	Sum uint64
 	// Used says that the store has held a relationship at some time.
 	Used bool
+
+	// Checkpoint holds the tuples at some revision, and Tail counts their changes since.
+	Checkpoint checkpoint
+	Tail       int64
+	// CatalogChanged is no older than the last change of the catalog.
+	CatalogChanged revision
+	// Proven is the store's own clock at the last write.
+	Proven int64
+	// Lead is the most that a revision has been ahead of its entry's time.
+	Lead int64
 }
 
 func readHeader(tx *bbolt.Tx) (header, error) {
 	var h header
 	body, err := unseal(headerKey, tx.Bucket(metaBucket).Get(headerKey))
 	if err == nil {
-		_, err = binary.Decode(body, binary.BigEndian, &h)
+		// Format 1 ends after Used.
+		_, err = binary.Decode(slices.Concat(body, make([]byte, max(0, binary.Size(h)-len(body)))), binary.BigEndian, &h)
 	}
 	if err != nil {
 		return header{}, fmt.Errorf("header: %w", err)
@@ -62,7 +76,7 @@ func (h *header) write(tx *bbolt.Tx) error {
 	return tx.Bucket(metaBucket).Put(headerKey, seal(headerKey, body))
 }
 
-// A file is the durable copy: the head's records, and the log of changes that led to them.
+// A file is the durable copy: a checkpoint of the tuples, the catalog, and the log of changes.
 type file struct {
 	db *bbolt.DB
 	mu sync.Mutex // keeps an update and the look at its outcome together
@@ -98,41 +112,61 @@ func (f *file) update(fn func(*bbolt.Tx, *header) error) error {
 	return fmt.Errorf("write %s: %w; nothing was changed", f.db.Path(), err)
 }
 
-func (f *file) append(entries []entry) error {
-	return f.update(func(tx *bbolt.Tx, h *header) error {
-		tuples, items, log := tx.Bucket(tuplesBucket), tx.Bucket(catalogBucket), tx.Bucket(logBucket)
-		log.FillPercent = 1 // the log only grows at its end
+// append commits whole transactions, and returns the header's Tail.
+func (f *file) append(entries []packed) (tail int64, err error) {
+	err = f.update(func(tx *bbolt.Tx, h *header) error {
 		for _, e := range entries {
-			if len(e.tuples) > partSize {
-				tuples.FillPercent = 0.9 // a bulk load comes sorted
-			}
-			if err := errors.Join(h.put(tuples, e.tuples), h.put(items, e.catalog)); err != nil {
+			if err := h.putCatalog(tx, e.catalog); err != nil {
 				return err
 			}
-			for _, part := range e.parts() {
-				if err := log.Put(part.encode()); err != nil {
-					return err
-				}
+			if e.itemCount > 0 {
+				h.CatalogChanged = e.rev
 			}
-			h.Head, h.Used = e.rev, h.Used || len(e.tuples) > 0
+			if e.tupleCount > 0 {
+				h.Used, h.Tail, h.Sum = true, h.Tail+int64(e.tupleCount), h.Sum+sealOf(e.value)
+			}
+			h.Head, h.Proven, h.Lead = e.rev, e.proven, max(h.Lead, int64(e.rev)-e.time)
 		}
-		return nil
+		tail = h.Tail
+		return putEntries(tx, entries)
 	})
+	return tail, err
 }
 
-func (h *header) put(bucket *bbolt.Bucket, changes []change) error {
-	var key []byte // bbolt copies keys, though not values
+func putEntries(tx *bbolt.Tx, entries []packed) error {
+	log, trails := tx.Bucket(logBucket), tx.Bucket(trailBucket)
+	log.FillPercent = 1 // the log only grows at its end
+	var listings [][]byte
+	for _, e := range entries {
+		if err := log.Put(e.key(), e.value); err != nil {
+			return err
+		}
+		for _, trail := range e.trails {
+			listings = append(listings, listing(trail, e.position))
+		}
+	}
+	// bbolt splits no node before the commit, so keys out of order would take quadratic time.
+	slices.SortFunc(listings, bytes.Compare)
+	for _, key := range listings {
+		if err := trails.Put(key, seal(key, nil)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (h *header) putCatalog(tx *bbolt.Tx, changes []change) error {
+	bucket := tx.Bucket(catalogBucket)
 	for _, c := range changes {
-		key = append(key[:0], c.key...)
 		if c.before != "" {
 			h.Sum -= xxhash.Sum64String(c.before)
 		}
 		var err error
 		if c.after == "" {
-			err = bucket.Delete(key)
+			err = bucket.Delete([]byte(c.key))
 		} else {
 			h.Sum += xxhash.Sum64String(c.after)
-			err = bucket.Put(key, []byte(c.after[len(key):]))
+			err = bucket.Put([]byte(c.key), []byte(c.after[len(c.key):]))
 		}
 		if err != nil {
 			return err

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/datastore/options"
 	"github.com/remit-authz/remit/internal/engine/index"
 )
@@ -14,15 +13,18 @@ import (
 // ExpiryCaller is the caller in the log for the removal of relationships that had expired.
 const ExpiryCaller = "(expiry)"
 
+// pause reports whether ctx is still live afterwards.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}
+
 func (s *Store) gcLoop(ctx context.Context) {
-	ticker := time.NewTicker(s.config.gcInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
+	for pause(ctx, s.config.gcInterval) {
 		if err := s.collect(ctx); err != nil && ctx.Err() == nil {
 			s.config.Logger.Error("garbage collection failed", "error", err)
 		}
@@ -30,23 +32,27 @@ func (s *Store) gcLoop(ctx context.Context) {
 }
 
 func (s *Store) collect(ctx context.Context) error {
-	s.forgetOldStates()
-	now := s.config.now()
-	cutoff := now.Add(-s.config.GCWindow)
+	s.forgetRecentStates()
+	now := s.clock.now()
+	window := now - int64(s.config.GCWindow)
 	// Sweeping comes first: on a full disk it is what makes room.
-	for more := true; more && ctx.Err() == nil; {
+	for result := sweepAgain; result != swept && ctx.Err() == nil; {
 		var err error
-		more, err = s.file.sweep(revisionAt(cutoff), revisionAt(now.Add(-s.config.Retention)))
-		if errors.Is(err, errUnknownOutcome) {
-			s.mu.Lock()
-			s.halt(err)
-			s.mu.Unlock()
+		if result, err = s.file.sweep(window, now-int64(s.config.Retention)); result == needsCheckpoint && err == nil {
+			err = s.checkpointIf(ctx, func(int64, index.Tuples) bool { return true })
 		}
-		if err != nil {
+		if s.haltIfUnknown(err) != nil {
 			return err
 		}
 	}
-	return errors.Join(s.removeExpired(ctx, cutoff), s.refreshHead(ctx))
+	h, err := s.file.header()
+	if err != nil {
+		return err
+	}
+	s.past.forget(h.Floor)
+	// Both clocks must say that an expiry is past.
+	ended := min(window, s.config.now().Add(-s.config.GCWindow).UnixNano())
+	return errors.Join(s.removeExpired(ctx, time.Unix(0, ended)), s.refreshHead(ctx))
 }
 
 // refreshHead commits an empty transaction when the head is getting old. Without it, a token or
@@ -65,12 +71,7 @@ func (s *Store) removeExpired(ctx context.Context, before time.Time) error {
 	if err != nil {
 		return err
 	}
-	var expired []string
-	for record := range st.Tuples.Records(datastore.RelationshipsFilter{}) {
-		if index.Expired(record, before) {
-			expired = append(expired, record)
-		}
-	}
+	expired := slices.Collect(st.Tuples.ExpiredBy(before))
 	for batch := range slices.Chunk(expired, partSize) {
 		_, err := s.transact(WithCaller(ctx, ExpiryCaller), &options.RWTOptions{}, func(t *tx) error {
 			current, err := t.state()

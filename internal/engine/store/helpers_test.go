@@ -81,7 +81,17 @@ func readAll(tb testing.TB, s *Store) []string {
 }
 
 // A clock runs at the real pace, from wherever a test moves it.
-type clock struct{ offset atomic.Int64 }
+type clock struct{ passed, wrong atomic.Int64 }
 
-func (c *clock) now() time.Time       { return time.Now().Add(time.Duration(c.offset.Load())) }
-func (c *clock) move(d time.Duration) { c.offset.Add(int64(d)) }
+func (c *clock) in(config Config) Config {
+	running := monotonic()
+	config.now = func() time.Time { return time.Now().Add(time.Duration(c.passed.Load() + c.wrong.Load())) }
+	config.uptime = func() time.Duration { return running() + time.Duration(c.passed.Load()) }
+	return config
+}
+
+// move lets time pass.
+func (c *clock) move(d time.Duration) { c.passed.Add(int64(d)) }
+
+// jump moves the wall clock alone.
+func (c *clock) jump(d time.Duration) { c.wrong.Add(int64(d)) }

@@ -3,17 +3,14 @@ package store
 import (
 	"context"
 	"slices"
+	"sync"
 
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/remit-authz/remit/internal/engine/index"
 )
 
-const (
-	// recentStates covers requests that chose the head just before some writes landed.
-	recentStates = 64
-	// rebuiltStates covers clients that page through, or keep asking at, an older snapshot.
-	rebuiltStates = 8
-)
+// recentStates covers requests that chose the head just before some writes landed.
+const recentStates = 64
 
 // A timeline is what readers see. It is replaced, never changed.
 type timeline struct {
@@ -32,12 +29,10 @@ func (s *Store) head() (*state, error) {
 	return now.head(), nil
 }
 
-func (s *Store) cached(now *timeline, rev revision) *state {
-	for _, states := range [][]*state{now.recent, *s.rebuilt.Load()} {
-		for _, st := range slices.Backward(states) {
-			if st.rev == rev {
-				return st
-			}
+func (t *timeline) at(rev revision) *state {
+	for _, st := range slices.Backward(t.recent) {
+		if st.rev == rev {
+			return st
 		}
 	}
 	return nil
@@ -54,62 +49,14 @@ func (s *Store) stateAt(r datastore.Revision) (*state, error) {
 	if !ok || rev > now.head().rev {
 		return nil, datastore.NewInvalidRevisionErr(r, datastore.CouldNotDetermineRevision)
 	}
-	if st := s.cached(now, rev); st != nil {
+	if st := now.at(rev); st != nil {
 		return st, nil
 	}
-	return s.rebuild(now, rev)
+	return s.oldState(rev)
 }
 
-// rebuild makes an old state by undoing logged changes on the nearest later one. It costs as
-// much as the changes in between, and nothing until someone asks.
-func (s *Store) rebuild(now *timeline, rev revision) (*state, error) {
-	s.rebuilding.Lock()
-	defer s.rebuilding.Unlock()
-	rebuilt := *s.rebuilt.Load()
-	base := now.head()
-	for _, st := range slices.Concat(now.recent, rebuilt) {
-		if st.rev >= rev && st.rev < base.rev {
-			base = st
-		}
-	}
-	if base.rev == rev {
-		return base, nil
-	}
-
-	var tuples, items []change
-	err := s.file.replay(rev, position{rev: rev + 1}, func(e entry) bool {
-		if e.rev > base.rev {
-			return false
-		}
-		tuples, items = append(tuples, e.tuples...), append(items, e.catalog...)
-		return true
-	})
-	if err != nil {
-		return nil, err
-	}
-	catalog, err := base.catalog.with(undo(items))
-	if err != nil {
-		return nil, err
-	}
-	st := newState(rev, base.withTuples(undo(tuples)).Tuples, catalog)
-	s.rebuilt.Store(new(append(slices.Clone(rebuilt[max(0, len(rebuilt)-rebuiltStates+1):]), st)))
-	return st, nil
-}
-
-func undo(changes []change) []change {
-	changes = netChanges(changes)
-	for i, c := range changes {
-		changes[i].before, changes[i].after = c.after, c.before
-	}
-	return changes
-}
-
-// forgetOldStates frees every state but the head. Those still wanted are rebuilt.
-func (s *Store) forgetOldStates() {
-	s.rebuilding.Lock()
-	s.rebuilt.Store(new([]*state))
-	s.rebuilding.Unlock()
-
+// forgetRecentStates frees every state of the timeline but the head. Those still wanted are rebuilt.
+func (s *Store) forgetRecentStates() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if now := s.timeline.Load(); len(now.recent) > 1 {
@@ -133,7 +80,18 @@ func (s *Store) State(ctx context.Context, need index.Need) (*index.State, error
 }
 
 // SnapshotReader reads at a revision. If that cannot be served, each read returns the error.
-func (s *Store) SnapshotReader(rev datastore.Revision) datastore.Reader {
-	st, err := s.stateAt(rev)
-	return reader{func() (*state, error) { return st, err }}
+//
+// An old state is rebuilt only when its tuples are read. A resumed Watch reads just the schema.
+func (s *Store) SnapshotReader(at datastore.Revision) datastore.Reader {
+	r := readerOf(sync.OnceValues(func() (*state, error) { return s.stateAt(at) }))
+	now := s.timeline.Load()
+	switch rev, ok := at.(revision); {
+	case !ok || now.err != nil:
+	case now.at(rev) != nil:
+		_, _ = r.state() // takes it while it is at hand
+	case rev >= now.head().catalog.since && rev < now.head().rev && s.file.checkReadable(rev) == nil:
+		unchanged := now.head().catalog
+		r.catalog = func() (*catalog, error) { return unchanged, nil }
+	}
+	return r
 }

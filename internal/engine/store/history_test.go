@@ -70,7 +70,7 @@ func TestChurnInsideTheWindowIsCheap(t *testing.T) {
 
 func TestChurnPastTheWindowIsFreed(t *testing.T) {
 	var c clock
-	s := open(t, Config{now: c.now, Retention: time.Hour, gcInterval: time.Hour})
+	s := open(t, c.in(Config{Retention: time.Hour, gcInterval: time.Hour}))
 	var settled int64
 	for round := range 8 {
 		churn(t, s, 6000)
@@ -87,7 +87,7 @@ func TestChurnPastTheWindowIsFreed(t *testing.T) {
 
 func TestSnapshotThatCannotBeServedIsAnError(t *testing.T) {
 	var c clock
-	s := open(t, Config{now: c.now})
+	s := open(t, c.in(Config{}))
 	old := write(t, s, "doc:a#view@user:a")
 	second, _ := write(t, s, "-doc:a#view@user:a").(revision)
 	requireInvalid := func(rev datastore.Revision) {
@@ -109,7 +109,7 @@ func TestSnapshotThatCannotBeServedIsAnError(t *testing.T) {
 
 func TestTokenOfAQuietStoreSurvivesTheNextWrite(t *testing.T) {
 	var c clock
-	s := open(t, Config{now: c.now})
+	s := open(t, c.in(Config{}))
 	write(t, s, "doc:a#view@user:a")
 	c.move(72 * time.Hour)
 	s = reopen(t, s)

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"testing"
 	"time"
 
@@ -39,7 +40,9 @@ func TestSecondOpenerIsRefused(t *testing.T) {
 
 func TestNewerFormatIsRefused(t *testing.T) {
 	s := open(t, Config{})
-	require.NoError(t, s.file.db.Update(func(tx *bbolt.Tx) error { return tx.Bucket(metaBucket).Put(formatKey, []byte("2")) }))
+	require.NoError(t, s.file.db.Update(func(tx *bbolt.Tx) error {
+		return tx.Bucket(metaBucket).Put(formatKey, []byte(strconv.Itoa(formatVersion+1)))
+	}))
 	require.NoError(t, s.Close())
 	requireRefused(t, s.config.Path, ErrTooNew)
 }
@@ -51,6 +54,7 @@ func TestDamageIsRefusedOrHarmless(t *testing.T) {
 		lines = append(lines, fmt.Sprintf("doc:%d#view@user:alice", i))
 	}
 	write(t, s, lines...)
+	checkpointNow(t, s)
 	write(t, s, "-doc:7#view@user:alice")
 	want := readAll(t, s)
 	used := 0
@@ -96,9 +100,9 @@ func TestDamageIsRefusedOrHarmless(t *testing.T) {
 
 func TestRevisionsRiseAndTheIDStaysWhenTheClockFallsBack(t *testing.T) {
 	var c clock
-	s := open(t, Config{now: c.now})
+	s := open(t, c.in(Config{}))
 	first, id := write(t, s, "doc:a#view@user:a"), s.id
-	c.move(-48 * time.Hour)
+	c.jump(-48 * time.Hour)
 	s = reopen(t, s)
 	require.True(t, write(t, s, "-doc:a#view@user:a").GreaterThan(first))
 	require.Equal(t, id, s.id)
@@ -123,15 +127,24 @@ var fixtureTuples = []string{
 	"doc:b#view@user:ada=40example=2Ecom",
 }
 
-// testdata/format-1.db.gz was written by format version 1, and must never be made again.
-func TestFormatVersion1Opens(t *testing.T) {
-	unzipped, err := gzip.NewReader(bytes.NewReader(contentsOf(t, "testdata/format-1.db.gz")))
+func oldFile(t *testing.T, fixture string) string {
+	t.Helper()
+	unzipped, err := gzip.NewReader(bytes.NewReader(contentsOf(t, fixture)))
 	require.NoError(t, err)
 	data, err := io.ReadAll(unzipped)
 	require.NoError(t, err)
 	path := filepath.Join(t.TempDir(), "remit.db")
 	require.NoError(t, os.WriteFile(path, data, 0o600))
+	return path
+}
 
+// testdata/format-1.db.gz was written by format version 1, and must never be made again.
+func TestFormatVersion1Opens(t *testing.T) {
+	requireFixture(t, oldFile(t, "testdata/format-1.db.gz"))
+}
+
+func requireFixture(t *testing.T, path string) {
+	t.Helper()
 	const century = 100 * 365 * 24 * time.Hour
 	s := open(t, Config{Path: path, GCWindow: century / 2, Retention: century / 2})
 	require.Equal(t, fixtureTuples, readAll(t, s))
@@ -150,4 +163,5 @@ func TestFormatVersion1Opens(t *testing.T) {
 	require.Equal(t, "ci", trail[1].Caller)
 	require.Equal(t, "first", trail[1].Metadatas[0].GetFields()["note"].GetStringValue())
 	require.Contains(t, read(t, s, trail[1].Revision, datastore.RelationshipsFilter{}), "doc:c#view@user:gone")
+	require.NoError(t, s.Close())
 }

@@ -2,6 +2,7 @@ package store
 
 import (
 	"fmt"
+	"iter"
 
 	"github.com/authzed/spicedb/pkg/datastore"
 	"go.etcd.io/bbolt"
@@ -37,28 +38,29 @@ func (f *file) replay(since revision, from position, visit func(entry) bool) err
 		}
 		c := tx.Bucket(logBucket).Cursor()
 		key, value := c.Seek(from.key())
-		return f.walk(key, value, c.Next, visit)
+		return walk(tx, key, value, c.Next, visit)
 	})
 }
 
 // rewind visits the log backwards, from the entry before a position.
-func (f *file) rewind(before position, visit func(entry) bool) error {
-	return f.db.View(func(tx *bbolt.Tx) error {
-		c := tx.Bucket(logBucket).Cursor()
-		step := c.Prev
-		if key, _ := c.Seek(before.key()); key == nil {
-			step = c.Last
-		}
-		key, value := step()
-		return f.walk(key, value, c.Prev, visit)
-	})
+func rewind(tx *bbolt.Tx, before position, visit func(entry) bool) error {
+	c := tx.Bucket(logBucket).Cursor()
+	key, value := seekBefore(c, before.key())
+	return walk(tx, key, value, c.Prev, visit)
 }
 
-func (f *file) walk(key, value []byte, step func() (key, value []byte), visit func(entry) bool) error {
+func seekBefore(c *bbolt.Cursor, target []byte) (key, value []byte) {
+	if key, _ := c.Seek(target); key == nil {
+		return c.Last()
+	}
+	return c.Prev()
+}
+
+func walk(tx *bbolt.Tx, key, value []byte, step func() (key, value []byte), visit func(entry) bool) error {
 	for ; key != nil; key, value = step() {
-		e, err := decodeEntry(key, value)
+		e, err := unpack(key, value)
 		if err != nil {
-			return fmt.Errorf("read the change log of %s: %w", f.db.Path(), err)
+			return logError(tx, err)
 		}
 		if !visit(e) {
 			break
@@ -67,53 +69,74 @@ func (f *file) walk(key, value []byte, step func() (key, value []byte), visit fu
 	return nil
 }
 
-// sweepLimit bounds one sweep, so that writers never wait long behind it.
-const sweepLimit = 5000
+func logError(tx *bbolt.Tx, err error) error {
+	return fmt.Errorf("read the change log of %s: %w", tx.DB().Path(), err)
+}
 
-// sweep ends snapshot reads before the revision window, and drops the log before the revision
-// keep. Entries that changed nothing go as soon as they leave the window. It reports whether
-// there is more to do.
-func (f *file) sweep(window, keep revision) (more bool, err error) {
-	var drop [][]byte
-	var next header
-	err = f.db.View(func(tx *bbolt.Tx) error {
-		if next, err = readHeader(tx); err != nil {
-			return err
+// eachLabel visits the log from a revision on, without unpacking it.
+func eachLabel(tx *bbolt.Tx, from revision, visit func(l label, value []byte) bool) error {
+	c := tx.Bucket(logBucket).Cursor()
+	for key, value := c.Seek(position{rev: from}.key()); key != nil; key, value = c.Next() {
+		l, _, err := readLabel(key, value)
+		if err != nil {
+			return logError(tx, err)
 		}
-		c := tx.Bucket(logBucket).Cursor()
-		seen := 0
-		for key, _ := c.First(); key != nil && seen < sweepLimit; key, _ = c.Next() {
-			at := positionOf(key)
-			if at.rev > min(keep, next.Swept) {
-				break
-			}
-			drop, seen = append(drop, at.key()), seen+1
+		if !visit(l, value) {
+			break
 		}
-		key, value := c.Seek(position{rev: next.Swept + 1}.key())
-		return f.walk(key, value, c.Next, func(e entry) bool {
-			if e.rev > window || seen >= sweepLimit {
-				return false
-			}
-			next.Swept, more, seen = e.rev, true, seen+1
-			if e.empty() {
-				drop = append(drop, position{rev: e.rev}.key())
-			} else {
-				next.Floor = e.rev
-			}
-			return true
-		})
-	})
-	if more = more || len(drop) > 0; err != nil || !more {
-		return false, err
 	}
-	return true, f.update(func(tx *bbolt.Tx, h *header) error {
-		h.Floor, h.Swept = next.Floor, next.Swept
-		log := tx.Bucket(logBucket)
-		for _, key := range drop {
-			if err := log.Delete(key); err != nil {
+	return nil
+}
+
+// inBatches yields entries until one is not wanted. It holds one batch in memory, and nothing open
+// while the caller works. read must visit the entries that come after last, which is nil at first.
+func inBatches(read func(last *position, visit func(entry) bool) error, wanted func(*entry) bool) iter.Seq2[entry, error] {
+	return func(yield func(entry, error) bool) {
+		var last *position
+		// The batches grow, so that a caller who wants few entries pays for few.
+		for limit := 64; ; limit = min(2*limit, partSize) {
+			var batch []entry
+			size := 0
+			if err := read(last, func(e entry) bool {
+				if !wanted(&e) {
+					return false
+				}
+				batch, size = append(batch, e), size+1+len(e.tuples)
+				return size < limit
+			}); err != nil {
+				yield(entry{}, err)
+				return
+			}
+			for _, e := range batch {
+				if !yield(e, nil) {
+					return
+				}
+			}
+			if size < limit {
+				return
+			}
+			last = &batch[len(batch)-1].position
+		}
+	}
+}
+
+// between yields the entries that take the state at one revision to that at another: those after
+// from, or, when to is the earlier, those after to with the last first.
+func (f *file) between(from, to revision) iter.Seq2[entry, error] {
+	return inBatches(func(last *position, visit func(entry) bool) error {
+		switch {
+		case from < to && last == nil:
+			return f.replay(from, position{rev: from + 1}, visit)
+		case from < to:
+			return f.replay(from, position{last.rev, last.part + 1}, visit)
+		case last == nil:
+			last = &position{rev: from + 1}
+		}
+		return f.db.View(func(tx *bbolt.Tx) error {
+			if err := readable(tx, to); err != nil {
 				return err
 			}
-		}
-		return nil
-	})
+			return rewind(tx, *last, visit)
+		})
+	}, func(e *entry) bool { return e.rev > min(from, to) && e.rev <= max(from, to) })
 }

@@ -11,7 +11,18 @@ import (
 // A reader implements datastore.Reader on whichever state its function returns: a fixed one
 // for a snapshot, the latest one for a transaction.
 type reader struct {
-	state func() (*state, error)
+	state   func() (*state, error)
+	catalog func() (*catalog, error)
+}
+
+func readerOf(current func() (*state, error)) reader {
+	return reader{current, func() (*catalog, error) {
+		st, err := current()
+		if err != nil {
+			return nil, err
+		}
+		return st.catalog, nil
+	}}
 }
 
 func (r reader) QueryRelationships(ctx context.Context, filter datastore.RelationshipsFilter, opts ...options.QueryOptionsOption) (datastore.RelationshipIterator, error) {
@@ -37,11 +48,11 @@ func (r reader) ReverseQueryRelationships(ctx context.Context, subjects datastor
 
 // item returns the catalog item, or the error that missing makes of its name.
 func (r reader) item(kind, name string, missing func(string) error) (*item, error) {
-	st, err := r.state()
+	c, err := r.catalog()
 	if err != nil {
 		return nil, err
 	}
-	it, err := st.catalog.get(kind, name)
+	it, err := c.get(kind, name)
 	if it == nil && err == nil {
 		err = missing(name)
 	}
@@ -49,11 +60,11 @@ func (r reader) item(kind, name string, missing func(string) error) (*item, erro
 }
 
 func (r reader) all(kind string) ([]*item, error) {
-	st, err := r.state()
+	c, err := r.catalog()
 	if err != nil {
 		return nil, err
 	}
-	return st.catalog.list(kind)
+	return c.list(kind)
 }
 
 func (r reader) named(kind string, names []string) ([]*item, error) {

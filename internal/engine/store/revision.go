@@ -70,7 +70,7 @@ func (s *Store) CheckRevision(_ context.Context, r datastore.Revision) error {
 	case rev < revisionAt(s.config.now().Add(-s.config.GCWindow)):
 		return datastore.NewInvalidRevisionErr(r, datastore.RevisionStale)
 	}
-	if s.cached(now, rev) != nil {
+	if now.at(rev) != nil || s.past.holds(rev) {
 		return nil
 	}
 	return s.file.checkReadable(rev)

@@ -22,6 +22,7 @@ func newState(rev revision, tuples index.Tuples, c *catalog) *state {
 // A change takes one key from one record to another. An absent record is "".
 type change struct {
 	key, before, after string
+	owners             []string // the organizations whose trails have it, once it is in an entry
 }
 
 // withTuples returns the state after changes, which are sorted and have distinct keys.

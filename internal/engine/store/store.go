@@ -1,5 +1,5 @@
 // Package store is Remit's durable embedded datastore. It implements SpiceDB's
-// datastore.Datastore with two sorted indexes in memory and a bbolt file.
+// datastore.Datastore with an index in memory and a bbolt file.
 //
 // Readers load one pointer and take no lock. Writers take turns; a write is synced before it is
 // acknowledged or visible. The file keeps each transaction's changes, which serve old snapshots
@@ -43,6 +43,7 @@ type Config struct {
 	OnCommit func(time.Duration)
 
 	now        func() time.Time
+	uptime     func() time.Duration
 	gcInterval time.Duration
 }
 
@@ -51,10 +52,14 @@ type Store struct {
 	config Config
 	file   *file
 	id     string
+	clock  provenClock
 
-	timeline   atomic.Pointer[timeline]
-	rebuilt    atomic.Pointer[[]*state]
-	rebuilding sync.Mutex
+	timeline atomic.Pointer[timeline]
+	past     past
+	replayed atomic.Int64 // changes read for old states, for the tests that bound their cost
+
+	tailGrown     chan struct{} // wakes checkpointLoop
+	checkpointing sync.Mutex
 
 	turn   chan struct{} // holds a value while a transaction runs
 	staged chan struct{} // wakes commitLoop
@@ -86,27 +91,26 @@ func Open(config Config) (*Store, error) {
 	if config.now == nil {
 		config.now = time.Now
 	}
+	if config.uptime == nil {
+		config.uptime = monotonic()
+	}
 
 	if _, err := os.Stat(config.Path); errors.Is(err, fs.ErrNotExist) {
 		if err := createFile(config.Path, revisionAt(config.now())); err != nil {
 			return nil, fmt.Errorf("create %s: %w", config.Path, err)
 		}
 	}
-	f, st, err := openFile(config.Path)
+	f, found, err := openCurrent(&config)
 	if err != nil {
 		return nil, err
 	}
-	h, err := f.header()
-	if err != nil {
-		return nil, errors.Join(err, f.db.Close())
-	}
-
+	st := found.state
 	s := &Store{
-		config: config, file: f, id: uuid.UUID(h.ID).String(),
-		turn: make(chan struct{}, 1), staged: make(chan struct{}, 1), tip: durable(st),
+		config: config, file: f, id: uuid.UUID(found.header.ID).String(), clock: resumeClock(found.header.Proven, config.uptime),
+		past: past{states: map[revision]*oldState{}, building: make(chan struct{}, maxRebuilds)},
+		turn: make(chan struct{}, 1), staged: make(chan struct{}, 1), tailGrown: make(chan struct{}, 1), tip: durable(st),
 	}
 	s.replaceTimeline(&timeline{recent: []*state{st}})
-	s.rebuilt.Store(new([]*state))
 	ctx, cancel := context.WithCancel(context.Background())
 	s.stopGC = cancel
 	s.background.Go(s.commitLoop)
@@ -115,6 +119,8 @@ func Open(config Config) (*Store, error) {
 		config.Logger.Error("cannot write to the store", "error", err)
 	}
 	s.background.Go(func() { s.gcLoop(ctx) })
+	s.background.Go(func() { s.checkpointLoop(ctx) })
+	wake(s.tailGrown)
 	return s, nil
 }
 
@@ -122,12 +128,15 @@ func Open(config Config) (*Store, error) {
 func (s *Store) Close() (err error) {
 	s.closeOnce.Do(func() {
 		s.stopGC()
+		// After an import this spares the next start a long replay. The log is whole without it.
+		if err := s.checkpointIf(context.Background(), checkpointDue); err != nil {
+			s.config.Logger.Warn("cannot write a checkpoint", "error", err)
+		}
 		s.mu.Lock()
 		s.halt(ErrClosed)
 		close(s.staged)
 		s.mu.Unlock()
 		s.background.Wait()
-		s.rebuilt.Store(new([]*state))
 		err = s.file.db.Close()
 	})
 	return err

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"hash/fnv"
 	"os"
+	"slices"
 )
 
 // bbolt trusts the sizes and links in its pages: one flipped bit can make it loop or allocate
@@ -38,6 +39,7 @@ type pageChecker struct {
 	file     *os.File
 	pageSize uint64
 	seen     []bool
+	spare    [][]byte // buffers that no visit is using
 }
 
 func checkStructure(path string, pageSize int) error {
@@ -69,7 +71,7 @@ func checkStructure(path string, pageSize int) error {
 	if size := pages * uint64(pageSize); size > uint64(info.Size()) {
 		return fmt.Errorf("it is cut short at %d of %d bytes", info.Size(), size)
 	}
-	c := pageChecker{f, uint64(pageSize), make([]bool, pages)}
+	c := pageChecker{file: f, pageSize: uint64(pageSize), seen: make([]bool, pages)}
 	return errors.Join(c.visit(root), c.visit(freelist))
 }
 
@@ -78,7 +80,12 @@ func (c *pageChecker) visit(id uint64) error {
 		return fmt.Errorf("a link to page %d is wrong", id)
 	}
 	c.seen[id] = true
-	data := make([]byte, c.pageSize)
+	var data []byte
+	if last := len(c.spare) - 1; last >= 0 {
+		data, c.spare = c.spare[last], c.spare[:last]
+	}
+	defer func() { c.spare = append(c.spare, data) }()
+	data = slices.Grow(data[:0], int(c.pageSize))[:c.pageSize]
 	if _, err := c.file.ReadAt(data, int64(id*c.pageSize)); err != nil {
 		return err
 	}
@@ -87,7 +94,8 @@ func (c *pageChecker) visit(id uint64) error {
 		return fmt.Errorf("page %d has a wrong header", id)
 	}
 	if overflow > 0 {
-		data = make([]byte, (overflow+1)*c.pageSize)
+		size := int((overflow + 1) * c.pageSize)
+		data = slices.Grow(data[:0], size)[:size]
 		if _, err := c.file.ReadAt(data, int64(id*c.pageSize)); err != nil {
 			return err
 		}

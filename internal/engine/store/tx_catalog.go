@@ -47,11 +47,11 @@ func (t *tx) put(kind, name string, m proto.Message, words ...uint64) error {
 	if c.before == c.after {
 		return nil
 	}
-	next, err := st.catalog.with([]change{c})
+	next, err := st.catalog.with(st.rev, []change{c})
 	if err != nil {
 		return err
 	}
-	t.current, t.catalog = newState(st.rev, st.Tuples, next), append(t.catalog, c)
+	t.current, t.draft.catalog = newState(st.rev, st.Tuples, next), append(t.draft.catalog, c)
 	return nil
 }
 

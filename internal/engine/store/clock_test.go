@@ -1,0 +1,77 @@
+package store
+
+import (
+	"testing"
+	"time"
+
+	"github.com/authzed/spicedb/pkg/datastore"
+	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/stretchr/testify/require"
+)
+
+const day = 24 * time.Hour
+
+func TestAClockThatJumpsAheadDestroysNothing(t *testing.T) {
+	for name, meanwhile := range map[string]func(testing.TB, *Store) *Store{
+		"while running": func(_ testing.TB, s *Store) *Store { return s },
+		"at the start":  reopen,
+	} {
+		t.Run(name, func(t *testing.T) {
+			var c clock
+			s := open(t, c.in(Config{}))
+			grant := "doc:a#view@user:a[expiration:" + time.Now().Add(90*day).UTC().Format(time.RFC3339) + "]"
+			token := write(t, s, grant)
+			write(t, s, "doc:b#view@user:a")
+			c.jump(730 * day)
+			s = meanwhile(t, s)
+			require.NoError(t, s.collect(t.Context()))
+			c.jump(-730 * day)
+			s = meanwhile(t, s)
+
+			require.Equal(t, []string{grant, "doc:b#view@user:a"}, readAll(t, s))
+			require.Len(t, auditOf(t, s), 2)
+			require.NoError(t, s.CheckRevision(t.Context(), token))
+			require.Equal(t, []string{grant}, read(t, s, token, datastore.RelationshipsFilter{}))
+
+			// Time that does pass still ends both.
+			c.move(DefaultRetention + day)
+			require.NoError(t, s.collect(t.Context()))
+			trail := auditOf(t, s)
+			require.Len(t, trail, 1)
+			require.Equal(t, ExpiryCaller, trail[0].Caller)
+		})
+	}
+}
+
+func TestEventsAfterAJumpCarryTheRightTime(t *testing.T) {
+	var c clock
+	s := open(t, c.in(Config{}))
+	c.jump(day)
+	require.NoError(t, s.collect(t.Context()))
+	c.jump(-day)
+	before := time.Now()
+	write(t, s, "doc:a#view@user:a")
+	after := time.Now()
+	c.move(time.Minute)
+	write(t, s, "doc:b#view@user:a")
+
+	var times []time.Time
+	for tr, err := range s.Audit(before, after) {
+		require.NoError(t, err)
+		times = append(times, tr.Time)
+	}
+	require.Len(t, times, 1)
+	require.WithinRange(t, times[0], before, after)
+}
+
+func TestACreateTakesThePlaceOfAGrantThatEndedWhileTheStoreWasClosed(t *testing.T) {
+	var c clock
+	c.jump(-30 * day)
+	s := open(t, c.in(Config{}))
+	write(t, s, "doc:a#view@user:a[expiration:"+time.Now().Add(-day).UTC().Format(time.RFC3339)+"]")
+	c.jump(30 * day)
+	s = reopen(t, s)
+	_, err := tryWrite(t.Context(), s, []tuple.RelationshipUpdate{tuple.Create(tuple.MustParse("doc:a#view@user:a"))})
+	require.NoError(t, err)
+	require.Equal(t, []string{"doc:a#view@user:a"}, readAll(t, s))
+}

@@ -1,0 +1,107 @@
+package store
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/authzed/spicedb/pkg/datastore"
+	"github.com/stretchr/testify/require"
+)
+
+const rewriterEnv = "STORE_TEST_REWRITER"
+
+// rewriteUntilKilled upgrades the file, and goes on to compact it again and again.
+func rewriteUntilKilled(path string) {
+	fmt.Println("begun")
+	for range 5000 {
+		if _, _, err := Compact(context.Background(), path); err != nil {
+			panic(err)
+		}
+	}
+	os.Exit(1)
+}
+
+func TestKillDuringAnUpgradeOrACompactionLosesNothing(t *testing.T) {
+	for round := range 24 {
+		path := oldFile(t, "testdata/format-1.db.gz")
+		victim := exec.CommandContext(t.Context(), os.Args[0])
+		victim.Env, victim.Stderr = append(os.Environ(), rewriterEnv+"="+path), os.Stderr
+		stdout, err := victim.StdoutPipe()
+		require.NoError(t, err)
+		require.NoError(t, victim.Start())
+		require.True(t, bufio.NewScanner(stdout).Scan())
+		time.Sleep(time.Duration(round*round) * 40 * time.Microsecond)
+		require.NoError(t, victim.Process.Kill())
+		require.Error(t, victim.Wait())
+		requireFixture(t, path)
+	}
+}
+
+func TestDamagedFormat1IsRefusedAndNotUpgraded(t *testing.T) {
+	path := oldFile(t, "testdata/format-1.db.gz")
+	require.NoError(t, os.WriteFile(path, bytes.ReplaceAll(contentsOf(t, path), []byte("ada=40"), []byte("eve=40")), 0o600))
+	requireRefused(t, path, ErrDamaged)
+}
+
+func TestUpgradeThatCannotBeWrittenLeavesTheOldFile(t *testing.T) {
+	path := oldFile(t, "testdata/format-1.db.gz")
+	before := contentsOf(t, path)
+	require.NoError(t, os.MkdirAll(filepath.Join(path+".rewrite", "in the way"), 0o700))
+	_, err := Open(Config{Path: path})
+	require.ErrorContains(t, err, "nothing was changed")
+	require.True(t, bytes.Equal(before, contentsOf(t, path)))
+}
+
+// noise is an ID that does not compress.
+func noise(seed, size int) string {
+	rng, id := rand.New(rand.NewPCG(uint64(seed), 0)), make([]byte, size)
+	for i := range id {
+		id[i] = 'a' + byte(rng.IntN(26))
+	}
+	return string(id)
+}
+
+func TestCompactShrinksTheFileAndKeepsTheTrailTheTokensAndTheID(t *testing.T) {
+	var c clock
+	s := open(t, c.in(Config{Retention: 3 * time.Hour}))
+	for _, sign := range []string{"", "-"} {
+		var lines []string
+		for i := range 3000 {
+			lines = append(lines, sign+"doc:a#view@user:"+noise(i, 300))
+		}
+		write(t, s, lines...)
+		checkpointNow(t, s)
+	}
+	c.move(4 * time.Hour)
+	require.NoError(t, s.collect(t.Context()))
+	token := write(t, s, "organization:acme#o_admin@user:ada")
+	write(t, s, "-organization:acme#o_admin@user:ada", "organization:acme#o_admin@user:bob")
+	trail, id := auditOf(t, s), s.id
+	require.Len(t, trail, 2)
+
+	_, _, err := Compact(t.Context(), s.config.Path)
+	require.ErrorIs(t, err, ErrLocked)
+	require.NoError(t, s.Close())
+	link := filepath.Join(t.TempDir(), "link.db")
+	require.NoError(t, os.Symlink(s.config.Path, link))
+	before, after, err := Compact(t.Context(), link)
+	require.NoError(t, err)
+	require.Less(t, after, before/20)
+	require.Equal(t, after, fileSize(t, s))
+
+	s = open(t, s.config)
+	require.Equal(t, id, s.id)
+	require.Equal(t, trail, auditOf(t, s))
+	require.Equal(t, trail, auditOfOrganization(t, s, "acme"))
+	require.Equal(t, []string{"organization:acme#o_admin@user:ada"}, read(t, s, token, datastore.RelationshipsFilter{}))
+	write(t, s, "doc:b#view@user:a")
+	require.Equal(t, []string{"doc:b#view@user:a", "organization:acme#o_admin@user:bob"}, readAll(t, reopen(t, s)))
+}

@@ -1,0 +1,71 @@
+package store
+
+import "go.etcd.io/bbolt"
+
+// sweepLimit bounds one sweep, so that writers never wait long behind it.
+const sweepLimit = 5000
+
+// An outcome says whether a sweep has more to do.
+type outcome int
+
+const (
+	swept outcome = iota
+	sweepAgain
+	// needsCheckpoint means that an entry is due to go, but a start would have to replay it.
+	needsCheckpoint
+)
+
+// sweep ends snapshot reads before the proven time window, and drops the log before the proven time
+// keep. Entries that changed nothing go as soon as they leave the window.
+func (f *file) sweep(window, keep int64) (result outcome, err error) {
+	var drop []label
+	var next header
+	err = f.db.View(func(tx *bbolt.Tx) error {
+		if next, err = readHeader(tx); err != nil {
+			return err
+		}
+		seen := 0
+		if err := eachLabel(tx, 0, func(l label, _ []byte) bool {
+			if l.proven > keep || l.rev > next.Swept {
+				return false
+			}
+			if l.tupleCount > 0 && l.rev > next.Checkpoint.Revision {
+				result = needsCheckpoint
+				return false
+			}
+			drop, seen, result = append(drop, l), seen+1+len(l.trails), sweepAgain
+			return seen < sweepLimit
+		}); err != nil {
+			return err
+		}
+		return eachLabel(tx, next.Swept+1, func(l label, _ []byte) bool {
+			if l.proven > window || seen >= sweepLimit {
+				return false
+			}
+			next.Swept, seen, result = l.rev, seen+1, sweepAgain
+			if l.empty() && l.part == 0 {
+				drop = append(drop, l)
+			} else {
+				next.Floor = l.rev
+			}
+			return true
+		})
+	})
+	if err != nil || result != sweepAgain && len(drop) == 0 {
+		return result, err
+	}
+	return sweepAgain, f.update(func(tx *bbolt.Tx, h *header) error {
+		h.Floor, h.Swept = next.Floor, next.Swept
+		for _, l := range drop {
+			if err := tx.Bucket(logBucket).Delete(l.key()); err != nil {
+				return err
+			}
+			for _, trail := range l.trails {
+				if err := tx.Bucket(trailBucket).Delete(listing(trail, l.position)); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	})
+}
