@@ -5,9 +5,19 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+
+	"github.com/KimMachineGun/automemlimit/memlimit"
 )
 
 const minHeadroom = 256 << 20
+
+// respectMemoryLimit makes the collector work harder before the process outgrows its container.
+// GOMEMLIMIT overrides this.
+func respectMemoryLimit(limit memlimit.Provider) {
+	// A fifth is left for what Go does not count: the program itself, and the file's mapped pages.
+	// The error is that of a system without control groups.
+	_, _ = memlimit.SetGoMemLimitWithOpts(memlimit.WithProvider(limit), memlimit.WithRatio(0.8))
+}
 
 // paceCollector lets garbage reach half of the live heap, or minHeadroom if that is more, before it
 // is collected. Under Go's default, a small store would collect twice a second under load, which
