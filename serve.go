@@ -5,6 +5,7 @@ import (
 
 	"github.com/remit-authz/remit/internal/engine/server"
 	"github.com/remit-authz/remit/internal/web"
+	"go.opentelemetry.io/otel/trace"
 )
 
 // A Token lets a client in.
@@ -35,6 +36,16 @@ type ServeConfig struct {
 	KeyFile  string
 	// AllowPlaintext allows an address that is not loopback and has no TLS.
 	AllowPlaintext bool
+	// PublicURL is where users reach the HTTP listener, such as https://example.com/access. Sign-in
+	// links start with it, and everything is also served under its path.
+	PublicURL string
+	// Reload replaces Tokens with each list that it receives, if not empty, and has CertFile and
+	// KeyFile read again. A bad list or file is logged, and leaves the old one in force. The watches
+	// and sign-in links of a token end with it.
+	Reload <-chan []Token
+	// Traces gets a span for each request, under the trace that OpenTelemetry's global propagator finds
+	// in it. With nil, nothing is traced.
+	Traces trace.TracerProvider
 	// Ready is called once all listeners accept, with the ports that they got.
 	Ready func(Addresses)
 }
@@ -46,13 +57,25 @@ func (e *Engine) Serve(ctx context.Context, config ServeConfig) error {
 	listeners := server.Listeners{
 		Addresses: server.Addresses(config.Addresses),
 		CertFile:  config.CertFile, KeyFile: config.KeyFile, AllowPlaintext: config.AllowPlaintext,
-		Site: web.New,
+		Tokens: serverTokens(config.Tokens), PublicURL: config.PublicURL, Traces: config.Traces, Site: web.New,
 	}
-	for _, token := range config.Tokens {
-		listeners.Tokens = append(listeners.Tokens, server.Token(token))
+	listeners.NextTokens = func(ctx context.Context) ([]server.Token, bool) {
+		select {
+		case tokens, open := <-config.Reload:
+			return serverTokens(tokens), open
+		case <-ctx.Done():
+			return nil, false
+		}
 	}
 	if config.Ready != nil {
 		listeners.Ready = func(bound server.Addresses) { config.Ready(Addresses(bound)) }
 	}
 	return e.server.Serve(ctx, listeners)
+}
+
+func serverTokens(tokens []Token) (converted []server.Token) {
+	for _, token := range tokens {
+		converted = append(converted, server.Token(token))
+	}
+	return converted
 }

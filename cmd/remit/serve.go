@@ -5,9 +5,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"os"
+	"os/signal"
+	"path/filepath"
+	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
@@ -23,13 +28,15 @@ import (
 func (a *app) serveCommand() *cli.Command {
 	return spec{
 		name: "serve", usage: "serve SpiceDB's v1 API, the role API and the console",
-		details: "Without --token or --token-file, a token is generated and kept in the file token in the data directory.",
+		details: "Without --token or --token-file, a token is generated and kept in the file token in the data directory.\n" +
+			"SIGHUP reloads token files and the certificate. OpenTelemetry's OTEL_* variables turn on traces.",
 		example: "remit serve --bootstrap bootstrap/examples/acme.yaml",
 		flags: flags([]cli.Flag{
 			dataDirFlag(),
 			stringFlag("grpc-addr", "127.0.0.1:50051", "the `HOST:PORT` for gRPC"),
 			stringFlag("http-addr", "127.0.0.1:8443", "the `HOST:PORT` for HTTP and the console; empty for none"),
 			stringFlag("metrics-addr", "", "the `HOST:PORT` for Prometheus metrics (default: none)"),
+			stringFlag("public-url", "", "the `URL` at which users reach the HTTP address, with any path prefix; sign-in links start with it"),
 			listFlag("bootstrap", "load `FILE` if the store has never held data"),
 		}, tokenFlags(), []cli.Flag{
 			stringFlag("tls-cert", "", "the PEM certificate `FILE` for gRPC, HTTP and dispatch"),
@@ -62,6 +69,16 @@ func (a *app) serve(c *cli.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	// A SIGHUP during a long start must not end the process.
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	defer signal.Stop(hangups)
+	warnOfSpiceDBVariables(logger)
+	traces, flush, err := startTraces(c.Context, logger)
+	if err != nil {
+		return err
+	}
+	defer flush()
 	paceCollector()
 	server.RouteGlobalLogs(logger, c.String("datastore-uri"))
 	dir, err := dataDir(c)
@@ -72,6 +89,7 @@ func (a *app) serve(c *cli.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	_, missing := os.Stat(filepath.Join(dir, server.StoreFile))
 	engine, err := remit.Open(c.Context, engineConfig(c, dir, logger))
 	// A command may have the store open for a moment.
 	for deadline := time.Now().Add(2 * time.Second); errors.Is(err, remit.ErrLocked) && time.Now().Before(deadline); {
@@ -81,6 +99,9 @@ func (a *app) serve(c *cli.Context) (err error) {
 		return err
 	}
 	defer func() { err = cmp.Or(err, engine.Close()) }()
+	if errors.Is(missing, fs.ErrNotExist) && cmp.Or(c.String("datastore"), server.Embedded) == server.Embedded {
+		logger.Info("created a new store", "dir", dir)
+	}
 	tokens, tokenPath, err := withOwnToken(tokens, dir)
 	if err != nil {
 		return err
@@ -91,6 +112,7 @@ func (a *app) serve(c *cli.Context) (err error) {
 	err = engine.Serve(c.Context, remit.ServeConfig{
 		Addresses: remit.Addresses{GRPC: c.String("grpc-addr"), HTTP: c.String("http-addr"), Metrics: c.String("metrics-addr")},
 		Tokens:    tokens, CertFile: c.String("tls-cert"), KeyFile: c.String("tls-key"), AllowPlaintext: c.Bool("allow-plaintext"),
+		PublicURL: c.String("public-url"), Reload: reloads(c, hangups, tokenPath, logger), Traces: traces,
 		Ready: func(bound remit.Addresses) {
 			logger.Info("serving", "grpc", bound.GRPC, "http", bound.HTTP, "datastore", c.String("datastore"), "version", versionOf())
 			if c.Bool("json") {
@@ -105,6 +127,20 @@ func (a *app) serve(c *cli.Context) (err error) {
 		logger.Info("stopped", "fast_answers", stats.FastAnswers, "hand_overs", stats.HandOvers)
 	}
 	return err
+}
+
+// warnOfSpiceDBVariables gives their names only, as one of them is a key.
+func warnOfSpiceDBVariables(logger *slog.Logger) {
+	var names []string
+	for _, variable := range os.Environ() {
+		if name, _, _ := strings.Cut(variable, "="); strings.HasPrefix(name, "SPICEDB_") {
+			names = append(names, name)
+		}
+	}
+	if slices.Sort(names); len(names) > 0 {
+		logger.Warn("Remit ignores SpiceDB's variables; use REMIT_TOKEN, REMIT_DATASTORE, REMIT_DATASTORE_URI and the others in remit serve --help",
+			"ignored", strings.Join(names, " "))
+	}
 }
 
 func seed(c *cli.Context, engine *remit.Engine, logger *slog.Logger) error {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"slices"
@@ -25,9 +26,21 @@ func tokenFlags() []cli.Flag {
 	}
 }
 
-// parseToken's error must not quote the text.
-func parseToken(text, where string) (remit.Token, error) {
-	switch words := strings.Fields(text); len(words) {
+// tokenWords leaves out a comment, which starts with a word that starts with #.
+func tokenWords(line string) []string {
+	words := strings.Fields(line)
+	if i := slices.IndexFunc(words, func(word string) bool { return word[0] == '#' }); i >= 0 {
+		return words[:i]
+	}
+	return words
+}
+
+// parseToken's error must not quote the words.
+func parseToken(words []string, where string) (remit.Token, error) {
+	if len(words) > 0 && strings.ContainsFunc(words[len(words)-1], func(r rune) bool { return r < ' ' || r > '~' }) {
+		return remit.Token{}, fmt.Errorf("%s: a token's secret must be printable ASCII", where)
+	}
+	switch len(words) {
 	case 1:
 		return remit.Token{Secret: words[0]}, nil
 	case 2:
@@ -43,10 +56,11 @@ func readTokenFile(path string) ([]remit.Token, error) {
 	}
 	var tokens []remit.Token
 	for i, line := range strings.Split(text, "\n") {
-		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
+		words := tokenWords(line)
+		if len(words) == 0 {
 			continue
 		}
-		token, err := parseToken(line, fmt.Sprintf("%s:%d", path, i+1))
+		token, err := parseToken(words, fmt.Sprintf("%s:%d", path, i+1))
 		if err != nil {
 			return nil, err
 		}
@@ -63,7 +77,11 @@ func givenTokens(c *cli.Context) ([]remit.Token, error) {
 	for _, flag := range []string{"token", "read-only-token"} {
 		first := len(all)
 		for _, text := range c.StringSlice(flag) {
-			token, err := parseToken(text, "--"+flag)
+			words := strings.Fields(text)
+			if len(words) > 1 { // a secret that stands alone may start with #
+				words = tokenWords(text)
+			}
+			token, err := parseToken(words, "--"+flag)
 			if err != nil {
 				return nil, err
 			}
@@ -99,4 +117,39 @@ func withOwnToken(tokens []remit.Token, dir string) ([]remit.Token, string, erro
 	}
 	own, err := readTokenFile(path)
 	return append(own, tokens...), path, err
+}
+
+// rereadTokens never makes a token: a server that has lost its file keeps what it has.
+func rereadTokens(c *cli.Context, ownPath string) ([]remit.Token, error) {
+	tokens, err := givenTokens(c)
+	if err != nil || ownPath == "" {
+		return tokens, err
+	}
+	own, err := readTokenFile(ownPath)
+	return append(own, tokens...), err
+}
+
+// reloads answers each SIGHUP with the tokens as their files now have them, or with none if a file
+// is bad. It ends with the command.
+func reloads(c *cli.Context, hangups <-chan os.Signal, ownPath string, logger *slog.Logger) <-chan []remit.Token {
+	out := make(chan []remit.Token)
+	go func() {
+		for {
+			select {
+			case <-hangups:
+			case <-c.Done():
+				return
+			}
+			tokens, err := rereadTokens(c, ownPath)
+			if err != nil {
+				logger.Error("the old tokens stay in force", "error", err)
+				tokens = nil
+			}
+			select {
+			case out <- tokens:
+			case <-c.Done():
+			}
+		}
+	}()
+	return out
 }

@@ -2,7 +2,6 @@
 package web
 
 import (
-	"context"
 	"embed"
 	"io/fs"
 	"net/http"
@@ -11,13 +10,12 @@ import (
 	"github.com/authzed/authzed-go/v1"
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
+	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/roles"
-	"google.golang.org/grpc/metadata"
 )
 
 const (
-	apiPrefix   = "/api/v1"
-	actorHeader = "Remit-Actor"
+	apiPrefix = "/api/v1"
 
 	// The console builds its pages from DOM nodes, so the browser can forbid all else.
 	securityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self'; " +
@@ -28,25 +26,16 @@ const (
 var console embed.FS
 
 type site struct {
-	client       *authzed.Client
-	operator     *roles.Manager
-	authenticate func(header string) (readOnly, ok bool)
-	api          huma.API
+	host     wire.Host
+	client   *authzed.Client
+	operator *roles.Manager
+	api      huma.API
 }
 
-// A caller is who a request is from.
-type caller struct {
-	*roles.Manager
-	readOnly bool
-	actor    roles.Subject // zero for the operator
-}
-
-type callerKey struct{}
-
-// New returns the handler for the API and the console. The client must have no token of its own:
-// each call carries its request's, so the server's own rules apply behind these.
-func New(client *authzed.Client, authenticate func(header string) (readOnly, ok bool)) http.Handler {
-	s := &site{client: client, operator: roles.New(client), authenticate: authenticate}
+// New returns the handler for the API and the console. Each call to the host carries its request's
+// token, so the server's own rules apply behind these.
+func New(host wire.Host) http.Handler {
+	s := &site{host: host, client: host.Client, operator: roles.New(host.Client)}
 	routes := http.NewServeMux()
 	s.api = humago.New(routes, apiConfig())
 	s.organizationRoutes()
@@ -86,47 +75,4 @@ func apiConfig() huma.Config {
 	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{"token": {Type: "http", Scheme: "bearer"}}
 	config.Security = []map[string][]string{{"token": {}}}
 	return config
-}
-
-// guard lets a request through to the routes only with a token that allows it. There are no
-// cookies, so another site cannot make a browser send one; its writes are refused all the same.
-func (s *site) guard(routes *http.ServeMux) http.Handler {
-	crossOrigin := http.NewCrossOriginProtection()
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		header := r.Header.Get("Authorization")
-		readOnly, ok := s.authenticate(header)
-		c, actorErr := s.callerOf(r, readOnly)
-		_, route := routes.Handler(r)
-		switch {
-		case !ok:
-			w.Header().Set("WWW-Authenticate", "Bearer")
-			newProblem(http.StatusUnauthorized, "unauthenticated", "send one of the server's tokens as Authorization: Bearer TOKEN").write(w)
-		case crossOrigin.Check(r) != nil:
-			newProblem(http.StatusForbidden, "cross_site", "a page of another site cannot make changes here").write(w)
-		case readOnly && r.Method != http.MethodGet && r.Method != http.MethodHead:
-			newProblem(http.StatusForbidden, "read_only", "the token is read-only").write(w)
-		case actorErr != nil:
-			problemOf(actorErr).write(w)
-		case route == "":
-			newProblem(http.StatusNotFound, "no_route", "no route has this method and path; see "+apiPrefix+"/openapi.json").write(w)
-		default:
-			ctx := metadata.AppendToOutgoingContext(context.WithValue(r.Context(), callerKey{}, c), "authorization", header)
-			routes.ServeHTTP(w, r.WithContext(ctx))
-		}
-	})
-}
-
-// callerOf refuses an empty or repeated actor: taking it for none would make the caller the operator.
-func (s *site) callerOf(r *http.Request, readOnly bool) (*caller, error) {
-	c := &caller{Manager: s.operator, readOnly: readOnly}
-	values := r.Header.Values(actorHeader)
-	if len(values) == 0 {
-		return c, nil
-	}
-	actor, err := roles.ParseSubject(values[0])
-	if err != nil || actor.IsTeam() || len(values) > 1 {
-		return nil, newProblem(http.StatusBadRequest, "invalid", "the header "+actorHeader+" must be one user:NAME")
-	}
-	c.Manager, c.actor = c.As(actor), actor
-	return c, nil
 }

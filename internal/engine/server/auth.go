@@ -1,14 +1,16 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"crypto/subtle"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
+	"sync/atomic"
 
-	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
@@ -21,43 +23,73 @@ type Token struct {
 	ReadOnly bool
 }
 
-// A key is a token without its secret. Comparing digests takes the same time whatever the
-// secrets' lengths and contents.
+// A key is a token in force.
 type key struct {
 	name     string
-	digest   [sha256.Size]byte
 	readOnly bool
+	// Comparing digests takes the same time whatever the secrets' lengths and contents.
+	digest [sha256.Size]byte
+	// header is the Authorization with which a link that the token made reaches the engine.
+	header string
+	*usage
 }
 
-type keyring []key
+// A usage belongs to a secret, and outlives a reload that keeps it.
+type usage struct {
+	watches, streams atomic.Int64
+	withdrawn        context.Context // ends when a reload drops the token
+	withdraw         context.CancelFunc
+}
 
-func newKeyring(tokens []Token) (keyring, error) {
+// A keyring is read by any number of goroutines, and replaced by one.
+type keyring struct{ keys atomic.Pointer[[]*key] }
+
+func newKeyring(tokens []Token) (*keyring, error) {
+	ring := &keyring{}
+	ring.keys.Store(&[]*key{})
+	return ring, ring.replace(tokens)
+}
+
+func (ring *keyring) all() []*key { return *ring.keys.Load() }
+
+// replace changes nothing unless all tokens are good.
+func (ring *keyring) replace(tokens []Token) error {
 	if len(tokens) == 0 {
-		return nil, errors.New("a server needs at least one token")
+		return errors.New("a server needs at least one token")
 	}
-	var keys keyring
+	var keys []*key
+	old := ring.all()
 	for i, t := range tokens {
-		k := key{t.Name, sha256.Sum256([]byte(t.Secret)), t.ReadOnly}
-		if k.name == "" {
-			k.name = fmt.Sprintf("token-%d", i+1)
-		}
 		if t.Secret == "" || strings.ContainsFunc(t.Secret, func(r rune) bool { return r <= ' ' || r > '~' }) {
-			return nil, fmt.Errorf("token number %d must be printable ASCII without spaces, and not empty", i+1)
+			return fmt.Errorf("token number %d must be printable ASCII without spaces, and not empty", i+1)
 		}
-		if keys.find(t.Secret) != nil {
-			return nil, fmt.Errorf("token number %d repeats an earlier one; give each its own secret", i+1)
+		if findKey(keys, t.Secret) != nil {
+			return fmt.Errorf("token number %d repeats an earlier one; give each its own secret", i+1)
+		}
+		k := &key{name: cmp.Or(t.Name, fmt.Sprintf("token-%d", i+1)), readOnly: t.ReadOnly, digest: sha256.Sum256([]byte(t.Secret)), header: "Bearer " + t.Secret}
+		if same := findKey(old, t.Secret); same != nil {
+			k.usage = same.usage
+		} else {
+			k.usage = &usage{}
+			k.withdrawn, k.withdraw = context.WithCancel(context.Background())
 		}
 		keys = append(keys, k)
 	}
-	return keys, nil
+	ring.keys.Store(&keys)
+	for _, was := range old {
+		if !slices.ContainsFunc(keys, func(k *key) bool { return k.usage == was.usage }) {
+			was.withdraw()
+		}
+	}
+	return nil
 }
 
-func (keys keyring) find(secret string) *key {
+func findKey(keys []*key, secret string) *key {
 	digest := sha256.Sum256([]byte(secret))
 	var found *key
-	for i := range keys {
-		if subtle.ConstantTimeCompare(digest[:], keys[i].digest[:]) == 1 {
-			found = &keys[i]
+	for _, k := range keys {
+		if subtle.ConstantTimeCompare(digest[:], k.digest[:]) == 1 {
+			found = k
 		}
 	}
 	return found
@@ -71,58 +103,25 @@ var (
 )
 
 // authenticate takes the value of an Authorization header.
-func (keys keyring) authenticate(header string) (*key, error) {
+func (ring *keyring) authenticate(header string) (*key, error) {
 	scheme, secret, _ := strings.Cut(header, " ")
 	if !strings.EqualFold(scheme, "bearer") || secret == "" {
 		return nil, errNoToken
 	}
-	if k := keys.find(secret); k != nil {
+	if k := findKey(ring.all(), secret); k != nil {
 		return k, nil
 	}
 	return nil, errWrongToken
 }
 
-func (keys keyring) authorize(ctx context.Context, method string) (*key, error) {
+func (ring *keyring) authorize(ctx context.Context, method kind) (*key, error) {
 	header := metadata.ValueFromIncomingContext(ctx, "authorization")
 	if len(header) == 0 {
 		return nil, errNoToken
 	}
-	k, err := keys.authenticate(header[0])
-	if err == nil && k.readOnly && !readMethods[method] {
+	k, err := ring.authenticate(header[0])
+	if err == nil && k.readOnly && !method.reads() {
 		return nil, errReadOnly
 	}
 	return k, err
-}
-
-// isPublic is true for health and reflection, which say nothing about the data.
-func isPublic(method string) bool {
-	return strings.HasPrefix(method, "/grpc.health.v1.") || strings.HasPrefix(method, "/grpc.reflection.")
-}
-
-// readMethods is all that a read-only token may call. A method that SpiceDB adds is denied
-// until it is listed here.
-var readMethods = map[string]bool{
-	v1.PermissionsService_CheckPermission_FullMethodName:         true,
-	v1.PermissionsService_CheckBulkPermissions_FullMethodName:    true,
-	v1.PermissionsService_ExpandPermissionTree_FullMethodName:    true,
-	v1.PermissionsService_LookupResources_FullMethodName:         true,
-	v1.PermissionsService_LookupSubjects_FullMethodName:          true,
-	v1.PermissionsService_ReadRelationships_FullMethodName:       true,
-	v1.PermissionsService_ExportBulkRelationships_FullMethodName: true,
-
-	v1.SchemaService_ReadSchema_FullMethodName:            true,
-	v1.SchemaService_ReflectSchema_FullMethodName:         true,
-	v1.SchemaService_ComputablePermissions_FullMethodName: true,
-	v1.SchemaService_DependentRelations_FullMethodName:    true,
-	v1.SchemaService_DiffSchema_FullMethodName:            true,
-
-	v1.WatchService_Watch_FullMethodName: true,
-
-	v1.ExperimentalService_BulkCheckPermission_FullMethodName:               true,
-	v1.ExperimentalService_BulkExportRelationships_FullMethodName:           true,
-	v1.ExperimentalService_ExperimentalReflectSchema_FullMethodName:         true,
-	v1.ExperimentalService_ExperimentalComputablePermissions_FullMethodName: true,
-	v1.ExperimentalService_ExperimentalDependentRelations_FullMethodName:    true,
-	v1.ExperimentalService_ExperimentalDiffSchema_FullMethodName:            true,
-	v1.ExperimentalService_ExperimentalCountRelationships_FullMethodName:    true,
 }

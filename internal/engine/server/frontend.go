@@ -5,6 +5,7 @@ import (
 	"net"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
@@ -43,26 +44,31 @@ func TransportOptions() []grpc.ServerOption {
 // A frontend is one gRPC server with its tokens.
 type frontend struct {
 	*Server
-	keys      keyring
+	keys      *keyring
+	links     *linker // nil where there is no console to link to
+	methods   map[string]*method
 	grpc      *grpc.Server
 	health    *health.Server
 	listeners sync.WaitGroup
+
+	publicStreams atomic.Int64
+	ownToken      atomic.Pointer[string] // the last ZedToken that was found to be this store's
 
 	draining   context.Context // ends the calls that would not end by themselves
 	beginDrain context.CancelFunc
 }
 
-func (s *Server) newFrontend(keys keyring, opts ...grpc.ServerOption) *frontend {
-	f := &frontend{Server: s, keys: keys, health: health.NewServer()}
+func (s *Server) newFrontend(keys *keyring, opts ...grpc.ServerOption) *frontend {
+	f := &frontend{Server: s, keys: keys, methods: map[string]*method{}, health: health.NewServer()}
 	f.draining, f.beginDrain = context.WithCancel(context.Background())
-	opts = append(opts, grpc.UnaryInterceptor(f.unary), grpc.StreamInterceptor(f.stream))
+	opts = append(opts, grpc.ForceServerCodecV2(newCodec()), grpc.StreamInterceptor(f.public))
 	f.grpc = grpc.NewServer(append(TransportOptions(), opts...)...)
 
-	v1.RegisterPermissionsServiceServer(f.grpc, s.services.permissions)
-	v1.RegisterSchemaServiceServer(f.grpc, s.services.schema)
-	v1.RegisterExperimentalServiceServer(f.grpc, s.services.experimental)
+	f.register(v1.PermissionsService_ServiceDesc, s.services.permissions)
+	f.register(v1.SchemaService_ServiceDesc, s.services.schema)
+	f.register(v1.ExperimentalService_ServiceDesc, s.services.experimental)
 	if s.services.watch != nil {
-		v1.RegisterWatchServiceServer(f.grpc, s.services.watch)
+		f.register(v1.WatchService_ServiceDesc, s.services.watch)
 	}
 	for name := range f.grpc.GetServiceInfo() {
 		f.health.SetServingStatus(name, healthpb.HealthCheckResponse_SERVING)

@@ -10,33 +10,17 @@ import (
 	"time"
 
 	apiproto "github.com/authzed/authzed-go/proto"
-	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
-	"google.golang.org/grpc"
+	"google.golang.org/grpc/status"
 )
 
-// httpHandler serves SpiceDB's JSON gateway and the probes, and leaves other paths to site. The
-// gateway passes each request's token on to conn, so HTTP has the same rules as gRPC.
-func (f *frontend) httpHandler(ctx context.Context, conn *grpc.ClientConn, site http.Handler) (http.Handler, error) {
-	gateway := runtime.NewServeMux()
-	err := errors.Join(
-		v1.RegisterPermissionsServiceHandler(ctx, gateway, conn),
-		v1.RegisterSchemaServiceHandler(ctx, gateway, conn),
-		v1.RegisterWatchServiceHandler(ctx, gateway, conn),
-		v1.RegisterExperimentalServiceHandler(ctx, gateway, conn),
-	)
+// httpHandler serves SpiceDB's JSON gateway and the probes, and leaves other paths to site.
+func (f *frontend) httpHandler(ctx context.Context, conn direct, site http.Handler) (http.Handler, error) {
+	gateway, err := newGateway(ctx, conn)
 	if err != nil {
 		return nil, fmt.Errorf("set up the HTTP gateway: %w", err)
 	}
 	mux := http.NewServeMux()
-	mux.HandleFunc("/v1/", func(w http.ResponseWriter, r *http.Request) {
-		// Refusing here keeps a stranger's body from being parsed.
-		if _, err := f.keys.authenticate(r.Header.Get("Authorization")); err != nil {
-			runtime.HTTPError(runtime.NewServerMetadataContext(r.Context(), runtime.ServerMetadata{}), gateway, &runtime.JSONPb{}, w, r, err)
-			return
-		}
-		gateway.ServeHTTP(w, r)
-	})
+	mux.Handle("/v1/", gateway)
 	mux.HandleFunc("GET /openapi.json", func(w http.ResponseWriter, _ *http.Request) { reply(w, http.StatusOK, apiproto.OpenAPISchema) })
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { reply(w, http.StatusOK, `{"status":"SERVING"}`) })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, r *http.Request) {
@@ -49,7 +33,33 @@ func (f *frontend) httpHandler(ctx context.Context, conn *grpc.ClientConn, site 
 	if site != nil {
 		mux.Handle("/", site)
 	}
-	return limitBody(mux), nil
+	return f.surviveHTTP(limitBody(mux)), nil
+}
+
+// surviveHTTP answers a panic, for which package http would drop the connection without a word.
+func (s *Server) surviveHTTP(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		defer func() {
+			cause := recover()
+			if cause == nil {
+				return
+			}
+			if err, _ := cause.(error); !errors.Is(err, http.ErrAbortHandler) {
+				s.logPanic(r.Method+" "+r.URL.Path, cause)
+			}
+			if w.Header().Get("Content-Type") != "" { // an answer has begun, and must not look whole
+				panic(http.ErrAbortHandler)
+			}
+			writeProblem(w, http.StatusInternalServerError, "internal", status.Convert(errPanic).Message())
+		}()
+		next.ServeHTTP(w, r)
+	})
+}
+
+func writeProblem(w http.ResponseWriter, httpStatus int, code, detail string) {
+	w.Header().Set("Content-Type", "application/problem+json")
+	w.WriteHeader(httpStatus)
+	_, _ = fmt.Fprintf(w, `{"status":%d,"title":%q,"code":%q,"detail":%q}`+"\n", httpStatus, http.StatusText(httpStatus), code, detail) // the client has gone
 }
 
 func reply(w http.ResponseWriter, code int, json string) {
@@ -61,9 +71,7 @@ func reply(w http.ResponseWriter, code int, json string) {
 func limitBody(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.ContentLength > maxMessageSize {
-			w.Header().Set("Content-Type", "application/problem+json")
-			w.WriteHeader(http.StatusRequestEntityTooLarge)
-			_, _ = fmt.Fprintf(w, `{"status":413,"title":"Request Entity Too Large","code":"too_large","detail":%q}`+"\n", errBodyTooLarge.Error())
+			writeProblem(w, http.StatusRequestEntityTooLarge, "too_large", errBodyTooLarge.Error())
 			return
 		}
 		if r.ContentLength != 0 {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"time"
 
-	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/remit-authz/remit/internal/engine/store"
 	"github.com/remit-authz/remit/internal/wire"
 	"google.golang.org/grpc"
@@ -14,11 +13,6 @@ import (
 )
 
 var conflictModes = map[string]store.OnConflict{wire.Touch: store.Overwrite, wire.Skip: store.Skip, wire.Fail: store.FailIfStored}
-
-func isImport(method string) bool {
-	return method == v1.PermissionsService_ImportBulkRelationships_FullMethodName ||
-		method == v1.ExperimentalService_BulkImportRelationships_FullMethodName
-}
 
 // importing wraps the handler of a bulk import, whose call has the context outer.
 //

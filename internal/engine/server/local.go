@@ -98,6 +98,7 @@ func (s *Server) serveLocal(ctx context.Context, run *session) error {
 		return fmt.Errorf("listen for local commands: %w", err)
 	}
 	local := s.newFrontend(keys)
+	local.links = run.links
 	local.serve(listener, run.fail)
 	path := filepath.Join(dir, noteFile)
 	run.undo = append(run.undo, local.drain, func() {

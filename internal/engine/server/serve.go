@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -9,8 +10,12 @@ import (
 	"net/http"
 	"slices"
 	"sync"
+	"sync/atomic"
 
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
+	"github.com/remit-authz/remit/internal/wire"
+	"go.opentelemetry.io/otel/trace"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 )
@@ -28,36 +33,25 @@ type Listeners struct {
 	Tokens            []Token
 	CertFile, KeyFile string
 	AllowPlaintext    bool
+	PublicURL         string
+	Traces            trace.TracerProvider
 	Ready             func(Addresses)
 
-	// Site makes the handler for the HTTP paths that are not SpiceDB's. Its client has no token:
-	// each call must carry its user's. The function checks an Authorization header.
-	Site func(client *authzed.Client, authenticate func(header string) (readOnly, ok bool)) http.Handler
-}
-
-func (l *Listeners) tlsConfig() (*tls.Config, error) {
-	if l.CertFile == "" && l.KeyFile == "" {
-		for name, addr := range map[string]string{"gRPC": l.GRPC, "HTTP": l.HTTP} {
-			if err := requireLoopback(name, addr); addr != "" && !l.AllowPlaintext && err != nil {
-				return nil, err
-			}
-		}
-		return nil, nil
-	}
-	if l.CertFile == "" || l.KeyFile == "" {
-		return nil, errors.New("TLS needs both --tls-cert and --tls-key")
-	}
-	certificate, err := tls.LoadX509KeyPair(l.CertFile, l.KeyFile)
-	if err != nil {
-		return nil, fmt.Errorf("load the TLS certificate %s: %w", l.CertFile, err)
-	}
-	return &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}, nil
+	// NextTokens waits for the next reload, and reports false if there will be none.
+	NextTokens func(context.Context) ([]Token, bool)
+	// Site makes the handler for the HTTP paths that are not SpiceDB's.
+	Site func(wire.Host) http.Handler
 }
 
 // A session is one call of Serve. What it starts is undone in reverse order.
 type session struct {
+	*Listeners
 	fail context.CancelCauseFunc
 	undo []func()
+
+	keys        *keyring
+	links       *linker
+	certificate atomic.Pointer[tls.Certificate]
 }
 
 // Serve listens until ctx ends, the engine is closed or a listener fails, and then drains.
@@ -75,15 +69,16 @@ func (s *Server) Serve(ctx context.Context, l Listeners) error {
 	var once sync.Once
 	ctx, cancel := context.WithCancel(ctx)
 	defer context.AfterFunc(s.closing, cancel)()
-	run := &session{fail: func(err error) {
+	run := &session{Listeners: &l, fail: func(err error) {
 		once.Do(func() { failure = err })
 		cancel()
 	}}
-	if bound, err := s.listen(ctx, &l, run); err != nil {
+	if bound, err := s.listen(ctx, run); err != nil {
 		run.fail(err)
 	} else if l.Ready != nil {
 		l.Ready(bound)
 	}
+	s.followReloads(ctx, run)
 	<-ctx.Done()
 	for _, undo := range slices.Backward(run.undo) {
 		undo()
@@ -92,43 +87,55 @@ func (s *Server) Serve(ctx context.Context, l Listeners) error {
 	return failure
 }
 
-func (s *Server) listen(ctx context.Context, l *Listeners, run *session) (bound Addresses, err error) {
-	keys, err := newKeyring(l.Tokens)
+func (s *Server) listen(ctx context.Context, run *session) (bound Addresses, err error) {
+	if run.keys, err = newKeyring(run.Tokens); err != nil {
+		return bound, err
+	}
+	secure, err := run.tlsConfig()
 	if err != nil {
 		return bound, err
 	}
-	secure, err := l.tlsConfig()
+	public, err := parsePublicURL(run.PublicURL)
 	if err != nil {
 		return bound, err
 	}
-	var opts []grpc.ServerOption
-	if secure != nil {
-		opts = append(opts, grpc.Creds(credentials.NewTLS(secure)))
-	}
+	run.links = &linker{server: s, keys: run.keys, base: public.base}
 
-	if l.Metrics != "" {
-		if bound.Metrics, err = run.serveHTTP(ctx, "metrics", l.Metrics, s.newHTTPServer(s.metrics.handler())); err != nil {
-			return bound, err
-		}
-	}
-	if l.GRPC != "" {
-		listener, err := listenTCP(ctx, "gRPC", l.GRPC)
+	if run.Metrics != "" {
+		listener, err := listenTCP(ctx, "metrics", run.Metrics)
 		if err != nil {
 			return bound, err
 		}
-		public := s.newFrontend(keys, opts...)
-		public.serve(listener, run.fail)
-		bound.GRPC, run.undo = listener.Addr().String(), append(run.undo, public.drain)
+		bound.Metrics = run.serveHTTP(ctx, "metrics", listener, s.newHTTPServer(s.metrics.handler()))
 	}
-	if l.HTTP != "" {
-		server, err := s.gateway(ctx, l, keys, run)
+	// HTTP comes before the others, which give out links to it.
+	if run.HTTP != "" {
+		handler, err := s.gateway(ctx, run, public)
 		if err != nil {
 			return bound, err
 		}
-		server.TLSConfig = secure
-		if bound.HTTP, err = run.serveHTTP(ctx, "HTTP", l.HTTP, server); err != nil {
+		listener, err := listenTCP(ctx, "HTTP", run.HTTP)
+		if err != nil {
 			return bound, err
 		}
+		run.links.base = cmp.Or(public.base, origin(secure != nil, reachable(listener.Addr())))
+		server := s.newHTTPServer(handler)
+		server.TLSConfig = secure.Clone() // which the server changes
+		bound.HTTP = run.serveHTTP(ctx, "HTTP", listener, server)
+	}
+	if run.GRPC != "" {
+		listener, err := listenTCP(ctx, "gRPC", run.GRPC)
+		if err != nil {
+			return bound, err
+		}
+		opts := run.traceServer()
+		if secure != nil {
+			opts = append(opts, grpc.Creds(credentials.NewTLS(secure)))
+		}
+		front := s.newFrontend(run.keys, opts...)
+		front.links = run.links
+		front.serve(listener, run.fail)
+		bound.GRPC, run.undo = listener.Addr().String(), append(run.undo, front.drain)
 	}
 	if s.config.DataDir != "" {
 		err = s.serveLocal(ctx, run)
@@ -136,37 +143,39 @@ func (s *Server) listen(ctx context.Context, l *Listeners, run *session) (bound 
 	return bound, err
 }
 
-func (s *Server) gateway(ctx context.Context, l *Listeners, keys keyring, run *session) (*http.Server, error) {
-	behind := s.newFrontend(keys)
+func (s *Server) gateway(ctx context.Context, run *session, public publicURL) (http.Handler, error) {
+	behind := s.newFrontend(run.keys, run.traceServer()...)
+	behind.links = run.links
 	context.AfterFunc(ctx, behind.beginDrain) // or a watch over HTTP would hold up the HTTP drain
 	run.undo = append(run.undo, behind.drain)
-	dial := behind.serveInProcess()
-	conn, err := grpc.NewClient(inProcessTarget, dial...)
+	pipe, err := grpc.NewClient(inProcessTarget, append(behind.serveInProcess(), run.traceClient()...)...)
 	if err != nil {
 		return nil, err
 	}
-	run.undo = append(run.undo, func() { _ = conn.Close() })
+	run.undo = append(run.undo, func() { _ = pipe.Close() })
+	conn := direct{behind, pipe}
 	var site http.Handler
-	if l.Site != nil {
-		client, err := authzed.NewClient(inProcessTarget, dial...)
-		if err != nil {
-			return nil, err
-		}
-		run.undo = append(run.undo, func() { _ = client.Close() })
-		site = l.Site(client, func(header string) (readOnly, ok bool) {
-			k, err := keys.authenticate(header)
-			return err != nil || k.readOnly, err == nil
+	if run.Site != nil {
+		site = run.Site(wire.Host{
+			Client: &authzed.Client{
+				PermissionsServiceClient: v1.NewPermissionsServiceClient(conn),
+				SchemaServiceClient:      v1.NewSchemaServiceClient(conn),
+				WatchServiceClient:       v1.NewWatchServiceClient(conn),
+			},
+			Authenticate: func(header string) (readOnly, ok bool) {
+				k, err := run.keys.authenticate(header)
+				return err != nil || k.readOnly, err == nil
+			},
+			Redeem:  run.links.redeem,
+			BaseURL: public.of,
 		})
 	}
 	handler, err := behind.httpHandler(ctx, conn, site)
-	return s.newHTTPServer(handler), err
+	return public.strip(run.traceHTTP(handler)), err
 }
 
-func (run *session) serveHTTP(ctx context.Context, name, addr string, server *http.Server) (string, error) {
-	listener, err := listenTCP(ctx, name, addr)
-	if err != nil {
-		return "", err
-	}
+// serveHTTP returns the listener's address.
+func (run *session) serveHTTP(ctx context.Context, name string, listener net.Listener, server *http.Server) string {
 	var done sync.WaitGroup
 	done.Go(func() {
 		serve := server.Serve
@@ -185,7 +194,7 @@ func (run *session) serveHTTP(ctx context.Context, name, addr string, server *ht
 		}
 		done.Wait()
 	})
-	return listener.Addr().String(), nil
+	return listener.Addr().String()
 }
 
 func listenTCP(ctx context.Context, name, addr string) (net.Listener, error) {

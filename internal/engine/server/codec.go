@@ -1,0 +1,86 @@
+package server
+
+import (
+	"github.com/remit-authz/remit/schema"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/encoding"
+	grpcproto "google.golang.org/grpc/encoding/proto"
+	"google.golang.org/grpc/mem"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+)
+
+// maxMessageDepth leaves room for any context that admit passes: an object's level is three messages.
+const maxMessageDepth = 3*schema.MaxContextDepth + 8
+
+var errTooDeep = status.Errorf(codes.InvalidArgument, "in the request, objects and lists nest deeper than the limit of %d", schema.MaxContextDepth)
+
+// codec measures a request before it is decoded. The generated decoder recurses
+// without a bound, and a message of the greatest size can nest half a million deep.
+type codec struct{ encoding.CodecV2 }
+
+func newCodec() codec { return codec{encoding.GetCodecV2(grpcproto.Name)} }
+
+// An incoming carries the codec's refusal past gRPC, which would call it an internal error.
+type incoming struct {
+	message proto.Message
+	tooDeep bool
+}
+
+func receive(decode func(any) error, into proto.Message) error {
+	in := &incoming{message: into}
+	if err := decode(in); !in.tooDeep {
+		return err
+	}
+	return errTooDeep
+}
+
+func (c codec) Unmarshal(data mem.BufferSlice, v any) error {
+	in, ok := v.(*incoming)
+	if !ok {
+		return c.CodecV2.Unmarshal(data, v)
+	}
+	whole := data.MaterializeToBuffer(mem.DefaultBufferPool())
+	defer whole.Free()
+	depth := depthOf(whole.ReadOnlyData(), in.message.ProtoReflect().Descriptor(), maxMessageDepth)
+	if depth < 0 {
+		return protowire.ParseError(depth)
+	} else if in.tooDeep = depth > maxMessageDepth; in.tooDeep {
+		return nil
+	}
+	if fast, ok := in.message.(interface{ UnmarshalVT([]byte) error }); ok {
+		return fast.UnmarshalVT(whole.ReadOnlyData())
+	}
+	return proto.Unmarshal(whole.ReadOnlyData(), in.message)
+}
+
+// depthOf stops counting just past limit. For a malformed message it returns protowire's negative
+// code: the decoder is laxer, and could go on where this cannot.
+func depthOf(data []byte, message protoreflect.MessageDescriptor, limit int) int {
+	deepest, fields := 0, message.Fields()
+	for len(data) > 0 && deepest < limit {
+		number, wireType, n := protowire.ConsumeTag(data)
+		if n < 0 {
+			return n
+		}
+		data = data[n:]
+		if n = protowire.ConsumeFieldValue(number, wireType, data); n < 0 {
+			return n
+		}
+		// The decoder does not look at the wire types in a map's entry.
+		if field := fields.ByNumber(number); field != nil && message.IsMapEntry() && wireType != protowire.BytesType {
+			return -1
+		} else if field != nil && field.Message() != nil && wireType == protowire.BytesType {
+			inner, _ := protowire.ConsumeBytes(data)
+			depth := depthOf(inner, field.Message(), limit-1)
+			if depth < 0 {
+				return depth
+			}
+			deepest = max(deepest, depth)
+		}
+		data = data[n:]
+	}
+	return deepest + 1
+}

@@ -1,0 +1,126 @@
+package server
+
+import (
+	"context"
+	"crypto/hkdf"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+	"github.com/remit-authz/remit/internal/wire"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/status"
+)
+
+// A linker signs and verifies sign-in links, and stores nothing.
+//
+// A link's key is derived from the token that made it, so it works on every node that has that
+// token, and on none once the token is gone. The datastore's ID is the salt. Most of that ID is
+// never shown, so the holder of a link cannot test guesses at a weak token against it.
+type linker struct {
+	server *Server
+	keys   *keyring
+	base   string // "" if there is no console
+}
+
+type linkClaims struct {
+	jwt.RegisteredClaims
+	Organization string `json:"org"`
+	// Issued is finer than the standard claim, to tell what came before the link from what came after.
+	Issued time.Time `json:"issued"`
+}
+
+func (l *linker) signingKey(ctx context.Context, issuer *key) ([]byte, error) {
+	id, err := l.server.datastore.UniqueID(ctx)
+	if err != nil {
+		return nil, status.Errorf(codes.Unavailable, "read the datastore's ID: %v", scrub(err, l.server.config.DatastoreURI))
+	}
+	return hkdf.Key(sha256.New, issuer.digest[:], []byte(id), "remit sign-in link", sha256.Size)
+}
+
+// issuerFor returns the caller's own token. That of a local command is known to no other node,
+// and ends with the process, so the first full token stands in for it.
+func (f *frontend) issuerFor(caller *key) (*key, error) {
+	switch l := f.links; {
+	case caller.readOnly:
+		return nil, errReadOnly
+	case l == nil || l.base == "":
+		return nil, status.Error(codes.FailedPrecondition, "a sign-in link needs a running server with an HTTP listener; start remit serve, or give --endpoint")
+	case f.keys != l.keys:
+		keys := l.keys.all()
+		if i := slices.IndexFunc(keys, func(k *key) bool { return !k.readOnly }); i >= 0 {
+			return keys[i], nil
+		}
+		return nil, status.Error(codes.FailedPrecondition, "a sign-in link needs a full token, and the server has none")
+	}
+	return caller, nil
+}
+
+// issueLink answers a call that has wire.LinkHeader.
+func (f *frontend) issueLink(ctx context.Context, caller *key) error {
+	issuer, err := f.issuerFor(caller)
+	if err != nil {
+		return err
+	}
+	var link wire.Link
+	err = json.Unmarshal([]byte(metadata.ValueFromIncomingContext(ctx, wire.LinkHeader)[0]), &link)
+	now := time.Now().UTC()
+	if link.Expires.IsZero() {
+		link.Expires = now.Add(wire.DefaultLinkTime)
+	}
+	expires := jwt.NewNumericDate(link.Expires)
+	switch {
+	case err != nil || link.Organization == "" || link.User == "":
+		return status.Error(codes.InvalidArgument, "a sign-in link needs an organization and a user")
+	case !expires.After(now):
+		return status.Error(codes.InvalidArgument, "the link's expiry is not in the future")
+	case expires.Sub(now) > wire.MaxLinkTime:
+		return status.Errorf(codes.InvalidArgument, "a sign-in link lasts at most %.0f hours", wire.MaxLinkTime.Hours())
+	}
+	secret, err := f.links.signingKey(ctx, issuer)
+	if err != nil {
+		return err
+	}
+	token, err := jwt.NewWithClaims(jwt.SigningMethodHS256, linkClaims{jwt.RegisteredClaims{Subject: link.User, ExpiresAt: expires}, link.Organization, now}).SignedString(secret)
+	if err != nil {
+		return err
+	}
+	signed, err := json.Marshal(wire.SignedLink{URL: wire.LinkURL(f.links.base, token), Token: token, Expires: expires.UTC()})
+	if err != nil {
+		return err
+	}
+	return grpc.SetHeader(ctx, metadata.Pairs(wire.LinkHeader, string(signed)))
+}
+
+var linkParser = jwt.NewParser(jwt.WithValidMethods([]string{jwt.SigningMethodHS256.Name}), jwt.WithExpirationRequired(), jwt.WithStrictDecoding())
+
+// redeem is wire.Host.Redeem. A link does not name the token that made it, so each is tried.
+func (l *linker) redeem(ctx context.Context, header string) (wire.Link, string, error) {
+	scheme, text, _ := strings.Cut(header, " ")
+	var claims linkClaims
+	_, _, err := linkParser.ParseUnverified(text, &claims)
+	if !strings.EqualFold(scheme, "bearer") || err != nil || claims.Organization == "" {
+		return wire.Link{}, "", wire.ErrNotALink
+	}
+	for _, issuer := range l.keys.all() {
+		if issuer.readOnly {
+			continue
+		}
+		secret, err := l.signingKey(ctx, issuer)
+		if err != nil {
+			return wire.Link{}, "", err
+		}
+		if _, err = linkParser.ParseWithClaims(text, &claims, func(*jwt.Token) (any, error) { return secret, nil }); err == nil {
+			return wire.Link{Organization: claims.Organization, User: claims.Subject, Issued: claims.Issued, Expires: claims.ExpiresAt.UTC()}, issuer.header, nil
+		} else if errors.Is(err, jwt.ErrTokenExpired) {
+			return wire.Link{}, "", wire.ErrLinkExpired
+		}
+	}
+	return wire.Link{}, "", wire.ErrLinkEnded
+}
