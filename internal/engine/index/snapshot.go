@@ -16,10 +16,11 @@ type Snapshot struct {
 }
 
 type session struct {
-	legend *legend
-	tables [][2]table
-	ahead  time.Duration
-	now    time.Time // read at the first relationship that can expire
+	legend  *legend
+	tables  [][2]table
+	ahead   time.Duration
+	now     time.Time // read at the first relationship that can expire
+	horizon time.Time
 	// reached holds the last object of a few types, in each direction.
 	reached [2][reachedTypes]reached
 }
@@ -193,5 +194,21 @@ func (sn *Snapshot) expired(trailer string) bool {
 	if sn.now.IsZero() {
 		sn.now = time.Now().Add(sn.ahead)
 	}
-	return expiredAt(trailer, sn.now)
+	end := expiryOf(trailer)
+	if !end.After(sn.now) {
+		return true
+	}
+	if sn.horizon.IsZero() || end.Before(sn.horizon) {
+		sn.horizon = end
+	}
+	return false
+}
+
+// Horizon is when, by this machine's clock, the first of the edges read so far expires. It is zero
+// if none will.
+func (sn *Snapshot) Horizon() time.Time {
+	if sn.horizon.IsZero() {
+		return time.Time{}
+	}
+	return sn.horizon.Add(-sn.ahead)
 }

@@ -215,3 +215,16 @@ func TestReleasedIDsStayAndDiscardedOnesCostNothing(t *testing.T) {
 	}))
 	require.Equal(t, "acme/b", kept.ID)
 }
+
+func TestExpiryGoesByTheStatesClock(t *testing.T) {
+	end := time.Now().Add(time.Hour).UTC().Truncate(time.Second)
+	tuples := load(t, "doc:a#own@user:a[expiration:2999-01-01T00:00:00Z]", "doc:a#own@user:b[expiration:"+end.Format(time.RFC3339)+"]")
+	kind := KindOf("doc", "own", "user", tuple.Ellipsis)
+	sn := (&State{Tuples: tuples, Ahead: time.Minute}).Snapshot()
+	require.Zero(t, sn.Horizon())
+	edges := sn.Subjects(kind, "a", "")
+	require.True(t, edges.Next() && edges.Seek("b"))
+	require.Equal(t, end.Add(-time.Minute), sn.Horizon())
+	_, has := (&State{Tuples: tuples, Ahead: 2 * time.Hour}).Snapshot().Has(kind, "a", "b")
+	require.False(t, has)
+}
