@@ -4,6 +4,7 @@ package web
 import (
 	"embed"
 	"io/fs"
+	"maps"
 	"net/http"
 	"strings"
 
@@ -21,6 +22,13 @@ const (
 	securityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self'; " +
 		"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
 )
+
+var standardHeaders = http.Header{
+	"Content-Security-Policy": {securityPolicy},
+	"X-Content-Type-Options":  {"nosniff"},
+	"Referrer-Policy":         {"no-referrer"},
+	"Cache-Control":           {"no-store"},
+}
 
 //go:embed console
 var console embed.FS
@@ -52,10 +60,7 @@ func New(host wire.Host) http.Handler {
 	mux.Handle("/", http.FileServerFS(files))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		h := w.Header()
-		h.Set("Content-Security-Policy", securityPolicy)
-		h.Set("X-Content-Type-Options", "nosniff")
-		h.Set("Referrer-Policy", "no-referrer")
-		h.Set("Cache-Control", "no-store")
+		maps.Copy(h, standardHeaders)
 		if strings.HasSuffix(r.URL.Path, ".js") && !strings.HasPrefix(r.URL.Path, apiPrefix) {
 			h.Set("Content-Type", "text/javascript; charset=utf-8") // Windows may have another on file
 		}

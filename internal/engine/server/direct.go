@@ -35,7 +35,9 @@ func (d direct) Invoke(ctx context.Context, name string, args, reply any, opts .
 	for _, opt := range opts {
 		switch opt := opt.(type) {
 		case grpc.HeaderCallOption:
-			*opt.HeaderAddr = call.headers()
+			if err == nil { // a failure has only trailers
+				*opt.HeaderAddr = call.headers()
+			}
 		case grpc.TrailerCallOption:
 			*opt.TrailerAddr = call.trailers()
 		}

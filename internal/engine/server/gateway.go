@@ -26,10 +26,13 @@ var (
 type gateway struct {
 	conn direct
 	mux  *runtime.ServeMux
+
+	checkMethod          *method
+	lastAllow, lastOther lastEncoded
 }
 
 func newGateway(ctx context.Context, conn direct) (*gateway, error) {
-	g := &gateway{conn, runtime.NewServeMux()}
+	g := &gateway{conn: conn, mux: runtime.NewServeMux(), checkMethod: conn.frontend.methods[v1.PermissionsService_CheckPermission_FullMethodName]}
 	return g, errors.Join(
 		v1.RegisterPermissionsServiceHandlerClient(ctx, g.mux, v1.NewPermissionsServiceClient(conn)),
 		v1.RegisterSchemaServiceHandlerClient(ctx, g.mux, v1.NewSchemaServiceClient(conn)),
@@ -45,8 +48,12 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	w.Header()[requestIDHeader] = id
 	// Refusing here keeps a stranger's body from being parsed.
-	if _, err := g.conn.frontend.keys.authenticate(r.Header.Get("Authorization")); err != nil {
-		g.fail(w, r, err)
+	caller, err := g.conn.frontend.keys.authenticate(r.Header.Get("Authorization"))
+	if err != nil {
+		runtime.HTTPError(runtime.NewServerMetadataContext(r.Context(), runtime.ServerMetadata{}), g.mux, &runtime.JSONPb{}, w, r, err)
+		return
+	}
+	if isPlainCheck(r) && g.serveCheck(w, r, caller) {
 		return
 	}
 	if r.Header[askVersionHeader] != nil {
@@ -56,8 +63,4 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	r.Header[requestIDPassed] = id
 	g.mux.ServeHTTP(w, r)
-}
-
-func (g *gateway) fail(w http.ResponseWriter, r *http.Request, err error) {
-	runtime.HTTPError(runtime.NewServerMetadataContext(r.Context(), runtime.ServerMetadata{}), g.mux, &runtime.JSONPb{}, w, r, err)
 }
