@@ -135,7 +135,11 @@ func streamHandler(d grpc.StreamDesc, m *method, service any) func(grpc.ServerSt
 			handler = importing(stream.Context(), handler)
 		}
 		if service, ok := service.(validatesStream); ok && service.StreamInterceptor() != nil {
-			handler = withStream(service.StreamInterceptor(), info, handler)
+			validating := withStream
+			if m.kind == importKind {
+				validating = validatingImport
+			}
+			handler = validating(service.StreamInterceptor(), info, handler)
 		}
 		return consistency.StreamServerInterceptor("", consistency.TreatMismatchingTokensAsFullConsistency)(service, stream, info, handler)
 	}
