@@ -26,11 +26,11 @@ func newCodec() codec { return codec{encoding.GetCodecV2(grpcproto.Name)} }
 // An incoming carries the codec's refusal past gRPC, which would call it an internal error.
 type incoming struct {
 	message proto.Message
+	check   *pooledCheck // which message is part of, if any
 	tooDeep bool
 }
 
-func receive(decode func(any) error, into proto.Message) error {
-	in := &incoming{message: into}
+func (in *incoming) receive(decode func(any) error) error {
 	if err := decode(in); !in.tooDeep {
 		return err
 	}
@@ -44,6 +44,9 @@ func (c codec) Unmarshal(data mem.BufferSlice, v any) error {
 	}
 	whole := data.MaterializeToBuffer(mem.DefaultBufferPool())
 	defer whole.Free()
+	if in.check != nil && in.check.decode(whole.ReadOnlyData()) {
+		return nil
+	}
 	depth := depthOf(whole.ReadOnlyData(), in.message.ProtoReflect().Descriptor(), maxMessageDepth)
 	if depth < 0 {
 		return protowire.ParseError(depth)

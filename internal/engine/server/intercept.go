@@ -33,16 +33,21 @@ func (f *frontend) unary(ctx context.Context, m *method, req proto.Message, deco
 	if err != nil {
 		return nil, err
 	}
+	var in *incoming
 	if req == nil {
-		req = m.newRequest()
-		if err := receive(decode, req); err != nil {
+		in = m.newIncoming()
+		if err := in.receive(decode); err != nil {
 			return nil, err
 		}
+		req = in.message
 	}
 	if m.name == v1.SchemaService_ReadSchema_FullMethodName && metadata.ValueFromIncomingContext(ctx, wire.LinkHeader) != nil {
 		return &v1.ReadSchemaResponse{}, f.issueLink(ctx, caller)
 	}
-	resp, err = f.answer(ctx, m, caller, req)
+	resp, fast, err := f.answer(ctx, m, caller, req)
+	if fast && in != nil && in.check != nil {
+		in.check.release()
+	}
 	return resp, f.report(m.name, err)
 }
 
@@ -50,7 +55,7 @@ func (f *frontend) unary(ctx context.Context, m *method, req proto.Message, deco
 // megabytes to compile, and any reader may send one.
 var diffTurn = make(chan struct{}, 1)
 
-func (f *frontend) answer(ctx context.Context, m *method, caller *key, req proto.Message) (any, error) {
+func (f *frontend) answer(ctx context.Context, m *method, caller *key, req proto.Message) (resp any, fast bool, err error) {
 	var cancel context.CancelFunc
 	if m.kind == queryKind || m.kind == diffKind {
 		ctx, cancel = context.WithTimeout(ctx, maxCheckTime)
@@ -61,20 +66,21 @@ func (f *frontend) answer(ctx context.Context, m *method, caller *key, req proto
 		case diffTurn <- struct{}{}:
 			defer func() { <-diffTurn }()
 		case <-ctx.Done():
-			return nil, status.FromContextError(ctx.Err()).Err()
+			return nil, false, status.FromContextError(ctx.Err()).Err()
 		}
 	}
 	if err := f.admit(ctx, req); err != nil {
-		return nil, err
+		return nil, false, err
 	}
 	if resp := f.answerFast(ctx, req); resp != nil {
-		return resp, nil
+		return resp, true, nil
 	}
 	if m.kind == checkKind {
 		ctx, cancel = context.WithTimeout(ctx, maxCheckTime)
 		defer cancel()
 	}
-	return m.unary(f.spiceContext(ctx, caller), req)
+	resp, err = m.unary(f.spiceContext(ctx, caller), req)
+	return resp, false, err
 }
 
 // survive, when deferred, turns a panic into the failure of one call.

@@ -147,6 +147,13 @@ func streamHandler(d grpc.StreamDesc, m *method, service any) func(grpc.ServerSt
 
 func (m *method) newRequest() proto.Message { return m.request.New().Interface() }
 
+func (m *method) newIncoming() *incoming {
+	if m.kind == checkKind {
+		return &takeCheck().incoming
+	}
+	return &incoming{message: m.newRequest()}
+}
+
 func withUnary(interceptor grpc.UnaryServerInterceptor, info *grpc.UnaryServerInfo, next grpc.UnaryHandler) grpc.UnaryHandler {
 	return func(ctx context.Context, req any) (any, error) { return interceptor(ctx, req, info, next) }
 }

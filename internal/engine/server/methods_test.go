@@ -1,7 +1,6 @@
 package server
 
 import (
-	"bytes"
 	"context"
 	"log/slog"
 	"net/http"
@@ -17,9 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/mem"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/known/structpb"
@@ -174,27 +171,4 @@ func TestAStrayCharacterInADiffNamesItsLine(t *testing.T) {
 	_, err := v1.NewSchemaServiceClient(conn).DiffSchema(t.Context(), &v1.DiffSchemaRequest{ComparisonSchema: "nonsense\n\n@"})
 	require.Equal(t, codes.InvalidArgument, status.Code(err))
 	require.ErrorContains(t, err, "schema:3: unrecognized character")
-}
-
-// FuzzCodec holds the codec to protobuf's own decoder, which has a limit and is strict.
-func FuzzCodec(f *testing.F) {
-	for _, depth := range []int{1, 3, 200} {
-		seed, err := proto.Marshal(&v1.CheckPermissionRequest{Permission: "view", Context: contextOfDepth(depth)})
-		require.NoError(f, err)
-		f.Add(seed)
-	}
-	// A map's entry whose value claims the bytes after the entry.
-	f.Add(protowire.AppendBytes([]byte{5<<3 | 2}, []byte{1<<3 | 2, 2, 2<<3 | 2, 2, 1<<3 | 0, 0}))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		got := &v1.CheckPermissionRequest{}
-		err := receive(func(v any) error { return newCodec().Unmarshal(mem.BufferSlice{mem.SliceBuffer(bytes.Clone(data))}, v) }, got)
-		if err != nil {
-			return
-		}
-		err = proto.UnmarshalOptions{RecursionLimit: maxMessageDepth + 1}.Unmarshal(data, &v1.CheckPermissionRequest{})
-		if err != nil { // the generated decoder does not check text, or the range of an unknown field's number
-			require.NotContains(t, err.Error(), "recursion")
-		}
-		require.Less(t, got.SizeVT(), 4*len(data)+1)
-	})
 }

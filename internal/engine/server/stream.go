@@ -137,7 +137,7 @@ func (s *admitted) RecvMsg(m any) (err error) {
 		s.taken = nil
 		return nil
 	}
-	if err := receive(s.ServerStream.RecvMsg, req); err != nil {
+	if err := (&incoming{message: req}).receive(s.ServerStream.RecvMsg); err != nil {
 		return err
 	}
 	return s.frontend.admit(s.Context(), req)
