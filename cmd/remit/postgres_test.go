@@ -225,7 +225,7 @@ func dispatchCluster(db *database) {
 	addr, err := plainspicedb.FreeAddr(t.Context())
 	require.NoError(t, err)
 	worker := db.start([]string{"--bootstrap", example, "--dispatch-addr", addr, "--dispatch-token", "shared"})[0]
-	front := db.start([]string{"--dispatch-upstream", addr, "--dispatch-token", "shared"})[0]
+	front := db.start([]string{"--fast-path=false", "--dispatch-upstream", addr, "--dispatch-token", "shared"})[0]
 	require.True(t, enginetest.Allowed(t, front.Client, "project:acme/support#knowledge_write@user:erin"))
 
 	worker.Kill()

@@ -31,6 +31,11 @@ const (
 	AuditUntil    = "remit-audit-until"
 	AuditRetained = "retained"
 	AuditReplayed = "replayed"
+	// AuditScope is the stored ID of an organization or a project, whose tuples alone are sent.
+	// They include those of its app resources. A server that heeds it sends it back.
+	AuditScope = "remit-audit-scope"
+	// AuditAfter is the CursorField of a message. The same query goes on with the next one.
+	AuditAfter = "remit-audit-after"
 )
 
 // Fields of transaction metadata. The server sets the first two, whatever a client sends.
@@ -38,6 +43,8 @@ const (
 	TokenField = "remit_token"
 	TimeField  = "remit_time"
 	ActorField = "remit_actor"
+	// CursorField is not stored: the server adds it to each message of an audit.
+	CursorField = "remit_cursor"
 )
 
 // MaxUpdates is how many updates one WriteRelationships request may hold.

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
@@ -15,7 +16,7 @@ import (
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/authzed/spicedb/pkg/zedtoken"
-	"github.com/remit-authz/remit/internal/engine/store"
+	"github.com/remit-authz/remit/internal/engine/trail"
 	"github.com/remit-authz/remit/internal/wire"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -23,6 +24,9 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/structpb"
 )
+
+// maxAuditMessage is where a message of an audit is cut, well below what a client takes.
+const maxAuditMessage = maxMessageSize / 4
 
 // stamp returns a transaction's metadata with who made it and when, over anything that the
 // client put under those names.
@@ -34,52 +38,6 @@ func stamp(clients *structpb.Struct, caller string, at time.Time) *structpb.Stru
 	return &structpb.Struct{Fields: fields}
 }
 
-// audit answers a Watch that has the wire.Audit header. It sends the transactions that match the
-// request's filters, newest first, each with its stamp.
-func (s *Server) audit(stream grpc.ServerStream) error {
-	ctx, req := stream.Context(), &v1.WatchRequest{}
-	if err := stream.RecvMsg(req); err != nil {
-		return err
-	}
-	since, sinceErr := timeHeader(ctx, wire.AuditSince)
-	until, untilErr := timeHeader(ctx, wire.AuditUntil)
-	matches, filterErr := matcher(req.GetOptionalRelationshipFilters())
-	if err := errors.Join(sinceErr, untilErr, filterErr); err != nil {
-		return status.Error(codes.InvalidArgument, err.Error())
-	}
-	trail, extent := s.replay(ctx, since, until), wire.AuditReplayed
-	if s.store != nil {
-		trail, extent = s.store.Audit(since, until), wire.AuditRetained
-	}
-	if err := stream.SendHeader(metadata.Pairs(wire.Audit, extent)); err != nil {
-		return err
-	}
-	for t, err := range trail {
-		if err != nil {
-			return err
-		}
-		if err := ctx.Err(); err != nil {
-			return status.FromContextError(err).Err()
-		}
-		changes := slices.DeleteFunc(slices.Clone(t.RelationshipChanges), func(u tuple.RelationshipUpdate) bool { return !matches(u.Relationship) })
-		resp := &v1.WatchResponse{SchemaUpdated: store.ChangesSchema(t.RevisionChanges)}
-		if len(changes) == 0 && !resp.GetSchemaUpdated() {
-			continue
-		}
-		resp.OptionalTransactionMetadata = stamp(metadataOf(t.RevisionChanges), t.Caller, t.Time)
-		if resp.ChangesThrough, err = zedtoken.NewFromRevision(ctx, t.Revision, datalayer.NoSchemaHashForWatch, s.datastore); err != nil {
-			return err
-		}
-		if resp.Updates, err = tuple.UpdatesToV1RelationshipUpdates(changes); err != nil {
-			return err
-		}
-		if err := stream.SendMsg(resp); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 func metadataOf(changes datastore.RevisionChanges) *structpb.Struct {
 	if len(changes.Metadatas) == 0 {
 		return nil
@@ -87,110 +45,120 @@ func metadataOf(changes datastore.RevisionChanges) *structpb.Struct {
 	return changes.Metadatas[0]
 }
 
-func timeHeader(ctx context.Context, name string) (time.Time, error) {
-	values := metadata.ValueFromIncomingContext(ctx, name)
-	if len(values) == 0 {
-		return time.Time{}, nil
+// trail returns the datastore's audit trail, and how much of the past that is.
+func (s *Server) trail(ctx context.Context, q trail.Query) (iter.Seq2[trail.Transaction, error], string) {
+	if s.store != nil {
+		return s.narrow(ctx, q, func(yield func(trail.Transaction, error) bool) {
+			for t, err := range s.store.Audit(q.Since, time.Time{}) {
+				if !yield(trail.Transaction{RevisionChanges: t.RevisionChanges, Caller: t.Caller, Time: t.Time}, err) {
+					return
+				}
+			}
+		}), wire.AuditRetained
 	}
-	at, err := time.Parse(time.RFC3339Nano, values[0])
-	if err != nil {
-		return at, fmt.Errorf("the header %s is %q, which is not an RFC 3339 time", name, values[0])
-	}
-	return at, nil
+	return s.narrow(ctx, q, s.replay(ctx)), wire.AuditReplayed
 }
 
-func matcher(public []*v1.RelationshipFilter) (func(tuple.Relationship) bool, error) {
-	filters := make([]datastore.RelationshipsFilter, len(public))
-	for i, f := range public {
-		var err error
-		if filters[i], err = datastore.RelationshipsFilterFromPublicFilter(f); err != nil {
-			return nil, err
+// audit answers a Watch that has the wire.Audit header. It sends the transactions that match the
+// request's filters, newest first, each with its stamp and a cursor.
+func (s *Server) audit(stream grpc.ServerStream) error {
+	ctx, req := stream.Context(), &v1.WatchRequest{}
+	if err := stream.RecvMsg(req); err != nil {
+		return err
+	}
+	q, err := parseAudit(ctx, req)
+	if err != nil {
+		return status.Error(codes.InvalidArgument, err.Error())
+	}
+	transactions, extent := s.trail(ctx, q.Query)
+	if err := stream.SendHeader(metadata.Pairs(wire.Audit, extent, wire.AuditScope, q.Scope)); err != nil {
+		return err
+	}
+	for t, err := range transactions {
+		switch {
+		case ctx.Err() != nil:
+			return status.FromContextError(ctx.Err()).Err()
+		case errors.Is(err, trail.ErrPosition):
+			return status.Error(codes.InvalidArgument, err.Error())
+		case err != nil:
+			return scrub(err, s.config.DatastoreURI)
+		}
+		if err := s.sendAudited(stream, q, t); err != nil {
+			return err
 		}
 	}
-	return func(rel tuple.Relationship) bool {
-		return len(filters) == 0 || slices.ContainsFunc(filters, func(f datastore.RelationshipsFilter) bool { return f.Test(rel) })
-	}, nil
+	return nil
 }
 
-// maxReplayed bounds the memory that turning a Watch around takes. The newest changes are kept.
-const maxReplayed = 200_000
-
-// replay is the audit trail of a datastore that keeps none: what its Watch still has.
-func (s *Server) replay(ctx context.Context, since, until time.Time) iter.Seq2[store.Transaction, error] {
-	return func(yield func(store.Transaction, error) bool) {
-		var trail []store.Transaction
-		size := 0
-		err := s.watchWindow(ctx, func(changes datastore.RevisionChanges) {
-			fields := metadataOf(changes).GetFields()
-			// A write that did not come through Remit has no stamp, and so the zero time.
-			at, _ := time.Parse(time.RFC3339Nano, fields[wire.TimeField].GetStringValue())
-			if !store.HasChanges(changes) || at.Before(since) || !until.IsZero() && at.After(until) {
-				return
-			}
-			trail = append(trail, store.Transaction{RevisionChanges: changes, Caller: fields[wire.TokenField].GetStringValue(), Time: at})
-			for size += len(changes.RelationshipChanges); size > maxReplayed && len(trail) > 1; trail = trail[1:] {
-				size -= len(trail[0].RelationshipChanges)
-			}
-		})
-		if err != nil {
-			yield(store.Transaction{}, err)
-			return
-		}
-		for _, t := range slices.Backward(trail) {
-			if !yield(t, nil) {
-				return
+// sendAudited sends what the query wants of a transaction, in as many messages as that takes. A
+// cursor is the number of the transaction's changes that are done with, and its position.
+func (s *Server) sendAudited(stream grpc.ServerStream, q auditQuery, t trail.Transaction) (err error) {
+	done, schemaUpdated := 0, trail.ChangesSchema(t.RevisionChanges)
+	if t.Position == q.From {
+		done, schemaUpdated = q.done, false
+	}
+	for {
+		resp := &v1.WatchResponse{SchemaUpdated: schemaUpdated}
+		for size := 0; done < len(t.RelationshipChanges) && size < maxAuditMessage && len(resp.GetUpdates()) < wire.MaxUpdates; done++ {
+			if change := t.RelationshipChanges[done]; q.matches(change.Relationship) {
+				update, err := tuple.UpdateToV1RelationshipUpdate(change)
+				if err != nil {
+					return err
+				}
+				resp.Updates, size = append(resp.Updates, update), size+update.SizeVT()
 			}
 		}
-	}
-}
-
-// watchWindow visits the revisions from the start of the GC window to now.
-func (s *Server) watchWindow(ctx context.Context, visit func(datastore.RevisionChanges)) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	start, err := s.oldestRevision(ctx)
-	if err != nil {
-		return err
-	}
-	// Watch has no end, but it does report every commit. So one more commit marks the end.
-	end, err := s.datastore.ReadWriteTx(ctx, func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
-		_, err := tx.LookupCounters(ctx)
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	updates, errs := s.datastore.Watch(ctx, start, datastore.WatchOptions{
-		Content:                 datastore.WatchRelationships | datastore.WatchSchema | datastore.WatchCheckpoints,
-		WatchBufferWriteTimeout: time.Minute,
-	})
-	var last datastore.Revision
-	for changes := range updates {
-		if changes.IsCheckpoint && (changes.Revision.Equal(end) || changes.Revision.GreaterThan(end)) {
+		if len(resp.GetUpdates()) == 0 && !schemaUpdated {
 			return nil
 		}
-		// The memory datastore sends a revision twice if it changed both schema and relationships.
-		if !changes.IsCheckpoint && (last == nil || !last.Equal(changes.Revision)) {
-			visit(changes)
-			last = changes.Revision
+		resp.OptionalTransactionMetadata = stamp(metadataOf(t.RevisionChanges), t.Caller, t.Time)
+		resp.OptionalTransactionMetadata.Fields[wire.CursorField] = structpb.NewStringValue(strconv.Itoa(done) + "-" + t.Position)
+		if resp.ChangesThrough, err = zedtoken.NewFromRevision(stream.Context(), t.Revision, datalayer.NoSchemaHashForWatch, s.datastore); err != nil {
+			return err
 		}
+		if err := stream.SendMsg(resp); err != nil {
+			return err
+		}
+		schemaUpdated = false
 	}
-	return fmt.Errorf("replay the change stream: %w", <-errs)
 }
 
-func (s *Server) oldestRevision(ctx context.Context) (datastore.Revision, error) {
-	cutoff := time.Now().Add(-s.config.GCWindow)
-	collectable := datastore.UnwrapAs[datastore.GarbageCollectableDatastore](s.datastore)
-	switch {
-	case s.firstRevision != nil:
-		return s.firstRevision, nil
-	case collectable == nil: // CockroachDB, whose revisions are times
-		return s.datastore.RevisionFromString(strconv.FormatInt(cutoff.UnixNano(), 10) + ".0000000000")
+type auditQuery struct {
+	trail.Query
+	done    int // changes of the part at From that were sent before
+	filters []datastore.RelationshipsFilter
+}
+
+func (q auditQuery) matches(rel tuple.Relationship) bool {
+	return len(q.filters) == 0 || slices.ContainsFunc(q.filters, func(f datastore.RelationshipsFilter) bool { return f.Test(rel) })
+}
+
+func parseAudit(ctx context.Context, req *v1.WatchRequest) (q auditQuery, err error) {
+	header := func(name string) string { return append(metadata.ValueFromIncomingContext(ctx, name), "")[0] }
+	for name, at := range map[string]*time.Time{wire.AuditSince: &q.Since, wire.AuditUntil: &q.Until} {
+		if text := header(name); text != "" {
+			if *at, err = time.Parse(time.RFC3339Nano, text); err != nil {
+				return q, fmt.Errorf("the header %s is %q, which is not an RFC 3339 time", name, text)
+			}
+		}
 	}
-	collector, err := collectable.BuildGarbageCollector(ctx)
-	if err != nil {
-		return nil, err
+	q.Scope = header(wire.AuditScope)
+	if q.Scope != "" && (tuple.ValidateResourceID(q.Scope) != nil || trail.Organization(q.Scope) == "" || strings.Count(q.Scope, "/") > 1) {
+		return q, fmt.Errorf("the header %s is %q, which is not the ID of an organization or a project", wire.AuditScope, q.Scope)
 	}
-	defer collector.Close()
-	return collector.TxIDBefore(ctx, cutoff.UTC())
+	if cursor := header(wire.AuditAfter); cursor != "" {
+		done, position, _ := strings.Cut(cursor, "-")
+		q.From = position
+		if q.done, err = strconv.Atoi(done); err != nil || position == "" {
+			return q, trail.ErrPosition
+		}
+	}
+	for _, public := range req.GetOptionalRelationshipFilters() {
+		filter, err := datastore.RelationshipsFilterFromPublicFilter(public)
+		if err != nil {
+			return q, err
+		}
+		q.filters = append(q.filters, filter)
+	}
+	return q, nil
 }
