@@ -58,7 +58,8 @@ func (t *Tuples) number(edits []Edit) []half {
 	}
 	for i, e := range edits {
 		r := split(cmp.Or(e.Record, e.Key))
-		names, number := r.kind(), 0
+		names := r.kind()
+		var number int
 		if k := t.legend.named(names); k != nil {
 			number = k.number
 		} else if at, ok := addedAt[names]; ok {

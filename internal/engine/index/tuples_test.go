@@ -141,7 +141,7 @@ func compareEdges(t *testing.T, w world, set Tuples, model plainSet) {
 			return ends(rel)[d] == ends(probe)[d] && ends(rel)[1-d] > after && kindOfRelationship(rel) == kind
 		})
 		for at := -1; at < len(want); {
-			found := false
+			var found bool
 			if target := w.id(); w.IntN(8) == 0 {
 				for found, at = edges.Seek(target), max(at, 0); at < len(want) && ends(want[at])[1-d] < target; {
 					at++

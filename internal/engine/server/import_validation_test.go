@@ -47,7 +47,8 @@ func TestAFaultLateInAnImportIsRefusedAsItIsAtTheStart(t *testing.T) {
 		require.EqualError(t, late, early.Error(), name)
 		require.ErrorContains(t, late, "relationships[1]", name)
 	}
-	for rel := range wire.Export(t.Context(), s.Client(), wire.FullyConsistent(), nil) {
+	for rel, err := range wire.Export(t.Context(), s.Client(), wire.FullyConsistent(), nil) {
+		require.NoError(t, err)
 		require.Fail(t, "a refused import wrote something", "%v", rel)
 	}
 }
