@@ -145,11 +145,15 @@ func expiredAt(trailer string, now time.Time) bool {
 	return hasFlag(trailer, flagExpires) && !expiryOf(trailer).After(now)
 }
 
-func (r *row) relationship() (tuple.Relationship, error) {
-	rel := tuple.Relationship{RelationshipReference: tuple.RelationshipReference{
+func (r *row) reference() tuple.RelationshipReference {
+	return tuple.RelationshipReference{
 		Resource: tuple.ObjectAndRelation{ObjectType: r.field[resourceType], ObjectID: r.field[resourceID], Relation: r.field[relation]},
 		Subject:  tuple.ObjectAndRelation{ObjectType: r.field[subjectType], ObjectID: r.field[subjectID], Relation: r.field[subjectRelation]},
-	}}
+	}
+}
+
+func (r *row) relationship() (tuple.Relationship, error) {
+	rel := tuple.Relationship{RelationshipReference: r.reference()}
 	if hasFlag(r.trailer, flagExpires) {
 		rel.OptionalExpiration = new(expiryOf(r.trailer))
 	}
@@ -192,6 +196,9 @@ func EditOf(rel tuple.Relationship) (Edit, error) {
 func KeyOf(record string) string {
 	return record[:len(record)-len(split(record).trailer)]
 }
+
+// Reference returns the ends and the relation of a key, or of a record.
+func Reference(key string) tuple.RelationshipReference { return new(split(key)).reference() }
 
 // Expired reports whether a record's relationship has ended by now.
 func Expired(record string, now time.Time) bool {

@@ -48,13 +48,7 @@ func metadataOf(changes datastore.RevisionChanges) *structpb.Struct {
 // trail returns the datastore's audit trail, and how much of the past that is.
 func (s *Server) trail(ctx context.Context, q trail.Query) (iter.Seq2[trail.Transaction, error], string) {
 	if s.store != nil {
-		return s.narrow(ctx, q, func(yield func(trail.Transaction, error) bool) {
-			for t, err := range s.store.Audit(q.Since, time.Time{}) {
-				if !yield(trail.Transaction{RevisionChanges: t.RevisionChanges, Caller: t.Caller, Time: t.Time}, err) {
-					return
-				}
-			}
-		}), wire.AuditRetained
+		return s.store.Trail(q), wire.AuditRetained
 	}
 	return s.narrow(ctx, q, s.replay(ctx)), wire.AuditReplayed
 }

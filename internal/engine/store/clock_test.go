@@ -6,6 +6,7 @@ import (
 
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit/internal/engine/trail"
 	"github.com/stretchr/testify/require"
 )
 
@@ -36,9 +37,9 @@ func TestAClockThatJumpsAheadDestroysNothing(t *testing.T) {
 			// Time that does pass still ends both.
 			c.move(DefaultRetention + day)
 			require.NoError(t, s.collect(t.Context()))
-			trail := auditOf(t, s)
-			require.Len(t, trail, 1)
-			require.Equal(t, ExpiryCaller, trail[0].Caller)
+			events := auditOf(t, s)
+			require.Len(t, events, 1)
+			require.Equal(t, ExpiryCaller, events[0].Caller)
 		})
 	}
 }
@@ -55,13 +56,9 @@ func TestEventsAfterAJumpCarryTheRightTime(t *testing.T) {
 	c.move(time.Minute)
 	write(t, s, "doc:b#view@user:a")
 
-	var times []time.Time
-	for tr, err := range s.Audit(before, after) {
-		require.NoError(t, err)
-		times = append(times, tr.Time)
-	}
-	require.Len(t, times, 1)
-	require.WithinRange(t, times[0], before, after)
+	events := trailOf(t, s, trail.Query{Since: before, Until: after})
+	require.Len(t, events, 1)
+	require.WithinRange(t, events[0].Time, before, after)
 }
 
 func TestACreateTakesThePlaceOfAGrantThatEndedWhileTheStoreWasClosed(t *testing.T) {

@@ -16,16 +16,6 @@ import (
 
 var watchTuples = datastore.WatchOptions{Content: datastore.WatchRelationships}
 
-func auditOf(t *testing.T, s *Store) []Transaction {
-	t.Helper()
-	var trail []Transaction
-	for tr, err := range s.Audit(time.Time{}, time.Time{}) {
-		require.NoError(t, err)
-		trail = append(trail, tr)
-	}
-	return trail
-}
-
 func liveHeap() int64 {
 	runtime.GC()
 	runtime.GC()

@@ -127,9 +127,9 @@ var fixtureTuples = []string{
 	"doc:b#view@user:ada=40example=2Ecom",
 }
 
-func oldFile(t *testing.T, fixture string) string {
+func oldFile(t *testing.T) string {
 	t.Helper()
-	unzipped, err := gzip.NewReader(bytes.NewReader(contentsOf(t, fixture)))
+	unzipped, err := gzip.NewReader(bytes.NewReader(contentsOf(t, "testdata/format-1.db.gz")))
 	require.NoError(t, err)
 	data, err := io.ReadAll(unzipped)
 	require.NoError(t, err)
@@ -140,7 +140,7 @@ func oldFile(t *testing.T, fixture string) string {
 
 // testdata/format-1.db.gz was written by format version 1, and must never be made again.
 func TestFormatVersion1Opens(t *testing.T) {
-	requireFixture(t, oldFile(t, "testdata/format-1.db.gz"))
+	requireFixture(t, oldFile(t))
 }
 
 func requireFixture(t *testing.T, path string) {

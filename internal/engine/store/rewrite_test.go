@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/authzed/spicedb/pkg/datastore"
+	"github.com/remit-authz/remit/internal/engine/trail"
 	"github.com/stretchr/testify/require"
 )
 
@@ -31,7 +32,7 @@ func rewriteUntilKilled(path string) {
 
 func TestKillDuringAnUpgradeOrACompactionLosesNothing(t *testing.T) {
 	for round := range 24 {
-		path := oldFile(t, "testdata/format-1.db.gz")
+		path := oldFile(t)
 		victim := exec.CommandContext(t.Context(), os.Args[0])
 		victim.Env, victim.Stderr = append(os.Environ(), rewriterEnv+"="+path), os.Stderr
 		stdout, err := victim.StdoutPipe()
@@ -46,13 +47,13 @@ func TestKillDuringAnUpgradeOrACompactionLosesNothing(t *testing.T) {
 }
 
 func TestDamagedFormat1IsRefusedAndNotUpgraded(t *testing.T) {
-	path := oldFile(t, "testdata/format-1.db.gz")
+	path := oldFile(t)
 	require.NoError(t, os.WriteFile(path, bytes.ReplaceAll(contentsOf(t, path), []byte("ada=40"), []byte("eve=40")), 0o600))
 	requireRefused(t, path, ErrDamaged)
 }
 
 func TestUpgradeThatCannotBeWrittenLeavesTheOldFile(t *testing.T) {
-	path := oldFile(t, "testdata/format-1.db.gz")
+	path := oldFile(t)
 	before := contentsOf(t, path)
 	require.NoError(t, os.MkdirAll(filepath.Join(path+".rewrite", "in the way"), 0o700))
 	_, err := Open(Config{Path: path})
@@ -84,8 +85,8 @@ func TestCompactShrinksTheFileAndKeepsTheTrailTheTokensAndTheID(t *testing.T) {
 	require.NoError(t, s.collect(t.Context()))
 	token := write(t, s, "organization:acme#o_admin@user:ada")
 	write(t, s, "-organization:acme#o_admin@user:ada", "organization:acme#o_admin@user:bob")
-	trail, id := auditOf(t, s), s.id
-	require.Len(t, trail, 2)
+	events, id := auditOf(t, s), s.id
+	require.Len(t, events, 2)
 
 	_, _, err := Compact(t.Context(), s.config.Path)
 	require.ErrorIs(t, err, ErrLocked)
@@ -99,8 +100,8 @@ func TestCompactShrinksTheFileAndKeepsTheTrailTheTokensAndTheID(t *testing.T) {
 
 	s = open(t, s.config)
 	require.Equal(t, id, s.id)
-	require.Equal(t, trail, auditOf(t, s))
-	require.Equal(t, trail, auditOfOrganization(t, s, "acme"))
+	require.Equal(t, events, auditOf(t, s))
+	require.Equal(t, events, trailOf(t, s, trail.Query{Scope: "acme"}))
 	require.Equal(t, []string{"organization:acme#o_admin@user:ada"}, read(t, s, token, datastore.RelationshipsFilter{}))
 	write(t, s, "doc:b#view@user:a")
 	require.Equal(t, []string{"doc:b#view@user:a", "organization:acme#o_admin@user:bob"}, readAll(t, reopen(t, s)))

@@ -36,7 +36,7 @@ type Config struct {
 	Path string
 	// GCWindow is how long a revision stays readable.
 	GCWindow time.Duration
-	// Retention is how long the change log is kept for Audit. It is at least the GC window.
+	// Retention is how long the change log is kept for Trail. It is at least the GC window.
 	Retention time.Duration
 	Logger    *slog.Logger
 	// OnCommit is told how long each write to the disk took.

@@ -10,6 +10,7 @@ import (
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit/internal/engine/index"
+	"github.com/remit-authz/remit/internal/engine/trail"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
 )
@@ -109,7 +110,7 @@ func (w *watcher) emit(ctx context.Context, e entry) error {
 		return err
 	}
 	changes.Revision = w.through
-	if HasChanges(changes) {
+	if hasChanges(changes) {
 		if err := w.send(ctx, changes); err != nil {
 			return err
 		}
@@ -140,14 +141,8 @@ func (w *watcher) send(ctx context.Context, changes datastore.RevisionChanges) e
 	}
 }
 
-// HasChanges reports whether a revision changed relationships or the schema.
-func HasChanges(c datastore.RevisionChanges) bool {
-	return len(c.RelationshipChanges) > 0 || ChangesSchema(c)
-}
-
-// ChangesSchema reports whether a revision changed the schema.
-func ChangesSchema(c datastore.RevisionChanges) bool {
-	return len(c.ChangedDefinitions)+len(c.DeletedNamespaces)+len(c.DeletedCaveats) > 0
+func hasChanges(c datastore.RevisionChanges) bool {
+	return len(c.RelationshipChanges) > 0 || trail.ChangesSchema(c)
 }
 
 func (e *entry) revisionChanges() (datastore.RevisionChanges, error) {
