@@ -56,6 +56,8 @@ func (r Role) At(level Level) []string {
 type Model struct {
 	Roles       []Role       `json:"roles"`
 	Permissions []Permission `json:"permissions"`
+
+	types map[string]*core.NamespaceDefinition
 }
 
 const (
@@ -75,11 +77,10 @@ func Parse(ctx context.Context, text string) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	defs := definitions{}
+	defs, m := definitions{}, &Model{types: map[string]*core.NamespaceDefinition{}}
 	for _, def := range compiled.ObjectDefinitions {
-		defs[Level(def.GetName())] = def.GetRelation()
+		defs[Level(def.GetName())], m.types[def.GetName()] = def.GetRelation(), def
 	}
-	m := &Model{}
 	for _, level := range []Level{Organization, Project} {
 		for _, rel := range defs[level] {
 			if rel.GetUsersetRewrite() == nil || strings.HasPrefix(rel.GetName(), "inherited_") {
