@@ -16,6 +16,7 @@ import (
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/authzed/spicedb/pkg/zedtoken"
+	"github.com/remit-authz/remit/internal/engine/postgres"
 	"github.com/remit-authz/remit/internal/engine/trail"
 	"github.com/remit-authz/remit/internal/wire"
 	"google.golang.org/grpc"
@@ -49,6 +50,9 @@ func metadataOf(changes datastore.RevisionChanges) *structpb.Struct {
 func (s *Server) trail(ctx context.Context, q trail.Query) (iter.Seq2[trail.Transaction, error], string) {
 	if s.store != nil {
 		return s.store.Trail(q), wire.AuditRetained
+	}
+	if pg := datastore.UnwrapAs[*postgres.Datastore](s.datastore); pg != nil {
+		return pg.Trail(ctx, q), wire.AuditRetained
 	}
 	return s.narrow(ctx, q, s.replay(ctx)), wire.AuditReplayed
 }

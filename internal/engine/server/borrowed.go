@@ -1,14 +1,33 @@
 package server
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/datastore/options"
+	"github.com/remit-authz/remit/internal/engine/postgres"
 	"github.com/remit-authz/remit/internal/engine/store"
 )
+
+// mendPostgres gives the PostgreSQL datastore a heartbeat, Watch and audit trail of Remit's own.
+func (s *Server) mendPostgres(ctx context.Context) error {
+	c := &s.config
+	if c.AuditRetention < 0 {
+		return fmt.Errorf("the audit retention (%s) cannot be negative", c.AuditRetention)
+	}
+	mended, err := postgres.Open(ctx, s.datastore, postgres.Config{
+		URI: c.DatastoreURI, Logger: c.Logger, Heartbeat: max(time.Second, min(c.quantization(), c.GCWindow/2)),
+		Retention: max(cmp.Or(c.AuditRetention, store.DefaultRetention), c.GCWindow),
+	})
+	if err == nil {
+		s.datastore = mended
+	}
+	return err
+}
 
 // borrowed gives one of SpiceDB's own datastores two habits of the embedded store.
 type borrowed struct{ datastore.Datastore }
