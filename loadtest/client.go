@@ -4,12 +4,10 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit/internal/load/dataset"
-	"github.com/remit-authz/remit/internal/wire"
 	"google.golang.org/grpc/status"
 )
 
@@ -98,73 +96,12 @@ func (c *client) bulkCheck() request {
 	}
 }
 
-// judgeList compares as sets: SpiceDB may send a result twice.
-func judgeList(got []string, want []int, idOf func(int) string) string {
-	wanted := make([]string, len(want))
-	for i, n := range want {
-		wanted[i] = idOf(n)
-	}
-	slices.Sort(wanted)
-	slices.Sort(got)
-	if got = slices.Compact(got); slices.Equal(got, wanted) {
-		return ""
-	}
-	return fmt.Sprintf("got %d results and should have got %d, or others", len(got), len(wanted))
-}
-
-func (c *client) lookupResources() request {
-	set := c.workload.set
-	q := set.Ask(c.picker.key(), dataset.Allowed)
-	asked := c.workload.checkOf(q)
-	req := &v1.LookupResourcesRequest{Consistency: c.consistency, ResourceObjectType: "project", Permission: asked.GetRelation(), Subject: asked.GetSubject()}
-	return func(ctx context.Context) (func() string, error) {
-		var got []string
-		for resp, err := range wire.Stream(ctx, c.server.LookupResources, req) {
-			if err != nil {
-				return nil, err
-			}
-			if resp.GetPermissionship() == v1.LookupPermissionship_LOOKUP_PERMISSIONSHIP_HAS_PERMISSION {
-				got = append(got, resp.GetResourceObjectId())
-			}
-		}
-		return func() string {
-			if wrong := judgeList(got, set.ProjectsOf(q.User, q.Permission), set.ProjectID); wrong != "" {
-				return fmt.Sprintf("the lookup of projects with %s for user:%s %s", asked.GetRelation(), set.UserID(q.User), wrong)
-			}
-			return ""
-		}, nil
-	}
-}
-
-func (c *client) lookupSubjects() request {
-	set := c.workload.set
-	q := set.Ask(c.picker.key(), dataset.Allowed)
-	asked := c.workload.checkOf(q)
-	req := &v1.LookupSubjectsRequest{Consistency: c.consistency, Resource: asked.GetResource(), Permission: asked.GetRelation(), SubjectObjectType: "user"}
-	return func(ctx context.Context) (func() string, error) {
-		var got []string
-		for resp, err := range wire.Stream(ctx, c.server.LookupSubjects, req) {
-			if err != nil {
-				return nil, err
-			}
-			got = append(got, resp.GetSubject().GetSubjectObjectId())
-		}
-		return func() string {
-			got = slices.DeleteFunc(got, func(id string) bool { return strings.HasPrefix(id, set.Prefix+scratch) })
-			if wrong := judgeList(got, set.UsersOf(q.Project, q.Permission), set.UserID); wrong != "" {
-				return fmt.Sprintf("the lookup of users with %s in project:%s %s", asked.GetRelation(), set.ProjectID(q.Project), wrong)
-			}
-			return ""
-		}, nil
-	}
-}
-
-// write grants a role in some project, and at its next turn revokes it, so every write is a change.
+// write makes a grant on some resource, and at its next turn revokes it, so every write is a change.
 func (c *client) write() request {
 	update := &v1.RelationshipUpdate{Operation: v1.RelationshipUpdate_OPERATION_DELETE, Relationship: c.written}
 	if c.written == nil {
-		rel := c.workload.checkOf(c.workload.set.Ask(c.picker.key(), dataset.Allowed)).Relationship
-		rel.Relation, rel.Subject.Object.ObjectId = "p_viewer", fmt.Sprint(c.workload.set.Prefix, scratch, c.number)
+		set := c.workload.set
+		rel := set.Grant(set.Ask(c.picker.key(), dataset.Allowed), fmt.Sprint(set.Prefix, scratch, c.number))
 		update = &v1.RelationshipUpdate{Operation: v1.RelationshipUpdate_OPERATION_TOUCH, Relationship: rel}
 	}
 	return func(ctx context.Context) (func() string, error) {

@@ -62,13 +62,16 @@ func (m Mix) validate() error {
 	return nil
 }
 
+const maxConcurrency = 100_000
+
 // Config describes a run. Each zero field has a default, but for Duration.
 type Config struct {
 	// Name labels the run in reports.
 	Name string `json:"name"`
 	// Mix defaults to checks alone.
 	Mix Mix `json:"mix"`
-	// Consistency is "full", the default, "min-latency", "at-least" or "at-exactly".
+	// Consistency is "full", the default, "min-latency", "at-least", "at-exactly", or "unset"
+	// for requests that name none.
 	Consistency string `json:"consistency"`
 	// Keys is how questions are drawn: "uniform", the default, or "zipf".
 	Keys string `json:"keys"`
@@ -86,6 +89,8 @@ type Config struct {
 	Seed uint64 `json:"seed"`
 	// Unverified does not count wrong answers, for a server that is known to make them up.
 	Unverified bool `json:"unverified"`
+	// Settled skips the wait for new data to show at "min-latency" and "unset".
+	Settled bool `json:"-"`
 	// Progress is called a few times a second, from one goroutine.
 	Progress func(Sample) `json:"-"`
 }
@@ -109,16 +114,16 @@ func (c Config) complete() (Config, error) {
 		c.Mix = Mix{Check: 1}
 	}
 	switch {
-	case !slices.Contains([]string{"full", "min-latency", "at-least", "at-exactly"}, c.Consistency):
-		return c, fmt.Errorf("%q is not a consistency; use full, min-latency, at-least or at-exactly", c.Consistency)
+	case !slices.Contains([]string{"full", "min-latency", "at-least", "at-exactly", "unset"}, c.Consistency):
+		return c, fmt.Errorf("%q is not a consistency; use full, min-latency, at-least, at-exactly or unset", c.Consistency)
 	case c.Keys != "uniform" && c.Keys != "zipf":
 		return c, fmt.Errorf("%q is not a key distribution; use uniform or zipf", c.Keys)
 	case c.Duration <= 0 || c.Warmup < 0:
 		return c, fmt.Errorf("the duration is %s and the warm-up %s; the first must be positive, and the second not negative", c.Duration, c.Warmup)
 	case c.Rate < 0 || c.Rate > 1e7 || math.IsNaN(c.Rate):
 		return c, fmt.Errorf("the rate is %g; use up to 10000000 a second, or 0 for a closed loop", c.Rate)
-	case c.Concurrency < 0 || c.Concurrency > 100_000:
-		return c, fmt.Errorf("the concurrency is %d; use 1 to 100000", c.Concurrency)
+	case c.Concurrency < 0 || c.Concurrency > maxConcurrency:
+		return c, fmt.Errorf("the concurrency is %d; use 1 to %d", c.Concurrency, maxConcurrency)
 	case c.KeyCount < 0:
 		return c, fmt.Errorf("the key count is %d; use 1 or more", c.KeyCount)
 	}

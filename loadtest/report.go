@@ -52,6 +52,7 @@ type Report struct {
 	ErrorExamples []string     `json:"error_examples"`
 	Started       time.Time    `json:"started"`
 	Workload      string       `json:"workload"`
+	Protocol      string       `json:"protocol"`
 	Config        Config       `json:"config"`
 	Timeline      []Sample     `json:"timeline"`
 	Curve         []Percentile `json:"curve"`
@@ -90,6 +91,9 @@ func (r *Report) setup() string {
 	pacing := fmt.Sprintf("closed loop, %d clients", c.Concurrency)
 	if c.Rate > 0 {
 		pacing = fmt.Sprintf("open loop at %g/s, up to %d in flight", c.Rate, c.Concurrency)
+	}
+	if r.Protocol == "http" {
+		pacing += " over HTTP"
 	}
 	keys := c.Keys + " keys"
 	if c.KeyCount > 0 {

@@ -75,7 +75,10 @@ func Run(ctx context.Context, server *authzed.Client, workload *Workload, config
 	stopSampling()
 
 	report := r.recorder.report(workload.description, unsent)
-	report.Interrupted = ctx.Err() != nil
+	report.Interrupted, report.Protocol = ctx.Err() != nil, "grpc"
+	if _, ok := server.PermissionsServiceClient.(overHTTP); ok {
+		report.Protocol = "http"
+	}
 	tidying, cancel := context.WithTimeout(context.WithoutCancel(ctx), answerTime)
 	defer cancel()
 	for _, c := range clients {
@@ -101,13 +104,14 @@ func (r *run) prepare(ctx context.Context) error {
 	if judge, err := r.check(probe)(ctx); err != nil {
 		return fmt.Errorf("the first check failed: %w", err)
 	} else if judge() != "" {
-		return errors.New("the server does not hold the generated data; write it with --populate, and the same --tuples and --seed")
+		return errors.New("the server does not hold the generated data; write it with --populate, and the same --model, --tuples and --seed")
 	}
 	if err := r.chooseConsistency(ctx); err != nil {
 		return err
 	}
 	// SpiceDB goes back and forth between two revisions for a while, so one right answer is not enough.
-	for right, start := 0, time.Now(); r.config.Consistency == "min-latency" && right < 30 && time.Since(start) < settleTime; right++ {
+	mayLag := !r.config.Settled && (r.config.Consistency == "min-latency" || r.config.Consistency == "unset")
+	for right, start := 0, time.Now(); mayLag && right < 30 && time.Since(start) < settleTime; right++ {
 		if judge, err := r.check(probe)(ctx); err != nil || judge() != "" {
 			right = -1
 		}
@@ -123,6 +127,9 @@ func (r *run) prepare(ctx context.Context) error {
 func (r *run) chooseConsistency(ctx context.Context) error {
 	switch r.config.Consistency {
 	case "full":
+		return nil
+	case "unset":
+		r.consistency = nil
 		return nil
 	case "min-latency":
 		r.consistency = wire.MinimizeLatency()

@@ -3,23 +3,20 @@ package loadtest
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"math/rand/v2"
 	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	"github.com/authzed/authzed-go/v1"
 	"github.com/remit-authz/remit/internal/load/dataset"
 	"github.com/remit-authz/remit/internal/text/textfile"
-	"github.com/remit-authz/remit/internal/wire"
-	"github.com/remit-authz/remit/schema"
 	"github.com/remit-authz/remit/tuples"
 )
 
 // A Workload is where questions come from: generated data, or a file of checks.
 type Workload struct {
 	description string
+	model       Model
 	set         *dataset.Set
 	checks      []check
 }
@@ -27,27 +24,52 @@ type Workload struct {
 // A check is a question with the answer that it must get, if that is known.
 type check struct {
 	*v1.Relationship
-	want v1.CheckPermissionResponse_Permissionship
+	want dataset.Answer
 }
 
-var answers = map[bool]v1.CheckPermissionResponse_Permissionship{
-	true:  v1.CheckPermissionResponse_PERMISSIONSHIP_HAS_PERMISSION,
-	false: v1.CheckPermissionResponse_PERMISSIONSHIP_NO_PERMISSION,
-}
+// A Model is a schema that data can be generated for.
+type Model string
 
-// Generate makes organizations of skewed sizes on the built-in model, with exactly that many
-// tuples. Every ID starts with prefix, or "loadtest". Of its checks, 50% are allowed, 30% are
-// denied inside the user's tenant and 20% are denied across tenants.
+// The models.
+const (
+	// BuiltIn is organizations with every role, teams and custom roles.
+	BuiltIn Model = dataset.BuiltIn
+	// Bindings is a tree of folders, in which an intersection binds roles to their holders.
+	Bindings Model = dataset.Bindings
+	// Documents has nested groups, an intersection, an exclusion and a caveat.
+	Documents Model = dataset.Documents
+)
+
+// Generate is GenerateModel for the built-in model.
 func Generate(ctx context.Context, tupleCount int, seed uint64, prefix string) (*Workload, error) {
+	return GenerateModel(ctx, BuiltIn, tupleCount, seed, prefix)
+}
+
+// GenerateModel makes tenants of skewed sizes, with exactly that many tuples. Every ID starts with
+// prefix, or "loadtest". Of its checks, 50% are allowed, 30% are denied or conditional inside the
+// user's tenant and 20% are denied across tenants.
+func GenerateModel(ctx context.Context, model Model, tupleCount int, seed uint64, prefix string) (*Workload, error) {
 	if prefix = cmp.Or(prefix, "loadtest"); tuples.EncodeName(prefix) != prefix || len(prefix) > 100 {
 		return nil, fmt.Errorf("the prefix %q must be up to 100 letters, digits, _ and -", prefix)
 	}
-	set, err := dataset.Generate(ctx, tupleCount, seed, prefix)
+	set, err := dataset.Generate(ctx, string(model), tupleCount, seed, prefix)
 	if err != nil {
 		return nil, err
 	}
-	return &Workload{set: set, description: fmt.Sprintf(
-		"%d generated tuples (seed %d); checks are 50%% allowed, 30%% denied in the tenant, 20%% denied across tenants", tupleCount, seed)}, nil
+	what := "tuples"
+	if model != BuiltIn {
+		what += " of the " + string(model) + " model"
+	}
+	return &Workload{set: set, model: model, description: fmt.Sprintf(
+		"%d generated %s (seed %d); checks are 50%% allowed, 30%% denied in the tenant, 20%% denied across tenants", tupleCount, what, seed)}, nil
+}
+
+// Schema returns the schema of the generated data, or "" for a file of checks.
+func (w *Workload) Schema() string {
+	if w.set == nil {
+		return ""
+	}
+	return w.set.Schema
 }
 
 // ReadChecks reads a file of checks for any schema. Each line is resource#permission@subject, or
@@ -57,11 +79,9 @@ func ReadChecks(path string) (*Workload, error) {
 	if err != nil {
 		return nil, err
 	}
-	endings := map[string]v1.CheckPermissionResponse_Permissionship{
-		"true": answers[true], "false": answers[false], "caveated": v1.CheckPermissionResponse_PERMISSIONSHIP_CONDITIONAL_PERMISSION,
-	}
+	endings := map[string]dataset.Answer{"true": dataset.Yes, "false": dataset.No, "caveated": dataset.Conditional}
 	lines := strings.Split(text, "\n")
-	wants := make([]v1.CheckPermissionResponse_Permissionship, len(lines))
+	wants := make([]dataset.Answer, len(lines))
 	for i, line := range lines {
 		if words := strings.Fields(line); len(words) > 1 {
 			if wants[i] = endings[strings.ToLower(words[len(words)-1])]; wants[i] != 0 {
@@ -86,48 +106,7 @@ func ReadChecks(path string) (*Workload, error) {
 	return w, nil
 }
 
-var errReplayed = errors.New("a file of checks brings no data, and can be sent only as check and bulk-check")
-
-// Populate writes the generated data. It gives the built-in schema to a server that has none,
-// and never replaces one.
-func (w *Workload) Populate(ctx context.Context, client *authzed.Client, progress func(sent, total int)) error {
-	if w.set == nil {
-		return errReplayed
-	}
-	live, _, err := wire.ReadSchema(ctx, client)
-	if err != nil {
-		return err
-	}
-	opts := tuples.Options{Progress: progress}
-	if live == "" {
-		opts.Schema = schema.BuiltIn()
-	} else if _, err := schema.Parse(ctx, live); err != nil {
-		return fmt.Errorf("%w; the load tester never replaces a schema, so replay your own checks with --checks", err)
-	}
-	_, err = tuples.Import(ctx, client, w.set.Source(), opts)
-	return err
-}
-
-// Remove deletes what Populate and Run wrote for this workload, and returns how many tuples that was.
-func (w *Workload) Remove(ctx context.Context, client *authzed.Client) (int, error) {
-	if w.set == nil {
-		return 0, errReplayed
-	}
-	var filters []*v1.RelationshipFilter
-	for _, objectType := range []string{"project", "custom_role", "team", "organization"} {
-		filters = append(filters, &v1.RelationshipFilter{ResourceType: objectType, OptionalResourceIdPrefix: w.set.Prefix})
-	}
-	count, _, err := tuples.DeleteMatching(ctx, client, filters...)
-	return count, err
-}
-
-func (w *Workload) checkOf(q dataset.Question) check {
-	return check{&v1.Relationship{
-		Resource: &v1.ObjectReference{ObjectType: "project", ObjectId: w.set.ProjectID(q.Project)},
-		Relation: w.set.Permissions[q.Permission],
-		Subject:  &v1.SubjectReference{Object: &v1.ObjectReference{ObjectType: "user", ObjectId: w.set.UserID(q.User)}},
-	}, answers[w.set.Answer(q)]}
-}
+func (w *Workload) checkOf(q dataset.Question) check { return check{w.set.Check(q), w.set.Answer(q)} }
 
 // A picker draws one client's keys. A key always stands for the same questions.
 type picker struct {

@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"github.com/authzed/authzed-go/v1"
-	"github.com/remit-authz/remit/internal/load/child"
 	"github.com/remit-authz/remit/internal/text/atomicfile"
 	"github.com/remit-authz/remit/internal/text/textfile"
 	"github.com/remit-authz/remit/loadtest"
@@ -27,8 +26,11 @@ func (a *app) loadtestCommand() *cli.Command {
 		name: "loadtest", usage: "measure a server's latency, and check its answers",
 		details: "Without --endpoint or --context, it starts a server on a temporary directory, seeds it, and removes it afterwards.\n" +
 			"It exits with 1 for a wrong answer, or past a threshold.",
-		example: "remit loadtest\nremit loadtest --rate 5000 --duration 30s --max-p99 5ms --html report.html",
+		example: "remit loadtest\nremit loadtest --rate 5000 --duration 30s --max-p99 5ms --html report.html\nremit loadtest --model documents --protocol http",
 		flags: flags([]cli.Flag{
+			stringFlag("model", string(loadtest.BuiltIn), "the `MODEL` of the generated data: builtin, bindings or documents"),
+			boolFlag("print-schema", "print that model's schema, and run nothing"),
+			stringFlag("protocol", "grpc", "the `PROTOCOL`: grpc, or http, with which --endpoint is the server's HTTP address"),
 			countFlag("tuples", 100_000, "the size of the generated data"),
 			countFlag("seed", 1, "picks the data and the requests"),
 			stringFlag("prefix", "loadtest", "the `TEXT` that starts every generated ID"),
@@ -40,7 +42,7 @@ func (a *app) loadtestCommand() *cli.Command {
 			stringFlag("mix", defaultMix, "the operations' `WEIGHTS`; with --checks, the default is check alone"),
 			stringFlag("keys", "uniform", "the keys' `DISTRIBUTION`: uniform or zipf"),
 			countFlag("key-count", 0, "how many distinct keys; 0 for no limit, or a million with zipf"),
-			stringFlag("consistency", "full", "the reads' `MODE`: full, min-latency, at-least or at-exactly"),
+			stringFlag("consistency", "full", "the reads' `MODE`: full, min-latency, at-least, at-exactly or unset"),
 			&cli.Float64Flag{Name: "rate", Usage: "requests a second, in an open loop; 0 for a closed loop", EnvVars: variable("rate")},
 			countFlag("concurrency", 0, "clients; 0 for 16, or with --rate for up to 512 in flight"),
 			durationFlag("duration", 10*time.Second, "how long to measure"),
@@ -64,6 +66,9 @@ func loadConfig(c *cli.Context) (config loadtest.Config, err error) {
 		Rate: c.Float64("rate"), Concurrency: int(count(c, "concurrency")), Warmup: c.Duration("warmup"), Duration: c.Duration("duration"),
 		Seed: uint64(c.Uint("seed")),
 	}
+	if protocol := c.String("protocol"); protocol != "grpc" && protocol != "http" {
+		return config, fmt.Errorf("%q is not a protocol; use grpc or http", protocol)
+	}
 	if c.IsSet("mix") || !c.IsSet("checks") {
 		if config.Mix, err = loadtest.ParseMix(c.String("mix")); err != nil {
 			return config, err
@@ -76,10 +81,12 @@ func loadConfig(c *cli.Context) (config loadtest.Config, err error) {
 }
 
 func loadWorkload(c *cli.Context) (*loadtest.Workload, error) {
-	if c.IsSet("checks") {
+	if c.IsSet("checks") && (c.IsSet("model") || c.Bool("print-schema")) {
+		return nil, usageError(c, "--checks brings its own questions, so it has no --model and no schema")
+	} else if c.IsSet("checks") {
 		return loadtest.ReadChecks(c.String("checks"))
 	}
-	return loadtest.Generate(c.Context, int(count(c, "tuples")), uint64(c.Uint("seed")), c.String("prefix"))
+	return loadtest.GenerateModel(c.Context, loadtest.Model(c.String("model")), int(count(c, "tuples")), uint64(c.Uint("seed")), c.String("prefix"))
 }
 
 func loadOverlays(c *cli.Context) ([]*loadtest.Report, error) {
@@ -112,6 +119,12 @@ func (a *app) loadtest(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
+	if c.Bool("print-schema") && c.Bool("json") {
+		return printJSON(a, map[string]string{"schema": workload.Schema()})
+	} else if c.Bool("print-schema") {
+		a.printBlock(workload.Schema())
+		return nil
+	}
 	var report *loadtest.Report
 	measure := func(client *authzed.Client, populate bool) (err error) {
 		progress := a.newMeter()
@@ -132,11 +145,11 @@ func (a *app) loadtest(c *cli.Context) error {
 	}
 	// The current context is not enough: load must not reach a real server by default.
 	if c.String("endpoint") != "" || c.String("context") != "" {
-		err = a.connected(reads, func(c *cli.Context, client *authzed.Client) error {
+		err = a.withGivenServer(c, func(c *cli.Context, client *authzed.Client) error {
 			return errors.Join(measure(client, c.Bool("populate")), a.cleanUp(c, client, workload))
-		})(c)
+		})
 	} else {
-		err = a.withOwnServer(c, func(client *authzed.Client) error { return measure(client, !c.IsSet("checks")) })
+		err = a.withOwnServer(c, workload, func(client *authzed.Client) error { return measure(client, !c.IsSet("checks")) })
 	}
 	if report == nil {
 		return err
@@ -151,28 +164,6 @@ func (a *app) cleanUp(c *cli.Context, client *authzed.Client, workload *loadtest
 	removed, err := workload.Remove(context.WithoutCancel(c.Context), client)
 	a.notef("Removed %s.", plural(removed, "generated tuple"))
 	return err
-}
-
-func (a *app) withOwnServer(c *cli.Context, use func(*authzed.Client) error) error {
-	self, err := os.Executable()
-	if err != nil {
-		return err
-	}
-	dir, err := os.MkdirTemp("", "remit-loadtest-")
-	if err != nil {
-		return err
-	}
-	defer os.RemoveAll(dir)
-	args := []string{fmt.Sprint("--fast-path=", c.Bool("fast-path"))}
-	for _, path := range c.StringSlice("bootstrap") {
-		args = append(args, "--bootstrap", path)
-	}
-	server, err := child.Serve(c.Context, a.stderr, self, dir, args...)
-	if err != nil {
-		return err
-	}
-	err = use(server.Client)
-	return cmp.Or(err, server.Stop())
 }
 
 func describeSample(s loadtest.Sample, duration time.Duration) string {

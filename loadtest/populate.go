@@ -1,0 +1,91 @@
+package loadtest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/authzed/authzed-go/v1"
+	"github.com/remit-authz/remit/internal/wire"
+	"github.com/remit-authz/remit/schema"
+	"github.com/remit-authz/remit/tuples"
+)
+
+var errReplayed = errors.New("a file of checks brings no data, and can be sent only as check and bulk-check")
+
+// Populate writes the generated data. It gives the model's schema to a server that has none, and
+// never replaces one.
+func (w *Workload) Populate(ctx context.Context, client *authzed.Client, progress func(sent, total int)) error {
+	if w.set == nil {
+		return errReplayed
+	}
+	live, _, err := wire.ReadSchema(ctx, client)
+	if err != nil {
+		return err
+	}
+	if live == "" {
+		_, err = client.WriteSchema(ctx, &v1.WriteSchemaRequest{Schema: w.set.Schema})
+	} else {
+		err = w.fits(ctx, live)
+	}
+	if err != nil {
+		return err
+	}
+	if _, ok := client.PermissionsServiceClient.(overHTTP); ok {
+		return w.writeInBatches(ctx, client, progress)
+	}
+	_, err = tuples.Import(ctx, client, w.set.Source(), tuples.Options{Progress: progress})
+	return err
+}
+
+func (w *Workload) fits(ctx context.Context, live string) error {
+	const never = "the load tester never replaces a schema"
+	if w.model == BuiltIn {
+		if _, err := schema.Parse(ctx, live); err != nil {
+			return fmt.Errorf("%w; %s, so replay your own checks with --checks", err, never)
+		}
+		return nil
+	}
+	for _, name := range w.set.Types {
+		if !strings.Contains("\n"+live, "\ndefinition "+name+" ") {
+			return fmt.Errorf("the server's schema has no %s; %s, so give it the one that remit loadtest --model %s --print-schema prints", name, never, w.model)
+		}
+	}
+	return nil
+}
+
+// writeInBatches stands in for an import, which over HTTP would be one body above the server's limit.
+func (w *Workload) writeInBatches(ctx context.Context, client *authzed.Client, progress func(sent, total int)) error {
+	req, sent := &v1.WriteRelationshipsRequest{}, 0
+	for rel, err := range w.set.Source().Relationships() {
+		if err != nil {
+			return err
+		}
+		req.Updates = append(req.Updates, &v1.RelationshipUpdate{Operation: v1.RelationshipUpdate_OPERATION_TOUCH, Relationship: rel})
+		if sent++; sent%wire.MaxUpdates != 0 && sent < w.set.Len {
+			continue
+		}
+		if _, err := client.WriteRelationships(ctx, req); err != nil {
+			return err
+		}
+		if req.Updates = nil; progress != nil {
+			progress(sent, w.set.Len)
+		}
+	}
+	return nil
+}
+
+// Remove deletes what Populate and Run wrote for this workload, and returns how many tuples that was.
+func (w *Workload) Remove(ctx context.Context, client *authzed.Client) (int, error) {
+	if w.set == nil {
+		return 0, errReplayed
+	}
+	var filters []*v1.RelationshipFilter
+	for _, objectType := range w.set.Types {
+		filters = append(filters, &v1.RelationshipFilter{ResourceType: objectType, OptionalResourceIdPrefix: w.set.Prefix})
+	}
+	count, _, err := tuples.DeleteMatching(ctx, client, filters...)
+	return count, err
+}
