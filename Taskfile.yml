@@ -18,11 +18,15 @@ tasks:
 
   test:
     desc: Run all tests
-    cmd: go test ./... {{.CLI_ARGS}}
+    cmd: go test -timeout 30m ./... {{.CLI_ARGS}}
+
+  compat:
+    desc: Check that the previous release's programs and data still work, which needs the git history
+    cmd: go test -v ./internal/lab/compat
 
   race:
-    desc: Run the store's and the fast path's tests under the race detector, which needs a C compiler
-    cmd: CGO_ENABLED=1 go test -race -timeout 30m ./internal/engine/store ./internal/engine/fastpath
+    desc: Run the tests of the index, the store, the mirror and the fast path under the race detector, which needs a C compiler
+    cmd: CGO_ENABLED=1 go test -race -timeout 30m ./internal/engine/index ./internal/engine/store ./internal/engine/mirror ./internal/engine/fastpath
 
   lint:
     desc: Run go vet and golangci-lint
@@ -38,14 +42,14 @@ tasks:
     cmd: GOBIN="$PWD/{{dir .LINTER}}" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@{{.LINTER_VERSION}}
 
   bench:
-    desc: Compare Remit with the gRPC floor and plain SpiceDB, on Linux with PostgreSQL installed
+    desc: Measure Remit and write the tables of docs/performance.md, on Linux with PostgreSQL; -- -h lists the options
     deps: [build]
     cmds:
       - go build -o bin/bench ./internal/lab/bench
-      - bin/bench -plot docs/performance.svg {{.CLI_ARGS}}
+      - bin/bench -page docs/performance.md -plot docs/performance.svg {{.CLI_ARGS}}
 
   soak:
-    desc: Load a server and kill it for four minutes, on Linux
+    desc: Load servers and break them, on the embedded store and on PostgreSQL, on Linux
     deps: [build]
     cmd: go run ./internal/lab/soak {{.CLI_ARGS}}
 

@@ -1,0 +1,129 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"time"
+
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/authzed/authzed-go/v1"
+	"github.com/remit-authz/remit/internal/lab/compat"
+	"github.com/remit-authz/remit/internal/load/child"
+	"github.com/remit-authz/remit/internal/load/dataset"
+	"github.com/remit-authz/remit/internal/wire"
+)
+
+const (
+	floorName    = "the floor"
+	remitName    = "Remit"
+	baselineName = "the previous release"
+	postgresName = "SpiceDB on PostgreSQL"
+)
+
+// A server is a child process, and the data that it is asked about.
+type server struct {
+	*child.Server
+	name   string
+	client *authzed.Client
+	data   *data
+	lags   bool // plain SpiceDB shows new data late at its weakest consistency
+}
+
+func (b *bench) adopt(name string, d *data) func(*child.Server, error) (*server, error) {
+	return func(c *child.Server, err error) (*server, error) {
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", name, err)
+		}
+		s := &server{Server: c, name: name, client: c.Client, data: d}
+		b.servers = append(b.servers, s)
+		return s, nil
+	}
+}
+
+func (b *bench) stopServers() (err error) {
+	for _, s := range b.servers {
+		err = errors.Join(err, s.Stop())
+	}
+	b.servers = nil
+	return err
+}
+
+// as returns the same process under another name, or with another client or data.
+func (s *server) as(name string, client *authzed.Client, d *data) *server {
+	return &server{s.Server, name, client, d, s.lags}
+}
+
+func (b *bench) serve(ctx context.Context, binary, dir string, d *data, flags ...string) (*server, error) {
+	name := remitName
+	if binary != b.remit {
+		name = baselineName
+	}
+	return b.adopt(name, d)(child.Serve(ctx, os.Stderr, binary, dir, append(flags, "--metrics-addr=127.0.0.1:0")...))
+}
+
+// serveStored starts a binary on its own import of d.
+func (b *bench) serveStored(ctx context.Context, binary string, d *data) (*server, error) {
+	st, err := b.stored(ctx, binary, d)
+	if err != nil {
+		return nil, err
+	}
+	return b.serve(ctx, binary, st.place, d)
+}
+
+// startSelf runs this program as a floor or as SpiceDB.
+func (b *bench) startSelf(ctx context.Context, name string, d *data, args ...string) (*server, error) {
+	self, err := os.Executable()
+	if err != nil {
+		return nil, err
+	}
+	return b.adopt(name, d)(child.Start(ctx, os.Stderr, self, args...))
+}
+
+func (b *bench) previousRelease(ctx context.Context) (binary string, err error) {
+	if b.baseline == "" {
+		logf("building %s", compat.Commit[:7])
+		build, err := compat.Release(ctx)
+		if err != nil {
+			return "", err
+		}
+		b.baseline = build.Binary
+	}
+	return b.baseline, nil
+}
+
+// answers requires that the server has its data.
+func (s *server) answers(ctx context.Context) error {
+	q := s.data.set.Check(s.data.set.Last())
+	resp, err := s.client.CheckPermission(ctx, &v1.CheckPermissionRequest{
+		Consistency: wire.FullyConsistent(), Resource: q.GetResource(), Permission: q.GetRelation(), Subject: q.GetSubject(),
+	})
+	if err == nil && resp.GetPermissionship() != dataset.Yes {
+		return fmt.Errorf("%s lacks its data", s.name)
+	}
+	return err
+}
+
+// peak is the most resident memory so far, in GB.
+func (s *server) peak() (float64, error) {
+	bytes, err := s.Memory("VmHWM")
+	return float64(bytes) / 1e9, err
+}
+
+// command runs a remit command against the server.
+func (s *server) command(ctx context.Context, binary string, args ...string) (seconds float64, err error) {
+	return runProgram(ctx, []string{"REMIT_ENDPOINT=" + s.GRPC, "REMIT_TOKEN=" + s.Token, "REMIT_INSECURE=true"}, binary, args...)
+}
+
+// runProgram passes on none of this process's variables, which could name a real server.
+func runProgram(ctx context.Context, env []string, program string, args ...string) (seconds float64, err error) {
+	cmd := exec.CommandContext(ctx, program, args...)
+	cmd.Env = append([]string{"HOME=" + os.TempDir()}, env...)
+	start := time.Now()
+	if output, err := cmd.CombinedOutput(); err != nil {
+		return 0, fmt.Errorf("%s %s: %w: %.2000s", program, args[0], err, output)
+	}
+	return time.Since(start).Seconds(), nil
+}
