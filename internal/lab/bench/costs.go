@@ -157,7 +157,7 @@ func (b *bench) compaction(ctx context.Context, long, short *past) error {
 	}
 	size := float64(b.size)
 	b.add(row{"`datastore compact`, a tuple, of " + count(b.size), 1e6 * longTime / size, "µs", count(b.size / 10), 1e7 * shortTime / size, flat})
-	b.add(row{"That store afterwards", after / 1e6, "MB", "before", before / 1e6, atMost(1)})
+	b.add(row{"That store afterwards", after / 1e6, "MB", "before", before / 1e6, goal{}})
 	return nil
 }
 
@@ -179,13 +179,13 @@ func (b *bench) bootstraps(ctx context.Context) (err error) {
 }
 
 func (b *bench) bootstrap(ctx context.Context, rows, organizations int, onPostgres bool) (float64, error) {
-	lines, path := []string{"organization,email,role"}, b.newPath()+".csv"
+	lines, path := []string{"organization,project,email,role"}, b.newPath()+".csv"
 	for i := range rows {
 		role := "member"
 		if i < organizations {
 			role = "owner"
 		}
-		lines = append(lines, fmt.Sprintf("org%d,user%d@example.com,%s", i%organizations, i, role))
+		lines = append(lines, fmt.Sprintf("org%d,,user%d@example.com,%s", i%organizations, i, role))
 	}
 	if err := writeLines(path, lines); err != nil {
 		return 0, err

@@ -139,11 +139,11 @@ func (b *bench) stored(ctx context.Context, binary string, d *data) (*store, err
 	if st.seconds, err = s.fill(ctx, binary); err != nil {
 		return nil, err
 	}
-	if st.peak, err = s.peak(); err != nil {
+	if st.peak, err = s.stopForPeak(); err != nil {
 		return nil, err
 	}
 	d.stores[binary] = st
-	return st, s.Stop()
+	return st, nil
 }
 
 // copyOf returns a data directory with d that a section may change, or open beside the original.

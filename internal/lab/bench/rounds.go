@@ -72,9 +72,13 @@ type figure struct {
 const manyClients = 32
 
 // The first operation of a mix with checks is the check.
-func p50(r *loadtest.Report) float64  { return float64(r.Operations[0].P50) }
-func p99(r *loadtest.Report) float64  { return float64(r.Operations[0].P99) }
-func rate(r *loadtest.Report) float64 { return r.Operations[0].Rate }
+func p50(r *loadtest.Report) float64 { return float64(r.Operations[0].P50) }
+func p99(r *loadtest.Report) float64 { return float64(r.Operations[0].P99) }
+
+// rate leaves out the wait for the last answer, which is too large a part of a short round.
+func rate(r *loadtest.Report) float64 {
+	return float64(r.Operations[0].Count) / r.Config.Duration.Seconds()
+}
 
 var (
 	checkP50     = figure{"Check p50", "ms", loadtest.Config{Concurrency: 1}, p50}
@@ -118,6 +122,11 @@ func (b *bench) load(s *server, f figure) probe {
 			runtime.GC() // or the client's own collection would be the tail
 		}
 		report, err := loadtest.Run(ctx, s.client, s.data.workload, config)
+		// A round that one slow request has filled has no latency to give.
+		for err == nil && ctx.Err() == nil && report.Operations[0].Count+report.Wrong+report.Errors == 0 {
+			config.Duration *= 2
+			report, err = loadtest.Run(ctx, s.client, s.data.workload, config)
+		}
 		switch {
 		case err != nil:
 			return 0, fmt.Errorf("%s: %w", s.name, err)

@@ -106,10 +106,21 @@ func (s *server) answers(ctx context.Context) error {
 	return err
 }
 
-// peak is the most resident memory so far, in GB.
-func (s *server) peak() (float64, error) {
-	bytes, err := s.Memory("VmHWM")
-	return float64(bytes) / 1e9, err
+// stopForPeak returns the most resident memory, in GB, that the server had. It reads on while the
+// server stops, so that work which is put off until then counts too.
+func (s *server) stopForPeak() (float64, error) {
+	peak, err := s.Memory("VmHWM")
+	stopped := make(chan error)
+	go func() { stopped <- s.Stop() }()
+	for {
+		select {
+		case stopErr := <-stopped:
+			return float64(peak) / 1e9, errors.Join(err, stopErr)
+		case <-time.After(10 * time.Millisecond):
+			now, _ := s.Memory("VmHWM") // 0 once it has ended
+			peak = max(peak, now)
+		}
+	}
 }
 
 // command runs a remit command against the server.

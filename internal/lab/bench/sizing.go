@@ -33,9 +33,9 @@ func (b *bench) footprints(ctx context.Context, d *data, restarts int, binaries 
 		}
 		st := d.stores[binary]
 		heap, heapErr := b.liveHeap(ctx, s)
-		peak, peakErr := s.peak()
+		peak, peakErr := s.stopForPeak()
 		disk, diskErr := bytesIn(st.place)
-		if err := errors.Join(heapErr, peakErr, diskErr, s.Stop()); err != nil {
+		if err := errors.Join(heapErr, peakErr, diskErr); err != nil {
 			return nil, err
 		}
 		all[i] = footprint{st.seconds, st.peak, seconds[i], peak, heap / float64(d.size), disk / float64(d.size)}

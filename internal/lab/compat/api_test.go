@@ -35,6 +35,7 @@ func publicPackages(t *testing.T, build compat.Build) *apidiff.Module {
 }
 
 func TestGoProgramsStillCompile(t *testing.T) {
+	t.Parallel()
 	release, current := builds(t)
 	old := publicPackages(t, release)
 	require.Len(t, old.Packages, 6)

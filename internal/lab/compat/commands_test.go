@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/remit-authz/remit/internal/lab/compat"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -49,6 +50,7 @@ func (d desk) help(command string) (subcommands [][]string, facts []string) {
 var notReplayed = []string{"serve", "loadtest", "datastore migrate", "relationship watch", "completion", "version"}
 
 func TestCommandsKeepTheirFlagsDefaultsAndVariables(t *testing.T) {
+	t.Parallel()
 	release, current := builds(t)
 	old, now := newDesk(t, release), newDesk(t, current)
 	replayed, leaves := strings.Join(script(t, "commands.txt"), " \n")+" ", map[string]int{}
@@ -71,34 +73,40 @@ func TestCommandsKeepTheirFlagsDefaultsAndVariables(t *testing.T) {
 }
 
 func TestCommandsPrintWhatTheyDid(t *testing.T) {
+	t.Parallel()
 	release, current := builds(t)
-	for name, c := range map[string]struct {
-		flag     string
-		upgraded bool
-	}{"text, on the release's store": {"", true}, "JSON, on the release's store": {" --json", true}, "text, on a new store": {"", false}} {
-		t.Run(name, func(t *testing.T) {
-			old, now := newDesk(t, release), newDesk(t, current)
-			old.run("bootstrap acme.yaml")
-			if c.upgraded {
-				now.with(release).run("bootstrap acme.yaml")
-			} else {
-				now.run("bootstrap acme.yaml")
-			}
+	for format, flag := range map[string]string{"text": "", "JSON": " --json"} {
+		t.Run(format, func(t *testing.T) {
+			t.Parallel()
 			// Through a server, a command need not start an engine.
-			old.serve()
-			now.serve()
+			start := func(creator, user compat.Build) desk {
+				d := newDesk(t, creator)
+				d.run("bootstrap acme.yaml")
+				d.with(user).serve()
+				return d.with(user)
+			}
+			const fresh = "a new store"
+			old, desks := start(release, release), map[string]desk{"the release's store": start(release, current)}
+			if flag == "" {
+				desks[fresh] = start(current, current)
+			}
 			for _, line := range script(t, "commands.txt") {
 				line, showsSchema := strings.CutSuffix(line, " # shows the schema")
 				line, refused := strings.CutSuffix(line, " # refused")
-				if showsSchema && !c.upgraded || strings.Contains(line, "--csv") && c.flag != "" {
+				if strings.Contains(line, "--csv") && flag != "" {
 					continue
 				}
-				before, complaint, oldCode := old.try(line + c.flag)
+				before, complaint, oldCode := old.try(line + flag)
 				require.Equal(t, refused, oldCode != 0, "the release, on %s: %s", line, complaint)
-				after, complaint, code := now.try(line + c.flag)
-				assert.Equal(t, oldCode, code, "the exit code of remit %s: %s", line, complaint)
-				for _, loss := range losses(before, after) {
-					t.Errorf("remit %s: %s", line+c.flag, loss)
+				for store, now := range desks {
+					if showsSchema && store == fresh {
+						continue
+					}
+					after, complaint, code := now.try(line + flag)
+					assert.Equal(t, oldCode, code, "the exit code of remit %s on %s: %s", line, store, complaint)
+					for _, loss := range losses(before, after) {
+						t.Errorf("remit %s on %s: %s", line+flag, store, loss)
+					}
 				}
 			}
 		})

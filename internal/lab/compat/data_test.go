@@ -92,6 +92,7 @@ func (d desk) inherit(p past, target string) {
 }
 
 func TestTheReleasesStoreOpensWhole(t *testing.T) {
+	t.Parallel()
 	release, current := builds(t)
 	for _, end := range []string{"stopped", "killed"} {
 		t.Run(end, func(t *testing.T) {
@@ -118,6 +119,7 @@ func TestTheReleasesStoreOpensWhole(t *testing.T) {
 }
 
 func TestTheReleasesBackupAndContextsWork(t *testing.T) {
+	t.Parallel()
 	release, current := builds(t)
 	old := newDesk(t, release)
 	p := old.live(at(old.serve()))
@@ -134,6 +136,7 @@ func TestTheReleasesBackupAndContextsWork(t *testing.T) {
 }
 
 func TestTheReleasesPostgreSQLDatabaseOpensWhole(t *testing.T) {
+	t.Parallel()
 	release, current := builds(t)
 	cluster, err := pgtest.Start(t.Context())
 	if errors.Is(err, pgtest.ErrMissing) {

@@ -79,6 +79,7 @@ func operations(t *testing.T, server *child.Server, document string) map[string]
 }
 
 func TestRoutesAndMetrics(t *testing.T) {
+	t.Parallel()
 	release, current := builds(t)
 	var servers []*child.Server
 	for _, d := range []desk{newDesk(t, release), newDesk(t, current)} {
