@@ -1,6 +1,6 @@
 // Command soak loads one server for minutes, first undisturbed and then killing it again and
-// again. It fails on a wrong answer, a lost or partial write, or growing memory. Run it with
-// "task soak", on Linux.
+// again. It fails on a wrong answer, a lost or partial write, or growing memory. Then it puts three
+// servers on PostgreSQL through the trials of package cluster. Run it with "task soak", on Linux.
 package main
 
 import (
@@ -39,10 +39,21 @@ type soak struct {
 func main() {
 	s := &soak{}
 	flag.StringVar(&s.binary, "remit", "bin/remit", "the binary to test")
-	duration := flag.Duration("duration", 4*time.Minute, "about how long to run")
+	duration := flag.Duration("duration", 4*time.Minute, "about how long to run on each datastore")
+	only := flag.String("datastore", "", "embedded or postgres, to run on that one alone")
+	seed := flag.Uint64("seed", 1, "the seed of the requests and faults on PostgreSQL")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := s.run(ctx, *duration)
+	var err error
+	if !slices.Contains([]string{"", "embedded", "postgres"}, *only) {
+		err = fmt.Errorf("-datastore is %q; use embedded or postgres", *only)
+	}
+	if err == nil && *only != "postgres" {
+		err = s.run(ctx, *duration)
+	}
+	if err == nil && *only != "embedded" {
+		err = soakPostgres(ctx, s.binary, *seed, *duration)
+	}
 	if stop(); err != nil {
 		fmt.Fprintln(os.Stderr, "soak:", err)
 		os.Exit(1)
