@@ -61,8 +61,8 @@ type Config struct {
 	// MirrorMaxTuples is the most tuples that a node on PostgreSQL holds in memory. With more in the
 	// database, SpiceDB answers. The default is 20 million.
 	MirrorMaxTuples int
-	// ReadConnections and WriteConnections limit SpiceDB's connections to a SQL datastore. The
-	// defaults are 4 and 5 on PostgreSQL, and 20 and 10 on CockroachDB.
+	// ReadConnections and WriteConnections limit the connections to a SQL datastore. The
+	// defaults are 4 and 7 on PostgreSQL, and 20 and 10 on CockroachDB.
 	ReadConnections  int
 	WriteConnections int
 }

@@ -1,6 +1,7 @@
 package mirror
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -21,6 +22,9 @@ var (
 	errNewEpoch  = errors.New("the database has been restarted, promoted, restored or edited by hand")
 	errCollected = errors.New("garbage collection has removed changes that the index lacks")
 	errTooMany   = errors.New("there are more changes than one sync takes")
+	// A write's revision is its own snapshot plus itself. If another write deleted a tuple after
+	// that snapshot, and this one then wrote it anew, the revision sees both rows.
+	errTwoRows = errors.New("the revision has two rows for one tuple")
 )
 
 func needsLoad(err error) bool {
@@ -28,8 +32,9 @@ func needsLoad(err error) bool {
 }
 
 var (
-	begin  = call{sql: "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"}
-	commit = call{sql: "COMMIT"}
+	begin    = call{sql: "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"}
+	commit   = call{sql: "COMMIT"}
+	rollback = call{sql: "ROLLBACK"}
 
 	// After an import nearly all rows share one created_xid, so the planner expects any
 	// transaction to have written the whole table. With sorts and scans forbidden, only the index
@@ -125,8 +130,9 @@ func (m *Mirror) move(ctx context.Context, l *link, from *replica, s step) (*rep
 	if err != nil {
 		return nil, reading{}, err
 	}
-	if s.back != "" {
-		return b.replica(s.back, at.epoch), at, nil
+	moved := b.replica(cmp.Or(s.back, at.snapshot), at.epoch)
+	if s.back != "" && moved.tuples.Len() != b.size {
+		return nil, reading{}, errTwoRows
 	}
-	return b.replica(at.snapshot, at.epoch), at, nil
+	return moved, at, nil
 }

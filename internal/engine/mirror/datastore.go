@@ -39,7 +39,7 @@ func (d patient) ReadWriteTx(ctx context.Context, fn datastore.TxUserFunc, opts 
 type synced struct{ patient }
 
 func (d synced) HeadRevision(ctx context.Context) (datastore.RevisionWithSchemaHash, error) {
-	v, err := d.mirror.since(ctx, d.mirror.now())
+	v, err := d.mirror.latest(ctx, d.mirror.now())
 	if err != nil {
 		return datastore.RevisionWithSchemaHash{}, err
 	}
@@ -69,7 +69,7 @@ func bare(rev datastore.Revision) datastore.Revision {
 }
 
 func (d synced) SnapshotReader(rev datastore.Revision) datastore.Reader {
-	return d.Datastore.SnapshotReader(bare(rev))
+	return wholeReader{d.Datastore.SnapshotReader(bare(rev)), d.mirror, bare(rev)}
 }
 
 func (d synced) CheckRevision(ctx context.Context, rev datastore.Revision) error {

@@ -97,6 +97,10 @@ func TestRandomHistoriesLeaveEveryIndexEqualToAnExport(t *testing.T) {
 						n := nodes[w%len(nodes)]
 						n.latest()
 						state, err := n.State(ctx, index.Need{At: rev})
+						if db.hasTwoRowsOfATuple(rev) {
+							require.ErrorIs(t, err, index.ErrNotHeld)
+							continue
+						}
 						require.NoError(t, err)
 						require.Equal(t, db.export(rev), contents(t, state), "at a write's own revision")
 					}
@@ -112,6 +116,30 @@ func TestRandomHistoriesLeaveEveryIndexEqualToAnExport(t *testing.T) {
 			}
 		})
 	}
+}
+
+func (db *database) hasTwoRowsOfATuple(rev datastore.Revision) (found bool) {
+	snapshot, err := mirror.SnapshotOf(rev)
+	require.NoError(db.tb, err)
+	conn := db.connect()
+	require.NoError(db.tb, conn.QueryRow(db.tb.Context(), `SELECT EXISTS (SELECT FROM relation_tuple
+		WHERE pg_visible_in_snapshot(created_xid, $1::text::pg_snapshot) AND NOT pg_visible_in_snapshot(deleted_xid, $1::text::pg_snapshot)
+		GROUP BY object_id, userset_object_id HAVING count(*) > 1)`, snapshot).Scan(&found))
+	require.NoError(db.tb, conn.Close(db.tb.Context()))
+	return found
+}
+
+func TestARevisionThatSeesATupleTwiceIsLeftToSpiceDB(t *testing.T) {
+	db := newDatabase(t)
+	write(t, db.plain, "doc:1#viewer@user:ada")
+	rev, err := db.plain.ReadWriteTx(t.Context(), func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
+		write(t, db.plain, "-doc:1#viewer@user:ada")
+		return tx.WriteRelationships(ctx, updates("doc:1#viewer@user:ada[open]"))
+	})
+	require.NoError(t, err)
+	require.True(t, db.hasTwoRowsOfATuple(rev))
+	_, err = db.node().State(t.Context(), index.Need{At: rev})
+	require.ErrorIs(t, err, index.ErrNotHeld)
 }
 
 func TestAnIndexThatFellBehindGarbageCollectionIsReloaded(t *testing.T) {

@@ -19,7 +19,7 @@ const (
 	retryPause = 20 * time.Millisecond
 )
 
-// A follower makes the syncs, one after another. Its fields belong to the goroutine of run.
+// A follower makes the syncs, one after another. Its fields belong to whoever has the turn.
 type follower struct {
 	*Mirror
 	line *link
@@ -30,8 +30,9 @@ type follower struct {
 	ahead       time.Duration
 	failedMoves int // in a row
 
-	lastRead, nextAnnouncement time.Duration
-	failing                    bool
+	lastRead         time.Duration // belongs to run alone
+	nextAnnouncement time.Duration
+	failing          bool
 	keeper
 }
 
@@ -46,24 +47,35 @@ func (f *follower) run() {
 		due.Stop()
 	}
 	for {
+		takeResult := func(*follower) {}
 		select {
 		case <-f.life.Done():
 			return
 		case <-f.wake:
 		case <-due.C:
-		case finish := <-f.finished:
-			finish(f)
+		case takeResult = <-f.finished:
 		}
-		began := f.beginRound().began
-		v, err := f.sync(began)
-		f.endRound(v, err)
-		f.report(v, err, began)
-		if err != nil {
-			time.Sleep(retryPause)
+		f.turn.Lock()
+		takeResult(f)
+		r := f.beginRound()
+		if f.finish(r); f.config.Lease > 0 {
+			due.Reset(r.began + f.period(r.began) - f.now())
 		}
-		if f.config.Lease > 0 {
-			due.Reset(began + f.period(began) - f.now())
-		}
+	}
+}
+
+// finish makes the sync of a round that has begun, and gives up the turn.
+func (f *follower) finish(r *round) {
+	v, err := f.sync(r.began)
+	f.conclude(r, v, err)
+}
+
+func (f *follower) conclude(r *round, v *view, err error) {
+	defer f.turn.Unlock()
+	f.endRound(v, err)
+	f.report(v, err, r.began)
+	if err != nil {
+		time.Sleep(retryPause)
 	}
 }
 
@@ -80,6 +92,7 @@ func (f *follower) period(now time.Duration) time.Duration {
 }
 
 func (f *follower) leave() {
+	f.turn.Lock() // for good
 	f.lastRound()
 	if f.config.Lease > 0 && !f.failing {
 		_ = f.line.run(context.Background(), time.Second, f.withdraw()) // the announcement ends by itself
@@ -107,6 +120,11 @@ func (f *follower) sync(began time.Duration) (*view, error) {
 	return f.viewOf(began)
 }
 
+// settled is true if a probe will probably show that there is nothing to do.
+func (f *follower) settled() bool {
+	return !f.moving && (f.replica == nil || f.replica.snapshot == f.last.snapshot && f.replica.epoch == f.last.epoch)
+}
+
 // advance takes a reading, and moves the replica to it or gives the replica up.
 func (f *follower) advance() (at reading, err error) {
 	f.renewAnnouncement()
@@ -116,9 +134,9 @@ func (f *follower) advance() (at reading, err error) {
 			f.setClock(asked, at.now)
 		}
 	}()
-	if !f.moving && (f.replica == nil || f.replica.snapshot == f.last.snapshot && f.replica.epoch == f.last.epoch) {
+	if f.settled() {
 		at = f.last
-		if err = f.line.run(f.life, syncPatience, probe(&at)); err != nil || at.snapshot == f.last.snapshot && at.backend == f.last.backend {
+		if err = f.line.run(f.life, syncPatience, probe(&at)); err != nil || at.sameAs(f.last) {
 			return at, err
 		}
 	}
@@ -163,7 +181,7 @@ func (f *follower) setClock(asked, theirs time.Time) {
 }
 
 func (f *follower) viewOf(began time.Duration) (_ *view, err error) {
-	v, before := &view{began: began, until: began, longest: f.last.longest, replica: f.replica}, f.view.Load()
+	v, before := &view{began: began, until: began, longest: f.last.longest, horizon: f.last.horizon, replica: f.replica}, f.view.Load()
 	if f.last.announcedUntil.Sub(f.last.now) > announceMargin {
 		v.until += f.config.Lease - f.config.Lease/200 // for a clock that runs slower than the writer's
 	}

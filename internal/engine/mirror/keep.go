@@ -11,7 +11,7 @@ const maxSweepPeriod = 10 * time.Minute
 // sweeping it of expired tuples. One job at a time runs beside the syncs.
 type keeper struct {
 	busy     bool
-	finished chan func(*follower) // takes a job's result to the follower's goroutine
+	finished chan func(*follower) // takes a job's result to the next round
 
 	behind                         *replica // set aside to catch up
 	loadBegan, nextLoad, nextSweep time.Duration

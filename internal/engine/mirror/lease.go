@@ -17,6 +17,7 @@ type view struct {
 	until time.Duration
 	// longest is the longest lease that any node had announced.
 	longest  time.Duration
+	horizon  uint64 // as in a reading
 	revision datastore.Revision
 	// replica and its state are nil while SpiceDB answers.
 	replica *replica
@@ -39,7 +40,7 @@ func (m *Mirror) State(ctx context.Context, need index.Need) (*index.State, erro
 	arrived := m.now()
 	v, err := m.view.Load(), error(nil)
 	if need.Latest {
-		v, err = m.since(ctx, arrived)
+		v, err = m.latest(ctx, arrived)
 	} else {
 		if !m.wanted.Load() { // a load leaves the cache line shared
 			m.wanted.Store(true)
@@ -49,13 +50,13 @@ func (m *Mirror) State(ctx context.Context, need index.Need) (*index.State, erro
 		}
 	}
 	// A token that even a new sync lacks names writes that were lost, and cannot be waited for.
-	if err == nil && v.began <= arrived && !(v.includes(need.AtLeast) && v.includes(need.At)) {
+	if err == nil && v.began <= arrived && (!includes(v.revision, need.AtLeast) || !includes(v.revision, need.At)) {
 		v, err = m.since(ctx, arrived)
 	}
 	switch {
 	case err != nil:
 		return nil, err
-	case v.state == nil || !v.includes(need.At):
+	case v.state == nil || !includes(v.revision, need.At):
 		return nil, index.ErrNotHeld
 	case need.At == nil || v.revision.Equal(need.At):
 		return v.state, nil
@@ -63,8 +64,8 @@ func (m *Mirror) State(ctx context.Context, need index.Need) (*index.State, erro
 	return m.stateAt(ctx, v, need.At)
 }
 
-func (v *view) includes(rev datastore.Revision) bool {
-	return rev == nil || v.revision.GreaterThan(rev) || v.revision.Equal(rev)
+func includes(rev, other datastore.Revision) bool {
+	return other == nil || rev.GreaterThan(other) || rev.Equal(other)
 }
 
 // renewed returns a view whose lease covers the instant arrived, however long that takes.
@@ -92,6 +93,10 @@ func (m *Mirror) since(ctx context.Context, instant time.Duration) (*view, error
 		}
 	}
 	m.mu.Unlock()
+	return r.wait(ctx)
+}
+
+func (r *round) wait(ctx context.Context) (*view, error) {
 	select {
 	case <-r.done:
 		return r.view, r.err
@@ -121,6 +126,7 @@ func (m *Mirror) endRound(v *view, err error) {
 	} else {
 		m.running.view = v
 		m.view.Store(v)
+		m.setMark(v)
 	}
 	close(m.running.done)
 	m.running = nil

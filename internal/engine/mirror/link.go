@@ -69,7 +69,8 @@ var (
 )
 
 // run makes the calls in one round trip and one transaction. It gives up when the database has
-// been silent for the time of patience. An error closes the connection, which also stops the rows.
+// been silent for the time of patience. After an error there is no transaction: unless it was a
+// conflict with another, the connection is closed, which also stops the rows.
 func (l *link) run(ctx context.Context, patience time.Duration, calls ...call) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
@@ -79,7 +80,9 @@ func (l *link) run(ctx context.Context, patience time.Duration, calls ...call) e
 	if err == nil {
 		return nil
 	}
-	l.close()
+	if !isConflict(err) || l.conn.TxStatus() != 'I' && l.exchange(ctx, []call{rollback}, nil) != nil {
+		l.close()
+	}
 	if errors.Is(context.Cause(ctx), errSilent) {
 		return fmt.Errorf("%w within %s", errSilent, patience)
 	}
@@ -122,7 +125,7 @@ func (l *link) exchange(ctx context.Context, calls []call, progress func()) erro
 			}
 		}
 		if _, err := rows.Close(); err != nil {
-			return err
+			return cmp.Or(results.Close(), err)
 		}
 	}
 	return results.Close()

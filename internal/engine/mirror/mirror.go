@@ -56,10 +56,15 @@ type Mirror struct {
 	// wanted is set by reads and cleared by syncs. It keeps the lease renewed.
 	wanted atomic.Bool
 
+	// turn is held from the beginning of a round to its end, and guards the follower.
+	turn     sync.Mutex
+	follower *follower
+
 	mu            sync.Mutex
 	running, next *round
 	wake          chan struct{}
 
+	marks      [2]atomic.Pointer[mark] // the newer first
 	history    history
 	side       chan *link // the connection for loads and rewinds, while it is free
 	firstLoad  chan struct{}
@@ -83,7 +88,8 @@ func Open(ctx context.Context, config Config) (*Mirror, error) {
 	m.history.keep = min(maxHoldTime, config.GCWindow/2)
 	m.side <- &link{config: line.config}
 	m.life, m.end = context.WithCancel(context.Background())
-	m.background.Go(newFollower(m, line).run)
+	m.follower = newFollower(m, line)
+	m.background.Go(m.follower.run)
 	if config.Lease > 0 {
 		if _, err := m.since(ctx, m.now()); err != nil {
 			m.Close()

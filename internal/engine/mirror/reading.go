@@ -43,6 +43,10 @@ func probe(into *reading) call {
 	}}
 }
 
+func (r *reading) sameAs(other reading) bool {
+	return r.snapshot == other.snapshot && r.backend == other.backend
+}
+
 func (r *reading) readProbe(columns [][]byte) {
 	r.snapshot, r.now, r.backend = string(columns[0]), instant(columns[1]), string(columns[2])+string(columns[3])
 }

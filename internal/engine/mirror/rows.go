@@ -26,11 +26,12 @@ type builder struct {
 	schema   *index.Schema // nil unless it is replaced
 	loader   *index.Loader
 	left     int // tuples that it will still take
+	size     int // what the result holds if no tuple added has the key of another
 	expiring bool
 }
 
 func newBuilder(from *replica, most int) *builder {
-	return &builder{from: from, loader: from.tuples.Loader(), left: most, expiring: from.expiring}
+	return &builder{from: from, loader: from.tuples.Loader(), left: most, size: from.tuples.Len(), expiring: from.expiring}
 }
 
 func (b *builder) replica(snapshot, epoch string) *replica {
@@ -65,6 +66,7 @@ func (b *builder) add(columns [][]byte) error {
 	edit, err := b.edit(columns)
 	if err == nil {
 		b.loader.Edit(edit)
+		b.size++
 		b.expiring = b.expiring || columns[8] != nil
 	}
 	return err
@@ -72,8 +74,9 @@ func (b *builder) add(columns [][]byte) error {
 
 func (b *builder) remove(columns [][]byte) error {
 	edit, err := b.edit(columns)
-	if err == nil {
+	if err == nil && b.from.tuples.Get(edit.Key) != "" { // one that has expired may be gone
 		b.loader.Edit(index.Edit{Key: edit.Key})
+		b.size--
 	}
 	return err
 }

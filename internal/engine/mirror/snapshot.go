@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/authzed/spicedb/pkg/datastore"
 	implv1 "github.com/authzed/spicedb/pkg/proto/impl/v1"
@@ -37,20 +38,47 @@ func (m *Mirror) revisionOf(snapshot string) (datastore.Revision, error) {
 	if err != nil {
 		return nil, err
 	}
-	encoded, err := parsed.MarshalVT()
+	text, err := encodeRevision(parsed)
 	if err != nil {
 		return nil, err
 	}
-	return m.RevisionFromString(base64.StdEncoding.EncodeToString(encoded))
+	return m.RevisionFromString(text)
 }
 
-func snapshotOf(rev datastore.Revision) (string, error) {
-	encoded, err := base64.StdEncoding.DecodeString(rev.String())
+// revisionOfWrite adds a transaction to its own snapshot, where it is at or above xmax.
+func revisionOfWrite(snapshot string, xid int64, began time.Time) (string, error) {
+	parsed, err := parseSnapshot(snapshot)
 	if err != nil {
 		return "", err
 	}
-	var parsed implv1.PostgresRevision
-	if err := parsed.UnmarshalVT(encoded); err != nil {
+	own := xid - int64(parsed.GetXmin())
+	for open := parsed.GetRelativeXmax(); open < own; open++ {
+		parsed.RelativeXips = append(parsed.RelativeXips, open)
+	}
+	if parsed.RelativeXmax = max(parsed.GetRelativeXmax(), own+1); len(parsed.GetRelativeXips()) == 0 {
+		parsed.Xmin, parsed.RelativeXmax = parsed.GetXmin()+uint64(parsed.GetRelativeXmax()), 0
+	}
+	parsed.OptionalTxid, parsed.OptionalTimestamp = uint64(xid), uint64(began.UnixNano())
+	return encodeRevision(parsed)
+}
+
+func encodeRevision(parsed *implv1.PostgresRevision) (string, error) {
+	encoded, err := parsed.MarshalVT()
+	return base64.StdEncoding.EncodeToString(encoded), err
+}
+
+func decodeRevision(rev datastore.Revision) (*implv1.PostgresRevision, error) {
+	encoded, err := base64.StdEncoding.DecodeString(rev.String())
+	if err != nil {
+		return nil, err
+	}
+	parsed := &implv1.PostgresRevision{}
+	return parsed, parsed.UnmarshalVT(encoded)
+}
+
+func snapshotOf(rev datastore.Revision) (string, error) {
+	parsed, err := decodeRevision(rev)
+	if err != nil {
 		return "", err
 	}
 	xmin, open := int64(parsed.GetXmin()), make([]string, len(parsed.GetRelativeXips()))

@@ -53,9 +53,10 @@ var creation = []string{
 			EXECUTE format('GRANT SELECT, INSERT, UPDATE, DELETE ON remit_lease, remit_collected, remit_epoch TO %s', target);
 		END LOOP;
 	END $$`,
-	// Collectors that ran before the triggers were there stopped short of the oldest transaction left.
+	// Collectors that ran before the triggers were there have got at least this far.
 	`INSERT INTO remit_collected (horizon)
-	SELECT greatest(least((SELECT xid FROM relation_tuple_transaction ORDER BY xid LIMIT 1), pg_snapshot_xmin(pg_current_snapshot()))::text::bigint - 1, 0)::text::xid8
+	SELECT greatest(least((SELECT pg_snapshot_xmin(snapshot) FROM relation_tuple_transaction ORDER BY xid LIMIT 1),
+		pg_snapshot_xmin(pg_current_snapshot()))::text::bigint - 1, 0)::text::xid8
 	ON CONFLICT DO NOTHING`,
 }
 

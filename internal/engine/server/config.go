@@ -93,10 +93,10 @@ func (c *Config) complete() error {
 	return c.completeSQL()
 }
 
-// The connections of a node to PostgreSQL, for SpiceDB's reads and writes.
+// The connections of a node to PostgreSQL, for SpiceDB's reads and for writes.
 const (
 	DefaultReadConnections  = 4
-	DefaultWriteConnections = 5
+	DefaultWriteConnections = 7
 	maxConnections          = 1000
 	// minConnections leaves one for requests while garbage collection or a stream holds another.
 	minConnections = 2

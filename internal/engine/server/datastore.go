@@ -67,12 +67,15 @@ func (s *Server) openDatastore(ctx context.Context) error {
 		dsconfig.WithRevisionQuantization(c.quantization()),
 		dsconfig.WithEnableRevisionHeartbeat(true),
 		dsconfig.WithReadConnPool(limited(dsconfig.DefaultReadConnPool(), c.ReadConnections)),
-		dsconfig.WithWriteConnPool(limited(dsconfig.DefaultWriteConnPool(), c.WriteConnections)),
+		dsconfig.WithWriteConnPool(limited(dsconfig.DefaultWriteConnPool(), c.WriteConnections-c.shortcutConnections())),
 		// These would be registered globally, and a second engine in the process would fail.
 		dsconfig.WithEnableDatastoreMetrics(false),
 	)
 	if err != nil {
 		return fmt.Errorf("open the %s datastore: %w", c.Datastore, err)
+	}
+	if ds, err = s.withShortcut(ds); err != nil {
+		return err
 	}
 	s.datastore = borrowed{ds}
 	if c.Datastore == Memory {

@@ -2,8 +2,10 @@ package server
 
 import (
 	"context"
+	"errors"
 	"time"
 
+	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/remit-authz/remit/internal/engine/mirror"
 )
@@ -40,6 +42,30 @@ func (s *Server) openMirror(ctx context.Context) (err error) {
 		s.metrics.registry.MustRegister(append(mirrorMetrics(s.mirror), syncs)...)
 	}
 	return nil
+}
+
+// shortcutConnections are the shortcut's share of the write connections.
+func (c *Config) shortcutConnections() int {
+	if c.Datastore != Postgres || c.DisableFastPath {
+		return 0
+	}
+	return min(c.WriteConnections/2, c.WriteConnections-minConnections)
+}
+
+// withShortcut closes ds if it fails.
+func (s *Server) withShortcut(ds datastore.Datastore) (datastore.Datastore, error) {
+	connections := s.config.shortcutConnections()
+	if connections == 0 {
+		return ds, nil
+	}
+	shortcut, err := mirror.NewShortcut(ds, s.config.DatastoreURI, connections)
+	if err != nil {
+		return nil, errors.Join(err, ds.Close())
+	}
+	s.metrics.registry.MustRegister(prometheus.NewCounterFunc(prometheus.CounterOpts{
+		Name: "remit_mirror_short_writes_total", Help: "Writes that took two round trips to PostgreSQL.",
+	}, func() float64 { return float64(shortcut.Taken()) }))
+	return shortcut, nil
 }
 
 func mirrorMetrics(m *mirror.Mirror) []prometheus.Collector {

@@ -1,0 +1,100 @@
+package mirror
+
+import (
+	"context"
+	"time"
+
+	"github.com/authzed/spicedb/pkg/datastore"
+	"github.com/authzed/spicedb/pkg/datastore/options"
+	"github.com/authzed/spicedb/pkg/tuple"
+)
+
+// SpiceDB reads on at a revision whose rows have been collected, and finds some missing. That
+// happens to a request that outlives the GC window, as on a node that was paused, and to an old
+// revision if another node has a shorter window. Under an exclusion, a missing row is an allow.
+
+const (
+	// safeTime is how long a snapshot is sure to stay whole, since a GC window is a second or more.
+	safeTime = 800 * time.Millisecond
+	// markPeriod leaves a request most of safeTime before its queries need a sync each.
+	markPeriod = 250 * time.Millisecond
+)
+
+// A mark is a revision that was the head at an instant or later.
+type mark struct {
+	revision datastore.Revision
+	instant  time.Duration
+}
+
+// setMark keeps the last two marks. Only the follower calls it.
+func (m *Mirror) setMark(v *view) {
+	if last := m.marks[0].Load(); last == nil || v.began-last.instant >= markPeriod {
+		m.marks[1].Store(last)
+		m.marks[0].Store(&mark{v.revision, v.began})
+	}
+}
+
+// requireWhole fails if garbage collection has, by now, removed rows that a revision sees.
+func (m *Mirror) requireWhole(ctx context.Context, rev datastore.Revision) error {
+	now := m.now()
+	for i := range m.marks {
+		if k := m.marks[i].Load(); k != nil && now-k.instant < safeTime && includes(rev, k.revision) {
+			return nil
+		}
+	}
+	parsed, err := decodeRevision(rev)
+	if err != nil {
+		return err
+	}
+	v, err := m.since(ctx, now)
+	if err == nil && v.horizon >= parsed.GetXmin() {
+		return datastore.NewInvalidRevisionErr(rev, datastore.RevisionStale)
+	}
+	return err
+}
+
+type wholeReader struct {
+	datastore.Reader
+	mirror   *Mirror
+	revision datastore.Revision
+}
+
+func (r wholeReader) QueryRelationships(ctx context.Context, filter datastore.RelationshipsFilter, opts ...options.QueryOptionsOption) (datastore.RelationshipIterator, error) {
+	rows, err := r.Reader.QueryRelationships(ctx, filter, opts...)
+	if err != nil {
+		return nil, err
+	}
+	return r.checked(ctx, rows), nil
+}
+
+func (r wholeReader) ReverseQueryRelationships(ctx context.Context, filter datastore.SubjectsFilter, opts ...options.ReverseQueryOptionsOption) (datastore.RelationshipIterator, error) {
+	rows, err := r.Reader.ReverseQueryRelationships(ctx, filter, opts...)
+	if err != nil {
+		return nil, err
+	}
+	return r.checked(ctx, rows), nil
+}
+
+// checked asks once the query has begun, after which no collection can change its rows.
+func (r wholeReader) checked(ctx context.Context, rows datastore.RelationshipIterator) datastore.RelationshipIterator {
+	return func(yield func(tuple.Relationship, error) bool) {
+		asked := false
+		for rel, err := range rows {
+			if !asked && err == nil {
+				asked, err = true, r.mirror.requireWhole(ctx, r.revision)
+			}
+			if err != nil {
+				yield(tuple.Relationship{}, err)
+				return
+			}
+			if !yield(rel, nil) {
+				return
+			}
+		}
+		if !asked {
+			if err := r.mirror.requireWhole(ctx, r.revision); err != nil {
+				yield(tuple.Relationship{}, err)
+			}
+		}
+	}
+}

@@ -1,0 +1,174 @@
+package mirror_test
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"sync"
+	"testing"
+
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/authzed/spicedb/pkg/datastore"
+	"github.com/authzed/spicedb/pkg/datastore/options"
+	core "github.com/authzed/spicedb/pkg/proto/core/v1"
+	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/jackc/pgx/v5"
+	"github.com/remit-authz/remit"
+	"github.com/remit-authz/remit/internal/engine/mirror"
+	"github.com/remit-authz/remit/internal/lab/enginetest"
+	"github.com/remit-authz/remit/internal/lab/pgtest"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"google.golang.org/protobuf/types/known/structpb"
+)
+
+func (db *database) shortcut(connections int) *mirror.Shortcut {
+	ds, err := pgtest.Datastore(context.Background(), db.uri)
+	require.NoError(db.tb, err)
+	s, err := mirror.NewShortcut(ds, db.uri, connections)
+	require.NoError(db.tb, err)
+	db.tb.Cleanup(func() { require.NoError(db.tb, s.Close()) })
+	return s
+}
+
+// tables lists every row, dead ones too, with each transaction's metadata in place of its ID.
+func (db *database) tables() []string {
+	rows, err := db.connect().Query(db.tb.Context(), `
+		SELECT ((to_jsonb(t) - 'created_xid' - 'deleted_xid') || jsonb_build_object('created', c.metadata, 'deleted', d.metadata))::text AS line
+		FROM relation_tuple t LEFT JOIN relation_tuple_transaction c ON c.xid = created_xid LEFT JOIN relation_tuple_transaction d ON d.xid = deleted_xid
+		UNION ALL SELECT metadata::text FROM relation_tuple_transaction ORDER BY line`)
+	require.NoError(db.tb, err)
+	lines, err := pgx.CollectRows(rows, pgx.RowTo[string])
+	require.NoError(db.tb, err)
+	return lines
+}
+
+func TestTheShortcutLeavesTheRowsAndErrorsThatSpiceDBWould(t *testing.T) {
+	for seed := range *seeds {
+		ctx, random := t.Context(), rand.New(rand.NewPCG(seed, 0))
+		ours, theirs := newDatabase(t), newDatabase(t)
+		shortcut, failures := ours.shortcut(1), 0
+		const writes = 150
+		for n := range writes {
+			var changes []tuple.RelationshipUpdate
+			for _, doc := range random.Perm(6)[:1+random.IntN(3)] {
+				trait := []string{"", "", "", "", "", "", "[expiration:2999-01-01T00:00:00.1234567Z]", "[expiration:2001-01-01T00:00:00Z]", `[open:{"n":1}]`}[random.IntN(9)]
+				changes = append(changes, tuple.RelationshipUpdate{
+					Operation:    []tuple.UpdateOperation{tuple.UpdateOperationTouch, tuple.UpdateOperationDelete, tuple.UpdateOperationTouch, tuple.UpdateOperationDelete, tuple.UpdateOperationCreate}[random.IntN(5)],
+					Relationship: tuple.MustParse(fmt.Sprintf("doc:%d#viewer@%s%s", doc/2, []string{"user:*", "team:t#member"}[doc%2], trait)),
+				})
+			}
+			metadata, err := structpb.NewStruct(map[string]any{"n": n, "text": "<é'\"\\>"})
+			require.NoError(t, err)
+			apply := func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
+				return tx.WriteRelationships(ctx, changes)
+			}
+			got, gotErr := shortcut.ReadWriteTx(ctx, apply, options.WithMetadata(metadata))
+			want, wantErr := theirs.plain.ReadWriteTx(ctx, apply, options.WithMetadata(metadata))
+			require.Equal(t, fmt.Sprint(wantErr), fmt.Sprint(gotErr), changes)
+			if wantErr != nil {
+				failures++
+				continue
+			}
+			require.Equal(t, theirs.export(want), ours.export(got), changes)
+		}
+		require.Equal(t, theirs.tables(), ours.tables())
+		require.Positive(t, failures)
+		require.Greater(t, shortcut.Taken(), uint64(writes/4))
+	}
+}
+
+func TestARevisionOfTheShortcutSeesItsWriteAndNoneThatWasOpen(t *testing.T) {
+	ctx, db := t.Context(), newDatabase(t)
+	shortcut, open := db.shortcut(1), []*pgx.Conn{db.connect(), db.connect()}
+	_, err := open[0].Exec(ctx, "BEGIN;"+importSQL("below-xmax", 1))
+	require.NoError(t, err)
+	before := write(t, shortcut, "doc:1#viewer@user:ada")
+	_, err = open[1].Exec(ctx, "BEGIN;"+importSQL("above-xmax", 1))
+	require.NoError(t, err)
+	rev := write(t, shortcut, "doc:2#viewer@user:ada")
+	for _, conn := range open {
+		_, err = conn.Exec(ctx, "COMMIT")
+		require.NoError(t, err)
+	}
+	after := write(t, shortcut, "doc:3#viewer@user:ada")
+	require.Equal(t, []string{"doc:1#viewer@user:ada", "doc:2#viewer@user:ada"}, db.export(rev))
+	require.True(t, rev.GreaterThan(before) && after.GreaterThan(rev))
+	require.EqualValues(t, 3, shortcut.Taken())
+}
+
+func TestAWriteIsJudgedByTheSchemaThatAnotherNodeJustWrote(t *testing.T) {
+	db := newDatabase(t)
+	writer, other := db.engine(remit.Config{WriteConnections: 3}).Client(), db.engine(remit.Config{}).Client()
+	withEditors := strings.Replace(docSchema, "permission view", "relation editor: user\npermission view", 1)
+	for range 2 {
+		enginetest.WriteSchema(t, other, withEditors)
+		enginetest.Write(t, writer, "doc:1#editor@user:ada")
+		enginetest.Write(t, writer, "-doc:1#editor@user:ada")
+		enginetest.WriteSchema(t, other, docSchema)
+		_, err := writer.WriteRelationships(t.Context(), enginetest.Updates(t, "doc:1#editor@user:ada"))
+		require.ErrorContains(t, err, "`editor` not found")
+		enginetest.Write(t, writer, grant)
+	}
+}
+
+// A schema change looks for tuples of what it removes. One of the two must see the other.
+func TestAShortWriteAndASchemaChangeAreSerialized(t *testing.T) {
+	ctx, db := t.Context(), newDatabase(t)
+	_, err := db.plain.ReadWriteTx(ctx, func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
+		return tx.LegacyWriteNamespaces(ctx, &core.NamespaceDefinition{Name: "doc"})
+	})
+	require.NoError(t, err)
+	shortcut, change := db.shortcut(1), db.connect()
+	_, err = change.Exec(ctx, "BEGIN ISOLATION LEVEL SERIALIZABLE; SELECT FROM relation_tuple")
+	require.NoError(t, err)
+	_, err = shortcut.ReadWriteTx(ctx, func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
+		if _, err := tx.LegacyLookupNamespacesWithNames(ctx, []string{"doc"}); err != nil {
+			return err
+		}
+		return tx.WriteRelationships(ctx, updates(grant))
+	})
+	require.NoError(t, err)
+	require.EqualValues(t, 1, shortcut.Taken())
+	_, err = change.Exec(ctx, "UPDATE namespace_config SET deleted_xid = pg_current_xact_id(); COMMIT")
+	require.ErrorContains(t, err, "could not serialize")
+}
+
+func TestOfRacingCreatesOneWins(t *testing.T) {
+	db := newDatabase(t)
+	client := db.engine(remit.Config{}).Client()
+	enginetest.WriteSchema(t, client, docSchema)
+	for round := range 5 {
+		req, won := enginetest.Updates(t, fmt.Sprintf("doc:%d#viewer@user:ada", round)), make(chan bool, 6)
+		req.GetUpdates()[0].Operation = v1.RelationshipUpdate_OPERATION_CREATE
+		var racers sync.WaitGroup
+		for range cap(won) {
+			racers.Go(func() {
+				if _, err := client.WriteRelationships(t.Context(), req); err == nil {
+					won <- true
+				} else {
+					assert.ErrorContains(t, err, "already exist")
+				}
+			})
+		}
+		racers.Wait()
+		require.Len(t, won, 1)
+	}
+}
+
+func TestAShortWriteFindsItsRowByTheUniqueIndex(t *testing.T) {
+	ctx, db := t.Context(), newDatabase(t)
+	conn := db.connect()
+	_, err := conn.Exec(ctx, "BEGIN;"+mirror.PlannerSettings+";PREPARE s0 AS "+mirror.DeleteStatement+";PREPARE s1 AS "+mirror.InsertStatement, pgx.QueryExecModeSimpleProtocol)
+	require.NoError(t, err)
+	for _, statement := range []string{"s0 ('doc', '1', 'viewer', 'user', 'ada', '...')", "s1 ('doc', '1', 'viewer', 'user', 'ada', '...', NULL, true)"} {
+		rows, err := conn.Query(ctx, "EXPLAIN EXECUTE "+statement, pgx.QueryExecModeSimpleProtocol)
+		require.NoError(t, err)
+		lines, err := pgx.CollectRows(rows, pgx.RowTo[string])
+		require.NoError(t, err)
+		plan := strings.Join(lines, "\n")
+		require.Contains(t, plan, "Index Scan using uq_relation_tuple_living_xid")
+		require.Equal(t, 1, strings.Count(plan, "Scan using")+strings.Count(plan, "Seq Scan")+strings.Count(plan, "Bitmap"), plan)
+	}
+}
