@@ -148,7 +148,7 @@ func twoNodes(db *database) {
 	output, err := command(t, t.TempDir(), "audit", "acme", "--limit=1", "--endpoint", restarted.GRPC, "--token", restarted.Token, "--insecure").CombinedOutput()
 	require.NoError(t, err, string(output))
 	require.Contains(t, string(output), "token-1  user:bob  revoke o_member from user:carol in acme")
-	require.Contains(t, string(output), "This is all that its Watch can still replay")
+	require.NotContains(t, string(output), "This is all that its Watch can still replay")
 }
 
 func probe(t *testing.T, url string) int {

@@ -185,7 +185,7 @@ func (f *follower) viewOf(began time.Duration) (_ *view, err error) {
 	if f.last.announcedUntil.Sub(f.last.now) > announceMargin {
 		v.until += f.config.Lease - f.config.Lease/200 // for a clock that runs slower than the writer's
 	}
-	if before != nil && !f.moving {
+	if before != nil && !f.moving && !f.failing {
 		v.revision = before.revision
 	} else if v.revision, err = f.revisionOf(f.last.snapshot); err != nil {
 		return nil, err

@@ -43,7 +43,9 @@ func (d *Datastore) Watch(ctx context.Context, after datastore.Revision, opts da
 }
 
 // Features has Watch whatever track_commit_timestamp is.
-func (d *Datastore) Features(context.Context) (*datastore.Features, error) { return d.OfflineFeatures() }
+func (d *Datastore) Features(context.Context) (*datastore.Features, error) {
+	return d.OfflineFeatures()
+}
 
 // OfflineFeatures is Features.
 func (d *Datastore) OfflineFeatures() (*datastore.Features, error) {

@@ -21,6 +21,7 @@ import (
 	"github.com/authzed/spicedb/pkg/migrate"
 	core "github.com/authzed/spicedb/pkg/proto/core/v1"
 	"github.com/remit-authz/remit/internal/engine/mirror"
+	"github.com/remit-authz/remit/internal/engine/postgres"
 	"github.com/remit-authz/remit/internal/engine/store"
 )
 
@@ -65,7 +66,7 @@ func (s *Server) openDatastore(ctx context.Context) error {
 		dsconfig.WithURI(c.DatastoreURI),
 		dsconfig.WithGCWindow(c.GCWindow),
 		dsconfig.WithRevisionQuantization(c.quantization()),
-		dsconfig.WithEnableRevisionHeartbeat(true),
+		dsconfig.WithEnableRevisionHeartbeat(false), // package postgres has its own, and no other datastore needs one
 		dsconfig.WithReadConnPool(limited(dsconfig.DefaultReadConnPool(), c.ReadConnections)),
 		dsconfig.WithWriteConnPool(limited(dsconfig.DefaultWriteConnPool(), c.WriteConnections-c.shortcutConnections())),
 		// These would be registered globally, and a second engine in the process would fail.
@@ -84,6 +85,9 @@ func (s *Server) openDatastore(ctx context.Context) error {
 		return err
 	}
 	if c.Datastore == Postgres {
+		if err := s.mendPostgres(ctx); err != nil {
+			return err
+		}
 		return s.openMirror(ctx)
 	}
 	return nil
@@ -129,7 +133,9 @@ func Migrate(ctx context.Context, c Config) error {
 	ctx = spiceLogger(c.Logger, c.DatastoreURI).WithContext(ctx)
 	err := migrateSpiceDB(ctx, &c)
 	if err == nil && c.Datastore == Postgres {
-		err = mirror.Prepare(ctx, c.DatastoreURI)
+		if err = mirror.Prepare(ctx, c.DatastoreURI); err == nil {
+			err = postgres.Migrate(ctx, c.DatastoreURI)
+		}
 	}
 	return scrub(err, c.DatastoreURI)
 }

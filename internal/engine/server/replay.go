@@ -179,16 +179,15 @@ func (o *pastOwners) undo(changes []tuple.RelationshipUpdate, deletions bool) er
 func (s *Server) watchWindow(ctx context.Context, visit func(datastore.RevisionChanges)) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	start, err := s.oldestRevision(ctx)
-	if err != nil {
-		return err
+	start := s.firstRevision
+	if start == nil { // CockroachDB, whose revisions are times
+		var err error
+		if start, err = s.datastore.RevisionFromString(strconv.FormatInt(time.Now().Add(-s.config.GCWindow).UnixNano(), 10) + ".0000000000"); err != nil {
+			return err
+		}
 	}
-	// Watch has no end, but it does report every commit. So one more commit marks the end.
-	end, err := s.datastore.ReadWriteTx(ctx, func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
-		_, err := tx.LookupCounters(ctx)
-		return err
-	})
-	if err != nil {
+	head, err := s.datastore.HeadRevision(ctx)
+	if err != nil || !head.Revision.GreaterThan(start) {
 		return err
 	}
 	updates, errs := s.datastore.Watch(ctx, start, datastore.WatchOptions{
@@ -197,7 +196,7 @@ func (s *Server) watchWindow(ctx context.Context, visit func(datastore.RevisionC
 	})
 	var last datastore.Revision
 	for changes := range updates {
-		if changes.IsCheckpoint && (changes.Revision.Equal(end) || changes.Revision.GreaterThan(end)) {
+		if changes.IsCheckpoint && !changes.Revision.LessThan(head.Revision) {
 			return nil
 		}
 		// The memory datastore sends a revision twice if it changed both schema and relationships.
@@ -207,21 +206,4 @@ func (s *Server) watchWindow(ctx context.Context, visit func(datastore.RevisionC
 		}
 	}
 	return fmt.Errorf("replay the change stream: %w", <-errs)
-}
-
-func (s *Server) oldestRevision(ctx context.Context) (datastore.Revision, error) {
-	cutoff := time.Now().Add(-s.config.GCWindow)
-	collectable := datastore.UnwrapAs[datastore.GarbageCollectableDatastore](s.datastore)
-	switch {
-	case s.firstRevision != nil:
-		return s.firstRevision, nil
-	case collectable == nil: // CockroachDB, whose revisions are times
-		return s.datastore.RevisionFromString(strconv.FormatInt(cutoff.UnixNano(), 10) + ".0000000000")
-	}
-	collector, err := collectable.BuildGarbageCollector(ctx)
-	if err != nil {
-		return nil, err
-	}
-	defer collector.Close()
-	return collector.TxIDBefore(ctx, cutoff.UTC())
 }

@@ -56,10 +56,10 @@ func (s *Server) spiceDBConfig(key string) *spicedb.Config {
 	for _, cache := range []*spicedb.CacheConfig{&config.NamespaceCacheConfig, &config.StoredSchemaCacheConfig} {
 		cache.Metrics, cache.Enabled = false, c.Datastore != Embedded
 	}
-	// Answers are cached by revision, so at a quiet head they would outlive an expiry. Only the
-	// SQL datastores need the cache, and their heartbeat keeps the head moving.
+	// Answers are cached by revision, so they outlive an expiry unless the head moves with the
+	// clock. Only CockroachDB's does.
 	for _, cache := range []*spicedb.CacheConfig{&config.DispatchCacheConfig, &config.ClusterDispatchCacheConfig, &config.LR3ResourceChunkCacheConfig} {
-		cache.Metrics, cache.Enabled, cache.MaxCost = false, c.sql(), "256MiB"
+		cache.Metrics, cache.Enabled, cache.MaxCost = false, c.Datastore == CockroachDB, "256MiB"
 	}
 
 	config.DispatchUpstreamAddr, config.DispatchUpstreamCAPath = c.DispatchUpstream, c.DispatchCAFile
