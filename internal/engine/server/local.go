@@ -101,10 +101,11 @@ func (s *Server) serveLocal(ctx context.Context, run *session) error {
 	local.links = run.links
 	local.serve(listener, run.fail)
 	path := filepath.Join(dir, noteFile)
-	run.undo = append(run.undo, local.drain, func() {
+	run.drains = append(run.drains, func() {
 		if readNote(dir) == n {
 			_ = os.Remove(path) // a note that stays behind is seen to be dead
 		}
+		local.drain()
 	})
 	data, err := json.Marshal(n)
 	if err != nil {

@@ -43,11 +43,13 @@ type Listeners struct {
 	Site func(wire.Host) http.Handler
 }
 
-// A session is one call of Serve. What it starts is undone in reverse order.
+// A session is one call of Serve. At its end its listeners drain all at once, so that they share
+// one drainTime, and then the rest is undone in reverse order.
 type session struct {
 	*Listeners
-	fail context.CancelCauseFunc
-	undo []func()
+	fail   context.CancelCauseFunc
+	drains []func()
+	undo   []func()
 
 	keys        *keyring
 	links       *linker
@@ -80,6 +82,11 @@ func (s *Server) Serve(ctx context.Context, l Listeners) error {
 	}
 	s.followReloads(ctx, run)
 	<-ctx.Done()
+	var draining sync.WaitGroup
+	for _, drain := range run.drains {
+		draining.Go(drain)
+	}
+	draining.Wait()
 	for _, undo := range slices.Backward(run.undo) {
 		undo()
 	}
@@ -135,7 +142,7 @@ func (s *Server) listen(ctx context.Context, run *session) (bound Addresses, err
 		front := s.newFrontend(run.keys, opts...)
 		front.links = run.links
 		front.serve(listener, run.fail)
-		bound.GRPC, run.undo = listener.Addr().String(), append(run.undo, front.drain)
+		bound.GRPC, run.drains = listener.Addr().String(), append(run.drains, front.drain)
 	}
 	if s.config.DataDir != "" {
 		err = s.serveLocal(ctx, run)
@@ -186,7 +193,7 @@ func (run *session) serveHTTP(ctx context.Context, name string, listener net.Lis
 			run.fail(fmt.Errorf("serve %s: %w", name, err))
 		}
 	})
-	run.undo = append(run.undo, func() {
+	run.drains = append(run.drains, func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTime)
 		defer cancel()
 		if server.Shutdown(ctx) != nil {
