@@ -137,7 +137,7 @@ func TestEachRuleHasItsCode(t *testing.T) {
 	s.as("finn").refused(403, "forbidden", "PUT "+acme+"/projects/mine")
 	s.as("carol").refused(403, "self_extension", "PUT "+acme+"/projects/sales/grants/user:carol/p_owner")
 	s.with("Sec-Fetch-Site", "cross-site").refused(403, "cross_site", "PUT "+acme+"/projects/mine")
-	for _, actors := range [][]string{{""}, {"ada"}, {"user:"}, {"team:acme/delivery"}, {"user:finn", "user:ada"}} {
+	for _, actors := range [][]string{{""}, {"user:"}, {"team:acme/delivery"}, {"user:finn", "user:ada"}} {
 		s.with("Remit-Actor", actors...).refused(400, "invalid", "GET /organizations")
 	}
 }

@@ -15,6 +15,9 @@ const (
 	actorHeader = "Remit-Actor"
 	// encodedActor starts a percent-encoded value, as in RFC 8187.
 	encodedActor = "UTF-8''"
+
+	// bulkCheckRoute is the one route that has a body and writes nothing.
+	bulkCheckRoute = "POST " + apiPrefix + "/check/bulk"
 )
 
 // A caller is who a request is from.
@@ -44,17 +47,25 @@ func (s *site) guard(routes *http.ServeMux) http.Handler {
 			return
 		}
 		actorErr := c.actFor(r.Header[actorHeader])
+		if c.organization != "" { // for the routes that ask whether there is an actor
+			r.Header.Set(actorHeader, c.actor.String())
+		}
 		_, route := routes.Handler(r)
 		switch {
 		case crossOrigin.Check(r) != nil:
 			newProblem(http.StatusForbidden, "cross_site", "a page of another site cannot make changes here").write(w)
-		case c.readOnly && r.Method != http.MethodGet && r.Method != http.MethodHead:
+		case c.readOnly && r.Method != http.MethodGet && r.Method != http.MethodHead && route != bulkCheckRoute:
 			newProblem(http.StatusForbidden, "read_only", "the token is read-only").write(w)
 		case actorErr != nil:
 			problemOf(actorErr).write(w)
 		case route == "":
 			newProblem(http.StatusNotFound, "no_route", "no route has this method and path; see "+apiPrefix+"/openapi.json").write(w)
+		case c.organization != "" && !s.confine(r, route, c.organization):
+			errBeyondLink.write(w)
 		default:
+			if r.Method == http.MethodPost {
+				ctx = context.WithValue(ctx, baseURLKey{}, s.host.BaseURL(r))
+			}
 			routes.ServeHTTP(w, r.WithContext(context.WithValue(ctx, callerKey{}, c)))
 		}
 	})
@@ -67,7 +78,7 @@ func (s *site) authenticate(r *http.Request) (context.Context, *caller, error) {
 	header := r.Header.Get("Authorization")
 	readOnly, ok := s.host.Authenticate(header)
 	if !ok {
-		return nil, nil, errUnauthenticated
+		return s.redeem(r.Context(), header)
 	}
 	return withAuthorization(r.Context(), header), &caller{Manager: s.operator, readOnly: readOnly}, nil
 }
@@ -90,7 +101,7 @@ func (c *caller) actFor(values []string) (err error) {
 			return errActor
 		}
 	}
-	actor, err := roles.ParseSubject(text)
+	actor, err := roles.ParseHolder(text)
 	switch {
 	case err != nil || actor.IsTeam() || len(values) > 1:
 		return errActor

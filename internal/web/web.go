@@ -38,12 +38,13 @@ type site struct {
 	client   *authzed.Client
 	operator *roles.Manager
 	api      huma.API
+	linkLoad linkLoad
 }
 
 // New returns the handler for the API and the console. Each call to the host carries its request's
 // token, so the server's own rules apply behind these.
 func New(host wire.Host) http.Handler {
-	s := &site{host: host, client: host.Client, operator: roles.New(host.Client)}
+	s := &site{host: host, client: host.Client, operator: roles.New(host.Client), linkLoad: linkLoad{count: map[string]int{}}}
 	routes := http.NewServeMux()
 	s.api = humago.New(routes, apiConfig())
 	s.organizationRoutes()
@@ -52,6 +53,7 @@ func New(host wire.Host) http.Handler {
 	s.reviewRoutes()
 	s.auditRoutes()
 	s.questionRoutes()
+	s.linkRoutes()
 
 	files, _ := fs.Sub(console, "console") // it is embedded above
 	mux := http.NewServeMux()

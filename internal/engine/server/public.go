@@ -29,6 +29,12 @@ func parsePublicURL(text string) (publicURL, error) {
 	return publicURL{u.String(), u.Path}, nil
 }
 
+// BaseURL checks the value of --public-url, and returns it with no slash at its end.
+func BaseURL(text string) (string, error) {
+	public, err := parsePublicURL(text)
+	return public.base, err
+}
+
 func (p publicURL) of(r *http.Request) string {
 	if p.base != "" {
 		return p.base

@@ -1,0 +1,125 @@
+package web
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/authzed/authzed-go/v1"
+	"github.com/remit-authz/remit/internal/wire"
+	"github.com/remit-authz/remit/roles"
+)
+
+type linkRequest struct {
+	InOrganization
+	Body *struct {
+		User    string     `json:"user" doc:"A member or a guest of the organization."`
+		Expires *time.Time `json:"expires,omitempty" doc:"At most 12 hours from now. The default is 15 minutes."`
+	}
+}
+
+type baseURLKey struct{}
+
+func (s *site) linkRoutes() {
+	register(s, "POST "+organizationPath+"/links", "create-link", "Make a link that signs a user in to the console, in this organization only", s.createLink)
+}
+
+func (s *site) createLink(ctx context.Context, c *caller, in *linkRequest) (*response[wire.SignedLink], error) {
+	if err := c.Find(ctx, in.scope()); err != nil {
+		return nil, err
+	} else if in.Body == nil {
+		return nil, newProblem(http.StatusBadRequest, "invalid", `the body must be {"user": NAME}`)
+	}
+	user, err := roles.ParseUser(in.Body.User)
+	if err != nil {
+		return nil, err
+	} else if c.actor != (roles.Subject{}) && c.actor != user {
+		return nil, newProblem(http.StatusForbidden, "forbidden", "an actor can make a link for themselves only")
+	}
+	expires, err := (&Expiring{in.Body.Expires}).until()
+	if err != nil {
+		return nil, err
+	}
+	link, err := NewLink(ctx, s.client, in.Organization, user, expires)
+	base, _ := ctx.Value(baseURLKey{}).(string)
+	link.URL = wire.LinkURL(base, link.Token)
+	return &response[wire.SignedLink]{link}, err
+}
+
+// NewLink has the server sign a link for a member or a guest. It ends at expires, which may be zero
+// for the default, or with the membership if that is sooner.
+func NewLink(ctx context.Context, client *authzed.Client, organization string, user roles.Subject, expires time.Time) (wire.SignedLink, error) {
+	leaves, err := membershipEnd(ctx, roles.New(client), organization, user)
+	if err != nil {
+		return wire.SignedLink{}, err
+	}
+	link := wire.Link{Organization: organization, User: user.Name(), Expires: expires}
+	signed, err := wire.SignLink(ctx, client, link)
+	if link.Expires = leaves; err == nil && !leaves.IsZero() && leaves.Before(signed.Expires) {
+		return wire.SignLink(ctx, client, link)
+	}
+	return signed, err
+}
+
+// membershipEnd is zero for a membership that has none.
+func membershipEnd(ctx context.Context, m *roles.Manager, organization string, user roles.Subject) (end time.Time, err error) {
+	held, err := m.As(user).Explain(ctx, roles.Scope{Organization: organization}, user, "organization_read")
+	if err == nil && len(held[0].Grants) > 0 {
+		end = held[0].Grants[0].Expires
+	}
+	return end, err
+}
+
+// redeem is authenticate for a link, which reaches the engine with the token that made it.
+func (s *site) redeem(ctx context.Context, header string) (context.Context, *caller, error) {
+	link, issuer, err := s.host.Redeem(ctx, header)
+	if err == nil {
+		context.AfterFunc(ctx, func() { s.linkLoad.add(link.Organization, -1) }) // when the request ends
+		if s.linkLoad.add(link.Organization, 1) > maxLinkRequests {
+			return nil, nil, errLinkBusy
+		}
+		ctx = withAuthorization(ctx, issuer)
+		err = s.requireUnbrokenMembership(ctx, link)
+	}
+	switch {
+	case errors.Is(err, wire.ErrNotALink):
+		return nil, nil, errUnauthenticated
+	case errors.Is(err, wire.ErrLinkExpired) || errors.Is(err, wire.ErrLinkEnded):
+		return nil, nil, newProblem(http.StatusUnauthorized, "unauthenticated", err.Error())
+	case err != nil:
+		return nil, nil, err
+	}
+	user := roles.User(link.User)
+	return ctx, &caller{Manager: s.operator.As(user), actor: user, organization: link.Organization, expires: link.Expires}, nil
+}
+
+// requireUnbrokenMembership asks the audit trail too, so that a link does not come back to life when
+// its user is let in again, or when the name has gone to another person or another organization.
+func (s *site) requireUnbrokenMembership(ctx context.Context, link wire.Link) error {
+	scope, user := roles.Scope{Organization: link.Organization}, roles.User(link.User)
+	if err := s.operator.As(user).Find(ctx, scope); errors.Is(err, roles.ErrNotFound) {
+		return wire.ErrLinkEnded
+	} else if err != nil {
+		return err
+	}
+	var rejoined time.Time // the time of the grant that came next after the event in hand
+	broken := false
+	_, err := s.operator.Audit(ctx, roles.AuditQuery{Scope: scope, Subject: user, Since: link.Issued}, func(e roles.Event) bool {
+		var changed, granted, lasted bool
+		for _, step := range e.Steps {
+			if step.Kind == roles.KindGrant && step.Scope == scope {
+				changed, granted = true, granted || !step.Removed
+				lasted = lasted || !step.Removed && (step.Expires.IsZero() || step.Expires.After(rejoined))
+			}
+		}
+		if broken = changed && !lasted && !rejoined.IsZero(); granted {
+			rejoined = e.Time
+		}
+		return !broken
+	})
+	if err == nil && broken {
+		return wire.ErrLinkEnded
+	}
+	return err
+}
