@@ -3,8 +3,10 @@ package escape
 
 import (
 	"encoding/csv"
+	"encoding/json"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf16"
@@ -56,9 +58,32 @@ func WriteCSV(w io.Writer, rows [][]string) error {
 func defuse(cell string) string {
 	parts := strings.Split(cell, ";")
 	for i, part := range parts {
-		if strings.IndexAny(strings.TrimLeft(part, ` "`), "=+-@＝＋－＠") == 0 {
+		if isFormula(part) {
 			parts[i] = "'" + part
 		}
 	}
 	return strings.Join(parts, ";")
+}
+
+func isFormula(text string) bool {
+	return strings.IndexAny(strings.TrimLeft(text, ` "`), "=+-@＝＋－＠") == 0
+}
+
+var escapedRune = regexp.MustCompile(`\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}|\\u[0-9a-f]{4}`)
+
+// ReadCell returns the text that WriteCSV wrote as cell.
+func ReadCell(cell string) string {
+	parts := strings.Split(cell, ";")
+	for i, part := range parts {
+		if rest, ok := strings.CutPrefix(part, "'"); ok && isFormula(rest) {
+			parts[i] = rest
+		}
+	}
+	return escapedRune.ReplaceAllStringFunc(strings.Join(parts, ";"), func(escaped string) string {
+		var plain string
+		if json.Unmarshal([]byte(`"`+escaped+`"`), &plain) != nil || Line(plain) != escaped {
+			return escaped
+		}
+		return plain
+	})
 }

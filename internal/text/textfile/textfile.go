@@ -47,6 +47,9 @@ type newlines struct {
 
 func (n *newlines) Read(p []byte) (int, error) {
 	size, err := n.r.Read(p)
+	if !n.afterCR && bytes.IndexByte(p[:size], '\r') < 0 {
+		return size, err
+	}
 	out := p[:0]
 	for _, b := range p[:size] {
 		switch {
@@ -83,6 +86,8 @@ func ReadAll(name string, r io.Reader, limit int64) (text string, legacy bool, e
 		return "", false, fmt.Errorf("read %s: %w", name, err)
 	case bounded.N == 0:
 		return "", false, tooLarge(name, limit)
+	case IsSpreadsheet(string(data[:min(len(data), 8)])):
+		return "", false, SpreadsheetError(name)
 	case bytes.IndexByte(data, 0) >= 0:
 		return "", false, fmt.Errorf("%s is not a text file; save it as UTF-8 text", name)
 	case utf8.Valid(data):
@@ -90,6 +95,16 @@ func ReadAll(name string, r io.Reader, limit int64) (text string, legacy bool, e
 	}
 	data, err = charmap.Windows1252.NewDecoder().Bytes(data)
 	return string(data), true, err
+}
+
+// IsSpreadsheet knows the start of a zip file, which .xlsx, .ods and .numbers are, and of an .xls.
+func IsSpreadsheet(start string) bool {
+	return strings.HasPrefix(start, "PK\x03\x04") || strings.HasPrefix(start, "\xd0\xcf\x11\xe0")
+}
+
+// SpreadsheetError says what to do with one.
+func SpreadsheetError(name string) error {
+	return fmt.Errorf("%s is a spreadsheet or an archive, not text; open it, and save the sheet as CSV", name)
 }
 
 func tooLarge(name string, limit int64) error {

@@ -54,6 +54,15 @@ func Date(text string) (time.Time, error) {
 	return time.Time{}, fmt.Errorf("%q is not a date; write one such as 2031-01-31 or 2031-01-31T17:00:00Z", text)
 }
 
+var dateShape = regexp.MustCompile(`(?i)^([a-z]{3,9},? +)?(` +
+	`(19|2\d)\d\d[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](19|2\d)\d\d|\d\d?/\d\d?/\d\d|20\d\d(0\d|1[012])[0-3]\d|` +
+	`(\d\d?[a-z]{0,2}\.?[- ]+)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[- ]+(\d\d?[a-z]{0,2},? +)?\d\d(\d\d)?)($|[T, ])`)
+
+// LooksLikeDate reports whether a reader would take text for a date, even one that Date refuses.
+func LooksLikeDate(text string) bool {
+	return strings.ContainsAny(text, "0123456789") && dateShape.MatchString(text)
+}
+
 // After reads a Date, or a length of time from now, such as 90m, 72h or 30d.
 func After(text string, now time.Time) (time.Time, error) { return relative(text, now, 1) }
 

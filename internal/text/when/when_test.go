@@ -43,3 +43,12 @@ func TestLengthsOfTime(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, []time.Time{now.AddDate(0, 0, 3), now.AddDate(0, 0, -3)}, []time.Time{after, before})
 }
+
+func TestWhatLooksLikeADate(t *testing.T) {
+	for _, text := range []string{"2031-01-31", "2031-01-31T09:00:00Z", "01/02/2031", "1/2/31", "31.01.2031 9:00", "31-Jan-31", "Friday, January 31, 2031", "20310131"} {
+		require.True(t, LooksLikeDate(text), text)
+	}
+	for _, text := range []string{"", "May", "47879", "12345678", "10.0.0.1", "1.2.3", "555-12-34", "marketing 2"} {
+		require.False(t, LooksLikeDate(text), text)
+	}
+}
