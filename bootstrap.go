@@ -2,6 +2,8 @@ package remit
 
 import (
 	"context"
+	"slices"
+	"strings"
 
 	"github.com/remit-authz/remit/bootstrap"
 	"github.com/remit-authz/remit/internal/wire"
@@ -21,7 +23,7 @@ func (e *Engine) Bootstrap(ctx context.Context, paths ...string) (*bootstrap.Pla
 	if err != nil {
 		return nil, err
 	}
-	builtIn, err := schema.Equal(ctx, live, schema.BuiltIn())
+	builtIn, err := isBuiltIn(ctx, live)
 	if err != nil {
 		return nil, err
 	}
@@ -38,4 +40,20 @@ func (e *Engine) Bootstrap(ctx context.Context, paths ...string) (*bootstrap.Pla
 		return nil, nil
 	}
 	return nil, seedErr
+}
+
+// isBuiltIn also knows the built-in schema of an older release, which lacks what an upgrade adds
+// and has other comments.
+func isBuiltIn(ctx context.Context, live string) (bool, error) {
+	upgraded, _, err := schema.Upgrade(ctx, live)
+	if err != nil {
+		return false, err
+	}
+	differences, err := schema.Diff(ctx, upgraded, schema.BuiltIn())
+	return !slices.ContainsFunc(differences, func(d schema.Difference) bool {
+		return d.Deltas == nil || slices.ContainsFunc(d.Deltas, func(delta string) bool {
+			kind, _, _ := strings.Cut(delta, ":")
+			return !strings.Contains(kind, "comment")
+		})
+	}), err
 }

@@ -21,44 +21,62 @@ import (
 // MaxSize is the largest schema, in bytes, that Remit stores.
 const MaxSize = 1 << 20
 
+// maxFileSize allows for UTF-32, which takes four bytes for each.
+const maxFileSize = 4 * MaxSize
+
 //go:embed schema.zed
 var builtIn string
 
 // BuiltIn returns the text of schema.zed, which every new store gets.
 func BuiltIn() string { return builtIn }
 
-// Compile parses and type-checks a schema as a server would. An error begins with the name and,
-// where it is known, the line.
+// Compile parses and type-checks a schema as a server would, so it takes no imports. An error
+// begins with the name and, where it is known, the line.
 func Compile(ctx context.Context, name, text string) (*compiler.CompiledSchema, error) {
-	if len(text) > MaxSize {
-		return nil, fmt.Errorf("%s: the schema has %d bytes, and the limit is %d", name, len(text), MaxSize)
+	compiled, err := compile(ctx, name, text, compiler.DisallowImportFlag())
+	if err != nil {
+		return nil, locate(name, err)
 	}
-	compiled, err := compiler.Compile(compiler.InputSchema{Source: input.Source(name), SchemaString: text},
-		compiler.AllowUnprefixedObjectType(), compiler.DisallowImportFlag())
+	return compiled, nil
+}
+
+// A guardError has its place already.
+type guardError struct{ error }
+
+func compile(ctx context.Context, name, text string, imports compiler.Option) (*compiler.CompiledSchema, error) {
+	if err := Guard(name, text); err != nil {
+		return nil, guardError{err}
+	}
+	compiled, err := compiler.Compile(compiler.InputSchema{Source: input.Source(name), SchemaString: text}, compiler.AllowUnprefixedObjectType(), imports)
 	if err == nil {
 		_, err = schemautil.ValidateSchemaChanges(ctx, compiled, false, text)
 	}
-	if err == nil {
-		return compiled, nil
+	return compiled, err
+}
+
+// locate puts a file's name, and the line if it is known, before an error of compile.
+func locate(name string, err error) error {
+	if guard, ok := errors.AsType[guardError](err); ok {
+		return guard.error
 	}
 	if syntax, ok := errors.AsType[compiler.WithContextError](err); ok {
 		if line, _, lineErr := syntax.SourceRange.Start().LineAndColumn(); lineErr == nil {
-			return nil, fmt.Errorf("%s:%d: %s", name, line+1, syntax.BaseMessage)
+			return fmt.Errorf("%s:%d: %s", name, line+1, syntax.BaseMessage)
 		}
 	}
 	if source, ok := spiceerrors.AsWithSourceError(err); ok && source.LineNumber > 0 {
-		return nil, fmt.Errorf("%s:%d: %w", name, source.LineNumber, err)
+		return fmt.Errorf("%s:%d: %w", name, source.LineNumber, err)
 	}
-	return nil, fmt.Errorf("%s: %w", name, err)
+	return fmt.Errorf("%s: %w", name, err)
 }
 
-// ReadFile returns the schema in a file, once it has compiled.
+// ReadFile returns the schema in a file, once it has compiled, as Resolve does.
 func ReadFile(ctx context.Context, path string) (string, error) {
-	text, _, err := textfile.Read(path, 4*MaxSize) // UTF-32 takes four bytes for each
-	if err == nil {
-		_, err = Compile(ctx, path, text)
+	text, _, err := textfile.Read(path, maxFileSize)
+	if err != nil {
+		return "", err
 	}
-	return text, err
+	return Resolve(ctx, path, text)
 }
 
 // Equal reports whether two schemas differ in nothing but layout and the order of definitions.

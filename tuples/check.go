@@ -26,10 +26,11 @@ const (
 // Check reads the whole source and returns how many relationships it has. The error lists, by
 // line, those that cannot be read or that the schema does not allow.
 func (s Source) Check(ctx context.Context, schemaText string) (int, error) {
-	return s.check(ctx, schemaText, v1.RelationshipUpdate_OPERATION_TOUCH)
+	return s.check(ctx, schemaText, v1.RelationshipUpdate_OPERATION_TOUCH, func(*v1.Relationship) {})
 }
 
-func (s Source) check(ctx context.Context, schemaText string, op v1.RelationshipUpdate_Operation) (int, error) {
+// check passes each good relationship to visit.
+func (s Source) check(ctx context.Context, schemaText string, op v1.RelationshipUpdate_Operation, visit func(*v1.Relationship)) (int, error) {
 	c, err := newChecker(ctx, schemaText)
 	if err != nil {
 		return 0, err
@@ -46,10 +47,10 @@ func (s Source) check(ctx context.Context, schemaText string, op v1.Relationship
 		if count++; record.Fault == nil {
 			record.Fault = c.check(record.Relationship, op)
 		}
-		if record.Fault != nil {
-			if bad++; bad <= maxFaultsShown {
-				faults = append(faults, s.locate(record.Line, record.Fault))
-			}
+		if record.Fault == nil {
+			visit(record.Relationship)
+		} else if bad++; bad <= maxFaultsShown {
+			faults = append(faults, s.locate(record.Line, record.Fault))
 		}
 	}
 	if bad > maxFaultsShown {
@@ -103,6 +104,9 @@ func (c *checker) check(rel *v1.Relationship, op v1.RelationshipUpdate_Operation
 	if caveat := rel.GetOptionalCaveat(); caveat != nil && op != v1.RelationshipUpdate_OPERATION_DELETE {
 		if caveat.SizeVT() > maxCaveatSize {
 			return fmt.Errorf("the caveat has %d bytes, and the limit is %d", caveat.SizeVT(), maxCaveatSize)
+		}
+		if err := schema.GuardContext(caveat.GetContext()); err != nil {
+			return fmt.Errorf("the context of caveat %s: %w", caveat.GetCaveatName(), err)
 		}
 		_, err := caveats.ConvertContextToParameters(types.Default.TypeSet, caveat.GetContext().AsMap(),
 			c.caveats[caveat.GetCaveatName()].GetParameterTypes(), caveats.ErrorForUnknownParameters)

@@ -26,12 +26,12 @@ var (
 )
 
 // Read takes a SpiceDB validation file or tuple text, whichever r holds, and returns its
-// relationships and its schema, if it has one. A schemaFile is looked for beside path. The source
-// reads from r, so a file with its relationships in a literal block (|) may be of any size.
+// relationships and its schema, if it has one. A schemaFile and imports are looked for beside path.
+// The source reads from r, so a file with its relationships in a literal block (|) may be of any size.
 func Read(ctx context.Context, path string, r io.ReadSeeker) (source Source, schemaText string, err error) {
 	rest, block, err := splitYAML(path, r)
 	if errors.Is(err, errNotYAML) {
-		return Text(path, r), "", nil
+		return Text(path, r), "", refuseOtherKinds(path, r)
 	} else if err != nil {
 		return Source{}, "", err
 	}
@@ -79,8 +79,9 @@ func readSchema(ctx context.Context, path, key string, value *yaml.Node) (string
 		return schema.ReadFile(ctx, textfile.Beside(path, value.Value))
 	}
 	// The blank lines make an error's line the file's.
-	_, err := schema.Compile(ctx, path, strings.Repeat("\n", min(firstLine(value)-1, schema.MaxSize/2))+value.Value)
-	return value.Value, err
+	padding := strings.Repeat("\n", min(firstLine(value)-1, schema.MaxSize/2))
+	text, err := schema.Resolve(ctx, path, padding+value.Value)
+	return strings.TrimPrefix(text, padding), err
 }
 
 var errNotYAML = errors.New("not YAML")
@@ -119,7 +120,7 @@ func scanLines(name string, r io.ReadSeeker, maxLine int, visit func(number int,
 		return fmt.Errorf("read %s: %w", name, err)
 	}
 	lines := bufio.NewScanner(textfile.NewReader(r))
-	lines.Buffer(nil, maxLine)
+	lines.Buffer(make([]byte, 64<<10), maxLine)
 	number := 1
 	for ; lines.Scan(); number++ {
 		if err := visit(number, lines.Text()); err != nil {

@@ -13,11 +13,15 @@ const MaxIDSize = 1024
 const (
 	nameByte = 1 << iota // stands for itself in an encoded name
 	idByte               // is legal in a stored ID
+	wordByte             // is legal in the name of a type or a relation
 )
 
 var byteClass = func() (class [256]byte) {
 	for _, b := range []byte("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_|+-") {
 		class[b] = nameByte | idByte
+	}
+	for _, b := range []byte("abcdefghijklmnopqrstuvwxyz0123456789_") {
+		class[b] |= wordByte
 	}
 	class['/'], class['='] = idByte, idByte
 	return class

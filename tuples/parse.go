@@ -11,6 +11,7 @@ import (
 	"unicode/utf8"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/remit-authz/remit/schema"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/types/known/structpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
@@ -24,6 +25,13 @@ import (
 // After the subject may come [caveat], [caveat:{"json":"context"}] and [expiration:TIME]. IDs go
 // through ToID, but may not hold spaces or any of # [ ] : , ; and ".
 func Parse(line string) (*v1.Relationship, error) {
+	if rel := parsePlain(line); rel != nil {
+		return rel, nil
+	}
+	return parseAny(line)
+}
+
+func parseAny(line string) (*v1.Relationship, error) {
 	if !utf8.ValidString(line) {
 		return nil, errors.New("the line is not UTF-8; save the file as UTF-8")
 	}
@@ -87,7 +95,9 @@ func ParseObject(text string) (*v1.ObjectReference, error) {
 			return nil, badName("type", objectType)
 		}
 	}
-	if strings.ContainsFunc(id, func(r rune) bool { return r == '#' || unicode.In(r, unicode.Cc, unicode.Cf) }) {
+	if strings.ContainsFunc(id, func(r rune) bool {
+		return r == '#' || unicode.IsControl(r) || r > unicode.MaxASCII && unicode.Is(unicode.Cf, r)
+	}) {
 		return nil, fmt.Errorf("the ID %s holds a # or an invisible character; if that is meant, write it as =XX in hex", quote(id))
 	}
 	if id = ToID(objectType, id); len(id) > MaxIDSize {
@@ -122,6 +132,9 @@ func ParseCaveat(text string) (*v1.ContextualizedCaveat, error) {
 		caveat.Context = &structpb.Struct{}
 		if protojson.Unmarshal([]byte(context), caveat.GetContext()) != nil {
 			return nil, fmt.Errorf("the context %s of caveat %s is not a JSON object", quote(context), name)
+		}
+		if err := schema.GuardContext(caveat.GetContext()); err != nil {
+			return nil, fmt.Errorf("the context of caveat %s: %w", name, err)
 		}
 	}
 	return caveat, nil
@@ -188,7 +201,7 @@ func isName(s string) bool {
 	if len(s) < 3 || len(s) > 64 || s[0] < 'a' || s[len(s)-1] == '_' {
 		return false
 	}
-	return !strings.ContainsFunc(s, func(r rune) bool { return (r < 'a' || r > 'z') && (r < '0' || r > '9') && r != '_' })
+	return allOf(s, wordByte)
 }
 
 func badName(kind, name string) error {

@@ -63,6 +63,9 @@ func lineSource(name string, r io.ReadSeeker, lines lineRange, offset int) Sourc
 }
 
 func parseLine(line string, number int) (Record, bool) {
+	if rel := parsePlain(line); rel != nil {
+		return Record{Relationship: rel, Line: number}, true
+	}
 	// A mark in the middle is what joining two files leaves.
 	line = strings.TrimSpace(strings.TrimPrefix(line, "\uFEFF"))
 	if line == "" || line[0] == '#' || strings.HasPrefix(line, "//") {
@@ -135,7 +138,7 @@ func (s Source) batches(size int) iter.Seq2[[]*v1.Relationship, error] {
 				if !yield(batch, nil) {
 					return
 				}
-				batch, bytes = nil, 0
+				batch, bytes = make([]*v1.Relationship, 0, size), 0
 			}
 		}
 		if len(batch) > 0 {

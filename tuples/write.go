@@ -53,10 +53,13 @@ func (o Options) complete() (Options, error) {
 	return o, nil
 }
 
-// A Result is what was written.
+// A Result is what was written. It counts each relationship once.
 type Result struct {
 	Written int `json:"written"`
+	// Skipped counts those that existed, and were kept as they are.
 	Skipped int `json:"skipped"`
+	// Repeated counts the lines that name the relationship of an earlier line.
+	Repeated int `json:"repeated,omitzero"`
 	// Token is at least as fresh as the last write.
 	Token string `json:"token"`
 }
@@ -65,8 +68,16 @@ type writer struct {
 	Options
 	client *authzed.Client
 	source Source
-	total  int
+	total  int // of lines, repeated ones too
 	result Result
+}
+
+// finish corrects the counts, in which a server takes a repeated line for another relationship.
+func (w *writer) finish() Result {
+	distinct := w.total - w.result.Repeated
+	w.result.Written = min(w.result.Written, distinct)
+	w.result.Skipped = distinct - w.result.Written
+	return w.result
 }
 
 // prepare checks everything that can be checked without writing. It also returns the live schema.
@@ -83,7 +94,12 @@ func prepare(ctx context.Context, client *authzed.Client, source Source, op v1.R
 		return nil, "", errors.New("the server has no schema; write one first, with remit schema write")
 	}
 	w := &writer{Options: opts, client: client, source: source, result: Result{Token: token.GetToken()}}
-	w.total, err = source.check(ctx, cmp.Or(opts.Schema, live), op)
+	seen := newTally()
+	defer seen.close()
+	if w.total, err = source.check(ctx, cmp.Or(opts.Schema, live), op, seen.add); err != nil {
+		return nil, "", err
+	}
+	w.result.Repeated, err = seen.repeats()
 	return w, live, err
 }
 
@@ -97,7 +113,11 @@ func Import(ctx context.Context, client *authzed.Client, source Source, opts Opt
 	if err != nil {
 		return Result{}, err
 	}
-	replaces := false
+	return w.importAll(ctx, live)
+}
+
+func (w *writer) importAll(ctx context.Context, live string) (_ Result, err error) {
+	client, replaces := w.client, false
 	if w.Schema != "" {
 		if replaces, err = CheckSchemaChange(ctx, client, w.Schema); err != nil {
 			return Result{}, err
@@ -129,7 +149,7 @@ func Import(ctx context.Context, client *authzed.Client, source Source, opts Opt
 	}
 	_, token, err := wire.ReadSchema(ctx, client)
 	w.result.Token = token.GetToken()
-	return w.result, err
+	return w.finish(), err
 }
 
 func (w *writer) stream(ctx context.Context) error {
@@ -157,10 +177,7 @@ func (w *writer) stream(ctx context.Context) error {
 		w.Progress(sent, w.total)
 	}
 	resp, err := stream.CloseAndRecv()
-	if err == nil {
-		w.result.Written = int(resp.GetNumLoaded())
-		w.result.Skipped = sent - w.result.Written
-	}
+	w.result.Written = int(resp.GetNumLoaded())
 	return err
 }
 
@@ -172,12 +189,12 @@ func Write(ctx context.Context, client *authzed.Client, op v1.RelationshipUpdate
 	if op == v1.RelationshipUpdate_OPERATION_CREATE {
 		opts.OnConflict = Fail
 	}
-	w, _, err := prepare(ctx, client, source, op, opts)
+	w, live, err := prepare(ctx, client, source, op, opts)
 	if err != nil {
 		return Result{}, err
 	}
 	if op != v1.RelationshipUpdate_OPERATION_DELETE && w.total > w.BatchSize {
-		return Import(ctx, client, source, opts)
+		return w.importAll(ctx, live)
 	}
 	return w.inBatches(ctx, op)
 }
@@ -197,7 +214,7 @@ func (w *writer) inBatches(ctx context.Context, op v1.RelationshipUpdate_Operati
 		sent += len(batch)
 		w.Progress(sent, w.total)
 	}
-	return w.result, nil
+	return w.finish(), nil
 }
 
 func (w *writer) write(ctx context.Context, op v1.RelationshipUpdate_Operation, batch []*v1.Relationship) error {
@@ -221,12 +238,10 @@ func (w *writer) write(ctx context.Context, op v1.RelationshipUpdate_Operation, 
 	case err == nil:
 		w.result.Token = resp.GetWrittenAt().GetToken()
 		w.result.Written += len(req.GetUpdates())
-		w.result.Skipped += len(batch) - len(req.GetUpdates())
 		return nil
 	case status.Code(err) != codes.AlreadyExists || w.OnConflict != Skip:
 		return err
 	case len(batch) == 1:
-		w.result.Skipped++
 		return nil
 	}
 	// Halving finds the conflicts, so that only they are skipped.

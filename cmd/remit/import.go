@@ -38,10 +38,16 @@ func (a *app) importCommand() *cli.Command {
 
 func (a *app) load(c *cli.Context, source tuples.Source, opts tuples.Options) error {
 	return a.connected(writes, func(c *cli.Context, client *authzed.Client) error {
+		if err := a.warnOfSchema(c.Context, client, opts.Schema); err != nil {
+			return err
+		}
 		progress := a.newMeter()
 		opts.BatchSize, opts.Progress = int(count(c, "batch-size")), progress.bar("writing")
 		result, err := tuples.Import(c.Context, client, source, opts)
-		switch progress.clear(); {
+		if progress.clear(); result.Repeated > 0 {
+			a.notef("Not counted: %s with the relationship of an earlier line.", plural(result.Repeated, "repeated line"))
+		}
+		switch {
 		case err != nil:
 			return err
 		case c.Bool("json"):

@@ -5,17 +5,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
+	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
-	"github.com/authzed/spicedb/pkg/caveats/types"
-	"github.com/authzed/spicedb/pkg/diff"
+	"github.com/remit-authz/remit/internal/text/atomicfile"
 	"github.com/remit-authz/remit/internal/text/textfile"
+	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/roles"
 	"github.com/remit-authz/remit/schema"
-	"github.com/remit-authz/remit/tuples"
 	"github.com/urfave/cli/v2"
 )
 
@@ -36,7 +34,34 @@ func (a *app) schemaCommand() *cli.Command {
 		},
 		spec{
 			name: "write", args: "[FILE]", usage: "replace the schema with a file's, or stdin's",
-			example: "remit schema write my.zed", flags: targetFlags(), action: a.writeSchema,
+			details: "Imports are relative to the file. A write that would strand relationships is refused.",
+			example: "remit schema write my.zed",
+			flags: flags([]cli.Flag{
+				boolFlag("dry-run", "check the schema against the stored relationships, and show the difference"),
+				listFlag("rename", "first move a relation's relationships to its new name: `TYPE#OLD=NEW`"),
+			}, targetFlags()),
+			action: a.writeSchema,
+		},
+		spec{
+			name: "upgrade", usage: "add to the live schema what this release's features need",
+			details: "It keeps your own edits, and changes no answer.",
+			example: "remit schema upgrade --dry-run", flags: flags([]cli.Flag{boolFlag("dry-run", "only show the difference")}, targetFlags()),
+			action: a.connected(reads, func(c *cli.Context, client *authzed.Client) error {
+				change, err := schemaManager(c, client).UpgradeSchema(c.Context)
+				if err != nil {
+					return err
+				}
+				return a.printSchemaChange(c, change)
+			}),
+		},
+		spec{
+			name: "builtin", usage: "print the built-in schema", example: "remit schema builtin > my.zed",
+			action: func(c *cli.Context) error { return a.printOwnSchema(c, schema.BuiltIn()) },
+		},
+		spec{
+			name: "compile", args: "FILE", usage: "print a schema as one file, with its imports and partials written out",
+			example: "remit schema compile my.zed", flags: []cli.Flag{stringFlag("out", "", "write to the `FILE`, not to stdout")},
+			action: a.compileSchema,
 		},
 		spec{
 			name: "diff", args: "BEFORE AFTER", usage: "list the differences between two schema files",
@@ -59,20 +84,62 @@ func (a *app) printSchema(text string) error {
 	return err
 }
 
+// printOwnSchema prints a schema that no server has sent.
+func (a *app) printOwnSchema(c *cli.Context, text string) error {
+	if c.Bool("json") {
+		return a.printMessage(&v1.ReadSchemaResponse{SchemaText: text})
+	}
+	return a.printSchema(strings.TrimSuffix(text, "\n"))
+}
+
+// readSchemaFile looks for stdin's imports in the working directory.
 func (a *app) readSchemaFile(ctx context.Context, path string) (string, error) {
 	if path != "-" {
 		return schema.ReadFile(ctx, path)
 	}
 	text, _, err := textfile.ReadAll("stdin", a.stdin, 4*schema.MaxSize)
-	if err == nil {
-		_, err = schema.Compile(ctx, "stdin", text)
+	if err != nil {
+		return "", err
 	}
-	return text, err
+	return schema.Resolve(ctx, "stdin", text)
+}
+
+func (a *app) compileSchema(c *cli.Context) error {
+	text, err := a.readSchemaFile(c.Context, c.Args().First())
+	if err != nil {
+		return err
+	}
+	compiled, err := schema.Compile(c.Context, c.Args().First(), text)
+	if err != nil {
+		return err
+	}
+	switch text, err = schema.Format(c.Context, compiled); {
+	case err != nil:
+		return err
+	case text == "":
+		return fmt.Errorf("%s has no definitions", c.Args().First())
+	case c.String("out") != "":
+		return atomicfile.WriteBytes(c.String("out"), []byte(text+"\n"))
+	}
+	return a.printOwnSchema(c, text)
+}
+
+func schemaManager(c *cli.Context, client *authzed.Client) *roles.Manager {
+	if c.Bool("dry-run") {
+		return roles.New(client).Preview()
+	}
+	return roles.New(client)
 }
 
 func (a *app) writeSchema(c *cli.Context) error {
 	if c.NArg() == 0 && isTerminal(a.stdin) {
 		return usageError(c, "give a file, or pipe a schema in")
+	}
+	renames := make([]schema.Rename, len(c.StringSlice("rename")))
+	for i, text := range c.StringSlice("rename") {
+		if err := renames[i].UnmarshalText([]byte(text)); err != nil {
+			return fmt.Errorf("--rename: %w", err)
+		}
 	}
 	text, err := a.readSchemaFile(c.Context, cmp.Or(c.Args().First(), "-"))
 	if err != nil {
@@ -81,120 +148,84 @@ func (a *app) writeSchema(c *cli.Context) error {
 	if empty, _ := schema.Equal(c.Context, text, ""); empty { // both have compiled
 		return errors.New("the schema has no definitions, so it was not written")
 	}
-	return a.connected(writes, func(c *cli.Context, client *authzed.Client) error {
-		if _, err := tuples.CheckSchemaChange(c.Context, client, text); err != nil {
+	return a.connected(writeUnlessDry(c), func(c *cli.Context, client *authzed.Client) error {
+		change, err := schemaManager(c, client).WriteSchema(c.Context, text, renames...)
+		if err != nil {
 			return err
 		}
-		resp, err := client.WriteSchema(c.Context, &v1.WriteSchemaRequest{Schema: text})
-		if err != nil || !c.Bool("json") {
-			return err
+		if c.Bool("dry-run") || len(renames) > 0 {
+			return a.printSchemaChange(c, change)
 		}
-		return a.printMessage(resp)
+		// As in zed, a plain write prints nothing.
+		if a.warn(change.Warnings); !c.Bool("json") {
+			return nil
+		}
+		return a.printMessage(&v1.WriteSchemaResponse{WrittenAt: &v1.ZedToken{Token: change.Token}})
 	})(c)
 }
 
-func (a *app) diffSchemas(c *cli.Context) error {
-	var sides [2]diff.DiffableSchema
-	for i, path := range c.Args().Slice() {
-		text, err := a.readSchemaFile(c.Context, path)
-		if err != nil {
-			return err
-		}
-		compiled, err := schema.Compile(c.Context, path, text)
-		if err != nil {
-			return err
-		}
-		sides[i] = diff.NewDiffableSchemaFromCompiledSchema(compiled)
+func (a *app) warn(warnings []string) {
+	for _, warning := range warnings {
+		a.notef("warning: %s", warning)
 	}
-	d, err := diff.DiffSchemas(sides[0], sides[1], types.Default.TypeSet)
+}
+
+// warnOfSchema is for a command that is about to write a file's schema, if it has one.
+func (a *app) warnOfSchema(ctx context.Context, client *authzed.Client, text string) error {
+	if text == "" {
+		return nil
+	}
+	live, _, err := wire.ReadSchema(ctx, client)
 	if err != nil {
 		return err
 	}
-	type difference struct {
-		Change string   `json:"change"`
-		Name   string   `json:"name"`
-		Deltas []string `json:"deltas,omitempty"`
+	warnings, err := schema.Warnings(ctx, live, text)
+	a.warn(warnings)
+	return err
+}
+
+func (a *app) printSchemaChange(c *cli.Context, change roles.SchemaChange) error {
+	if a.warn(change.Warnings); c.Bool("json") {
+		return printJSON(a, change)
 	}
-	found := []difference{}
-	list := func(change string, names []string, deltas func(name string) []string) {
-		for _, name := range slices.Sorted(slices.Values(names)) {
-			found = append(found, difference{change, name, slices.Sorted(slices.Values(deltas(name)))})
+	changed, moved := "Changed the schema:", "Moved"
+	if c.Bool("dry-run") {
+		changed, moved = "Would change the schema:", "Would move"
+	}
+	if !change.Changed {
+		changed = "No change."
+	}
+	a.printf("%s", changed)
+	if a.printDifferences(change.Differences); change.Moved > 0 {
+		a.printf("%s %s.", moved, plural(change.Moved, "relationship"))
+	}
+	return nil
+}
+
+func (a *app) diffSchemas(c *cli.Context) error {
+	var sides [2]string
+	for i, path := range c.Args().Slice() {
+		var err error
+		if sides[i], err = a.readSchemaFile(c.Context, path); err != nil {
+			return err
 		}
 	}
-	none := func(string) []string { return nil }
-	list("Added definition", d.AddedNamespaces, none)
-	list("Removed definition", d.RemovedNamespaces, none)
-	list("Changed definition", slices.Collect(maps.Keys(d.ChangedNamespaces)), func(name string) (deltas []string) {
-		for _, delta := range d.ChangedNamespaces[name].Deltas() {
-			deltas = append(deltas, fmt.Sprintf("%s: %s", delta.Type, delta.RelationName))
-		}
-		return deltas
-	})
-	list("Added caveat", d.AddedCaveats, none)
-	list("Removed caveat", d.RemovedCaveats, none)
-	list("Changed caveat", slices.Collect(maps.Keys(d.ChangedCaveats)), func(name string) (deltas []string) {
-		for _, delta := range d.ChangedCaveats[name].Deltas() {
-			deltas = append(deltas, fmt.Sprintf("%s: %s", delta.Type, delta.ParameterName))
-		}
-		return deltas
-	})
+	found, err := schema.Diff(c.Context, sides[0], sides[1])
+	if err != nil {
+		return err
+	}
 	if c.Bool("json") {
 		return printJSON(a, found)
 	}
+	a.printDifferences(found)
+	return nil
+}
+
+func (a *app) printDifferences(found []schema.Difference) {
 	for _, f := range found {
 		a.printf("%s: %s", f.Change, f.Name)
 		for _, delta := range f.Deltas {
 			a.printBlock("\t " + delta)
 		}
 	}
-	return nil
-}
-
-func (a *app) matrix(c *cli.Context, m *roles.Manager) error {
-	model, err := m.Model(c.Context)
-	if err != nil {
-		return err
-	}
-	shown := *model
-	if c.NArg() > 0 {
-		scope, err := roles.ParseScope(c.Args().First())
-		if err != nil {
-			return err
-		}
-		custom, err := m.CustomRoles(c.Context, scope)
-		if err != nil {
-			return err
-		}
-		shown.Roles = slices.Concat(model.Roles, custom)
-	}
-	return printTable(a, c, shown, matrixRows(&shown))
-}
-
-func matrixRows(model *schema.Model) [][]string {
-	header := []string{"resource", "permission"}
-	for _, role := range model.Roles {
-		header = append(header, role.Name)
-	}
-	rows, basics := [][]string{append(header, "custom_role", "meaning")}, model.CustomRole("", nil)
-	for _, p := range model.Permissions {
-		row := []string{string(p.Level), p.Name}
-		for _, role := range model.Roles {
-			row = append(row, yesNo(slices.Contains(role.At(p.Level), p.Name)))
-		}
-		custom := "no"
-		if slices.Contains(basics.At(p.Level), p.Name) {
-			custom = "always"
-		} else if p.Grantable {
-			custom = "grantable"
-		}
-		rows = append(rows, append(row, custom, p.Description))
-	}
-	return rows
-}
-
-func yesNo(b bool) string {
-	if b {
-		return "yes"
-	}
-	return "no"
 }

@@ -39,9 +39,9 @@ func File(ctx context.Context, path, kind string) (Report, error) {
 	if err != nil {
 		return r, err
 	}
-	file := &validationfile.ValidationFile{Schema: blocks.SchemaWithPosition{Schema: text}}
+	file := &validationfile.ValidationFile{}
 	if kind == "zed" || kind == "" && strings.EqualFold(filepath.Ext(path), ".zed") {
-		_, err = schema.Compile(ctx, path, text)
+		file.Schema.Schema, err = schema.Resolve(ctx, path, text)
 	} else {
 		file, err = load(ctx, path, text)
 	}
