@@ -4,6 +4,7 @@
 package bootstrap
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -14,6 +15,8 @@ import (
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit/internal/text/textfile"
+	"github.com/remit-authz/remit/internal/text/yamlfile"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/roles"
 	"github.com/remit-authz/remit/schema"
@@ -22,11 +25,19 @@ import (
 
 // Options adjust NewPlan.
 type Options struct {
-	// Prune also removes what the files leave out, in the organizations that they name.
+	// Prune also removes what the files leave out, in the organizations that they name. A file
+	// prunes only what it can express: a member list leaves projects, teams and custom roles alone.
 	Prune bool
 	// KeepSchema checks the files against the live schema, and ignores any that they bring.
 	KeepSchema bool
+	// Organization is the one that the member lists are for. They then need only a column of users,
+	// and a row for another organization is a fault.
+	Organization string
+	// Columns name those headers of the member lists that are not the usual ones.
+	Columns Columns
 }
+
+func (o *Options) forLists() bool { return o.Organization != "" || o.Columns != Columns{} }
 
 // A Plan is what it would take to make a server match the files.
 type Plan struct {
@@ -36,6 +47,8 @@ type Plan struct {
 	RoleChanges []RoleChange `json:"role_changes"`
 	Steps       []roles.Step `json:"steps"`
 	Warnings    []string     `json:"warnings"`
+	// Inactive counts the rows that grant nothing, because their status says so.
+	Inactive int `json:"inactive,omitzero"`
 
 	client *authzed.Client
 	schema string
@@ -53,11 +66,14 @@ type RoleChange struct {
 // NewPlan reads the files and the server, and writes nothing. Its error joins every fault in the
 // files, each with its file and line.
 func NewPlan(ctx context.Context, client *authzed.Client, paths []string, opts Options) (*Plan, error) {
-	in := &input{warnings: []string{}}
+	in := newInput(opts)
 	for _, path := range paths {
 		if err := in.read(ctx, path); err != nil {
 			in.faults = append(in.faults, err)
 		}
+	}
+	if opts.forLists() && in.lists == 0 && len(in.faults) == 0 {
+		return nil, errors.New("an organization and columns can be given only for member lists, and none of the files is one")
 	}
 	if opts.Prune && len(in.raw) > 0 {
 		return nil, errors.New("pruning works on manifests and member lists, and " + in.raw[0].Name + " is a validation file; load it in a run of its own")
@@ -73,38 +89,87 @@ func NewPlan(ctx context.Context, client *authzed.Client, paths []string, opts O
 	if p.SchemaChanged, err = tuples.CheckSchemaChange(ctx, client, p.schema); err != nil {
 		in.faults = append(in.faults, fmt.Errorf("%s: %w", in.schemaFrom, err))
 	}
-	if err := p.planRoles(ctx, in, live, opts); err != nil {
+	if err := p.planModel(ctx, in, live); err != nil {
 		in.faults = append(in.faults, err)
 	}
 	raw := in.checkRaw(ctx, p.schema)
 	if len(in.faults) > 0 {
 		return nil, errors.Join(in.faults...)
 	}
-	p.Warnings = in.warnings
+	if p.Warnings = in.allWarnings(); in.schema != "" && p.schema == in.schema {
+		warnings, err := schema.Warnings(ctx, live, p.schema)
+		if p.Warnings = append(p.Warnings, warnings...); err != nil {
+			return nil, err
+		}
+	}
 	return p, p.planRaw(ctx, raw, at)
 }
 
-func (p *Plan) planRoles(ctx context.Context, in *input, live string, opts Options) error {
+// PlanMemberList is NewPlan for one member list in memory, such as an upload. It opens no file, and
+// name is only for messages. It needs opts.Organization, and plans as the manager acts: for an
+// actor, every change must be one that they could make singly.
+func PlanMemberList(ctx context.Context, m *roles.Manager, name string, data []byte, opts Options) (*Plan, error) {
+	if opts.Organization == "" {
+		return nil, fault{errors.New("a member list needs the organization that it is for")}
+	}
+	if err := m.Find(ctx, roles.Scope{Organization: opts.Organization}); err != nil {
+		return nil, err
+	}
+	in := newInput(opts)
+	in.file = name
+	text, err := in.decode(func() (string, bool, error) { return textfile.ReadAll(name, bytes.NewReader(data), yamlfile.MaxSize) })
+	if err != nil {
+		return nil, fault{err}
+	}
+	list, err := findHeader(text, &opts)
+	if err != nil {
+		return nil, fault{fmt.Errorf("%s:%d: %w", name, list.line, err)}
+	}
+	in.declared = []roles.Declaration{{
+		Step: roles.Step{Kind: roles.KindOrganization, Scope: roles.Scope{Organization: opts.Organization}}, File: name, Line: list.line, Covers: roles.CoversMembers,
+	}}
+	in.readMembers(list)
+	model, err := m.Model(ctx)
+	if err != nil {
+		return nil, err
+	}
+	p := &Plan{RoleChanges: []RoleChange{}, Steps: []roles.Step{}}
+	err = p.planRoles(ctx, m, in, model, roles.PlanOptions{Prune: opts.Prune})
+	if err := errors.Join(append(in.faults, err)...); err != nil {
+		return nil, err
+	}
+	p.Warnings = in.allWarnings()
+	return p, nil
+}
+
+// planModel plans the roles by the model of the plan's schema.
+func (p *Plan) planModel(ctx context.Context, in *input, live string) error {
 	model, err := schema.Parse(ctx, p.schema)
 	if errors.Is(err, schema.ErrNoModel) && len(in.declared) == 0 {
 		return nil
 	} else if err != nil {
 		return err
 	}
-	planOpts := roles.PlanOptions{Prune: opts.Prune}
+	planOpts := roles.PlanOptions{Prune: in.opts.Prune}
 	if p.SchemaChanged {
 		planOpts.Model = model
 		if old, err := schema.Parse(ctx, live); err == nil {
 			p.RoleChanges = compareRoles(old, model)
 		}
 	}
+	return p.planRoles(ctx, roles.New(p.client), in, model, planOpts)
+}
+
+func (p *Plan) planRoles(ctx context.Context, m *roles.Manager, in *input, model *schema.Model, opts roles.PlanOptions) (err error) {
 	in.spellRoles(model)
-	in.dropExpired(time.Now())
+	in.endExpired(time.Now())
 	in.warnOfLookalikes()
-	if p.roles, err = roles.New(p.client).Plan(ctx, in.declared, planOpts); err == nil {
-		p.Steps = p.roles.Steps()
+	if p.roles, err = m.Plan(ctx, in.declared, opts); err != nil {
+		return err
 	}
-	return err
+	p.Steps, p.Inactive = p.roles.Steps(), len(in.inactive)
+	in.compareWithStore(p.roles)
+	return nil
 }
 
 func compareRoles(old, next *schema.Model) []RoleChange {
@@ -158,52 +223,4 @@ func (p *Plan) planRaw(ctx context.Context, wanted []*v1.Relationship, at *v1.Ze
 		}
 	}
 	return nil
-}
-
-// Changes reports whether Apply would write anything.
-func (p *Plan) Changes() bool { return p.SchemaChanged || len(p.Steps) > 0 }
-
-// Effects returns who would gain or lose which permission by the manifests and member lists.
-func (p *Plan) Effects() []roles.Effect {
-	if p.roles == nil {
-		return []roles.Effect{}
-	}
-	return p.roles.Effects()
-}
-
-// Apply writes the plan, and tells progress, if not nil, how many steps are done. Each of its
-// transactions keeps the role rules, so after an interruption it is enough to plan and apply again.
-func (p *Plan) Apply(ctx context.Context, progress func(done, total int)) error {
-	if err := p.load(ctx, p.raw); err != nil || p.roles == nil {
-		return err
-	}
-	done := len(p.raw)
-	_, err := p.roles.Apply(ctx, func(steps int) {
-		if done += steps; progress != nil {
-			progress(done, len(p.Steps))
-		}
-	})
-	return err
-}
-
-// Seed is Apply for a store that holds no relationships and has no other writer. It writes them
-// all in one transaction, so a crash leaves all or none.
-func (p *Plan) Seed(ctx context.Context) error {
-	all := p.raw
-	if p.roles != nil {
-		all = slices.Concat(all, p.roles.Additions())
-	}
-	return p.load(ctx, all)
-}
-
-func (p *Plan) load(ctx context.Context, relationships []*v1.Relationship) error {
-	if !p.SchemaChanged && len(relationships) == 0 {
-		return nil
-	}
-	var opts tuples.Options
-	if p.SchemaChanged {
-		opts.Schema = p.schema
-	}
-	_, err := tuples.Import(ctx, p.client, tuples.List("", relationships...), opts)
-	return err
 }

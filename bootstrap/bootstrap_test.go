@@ -197,6 +197,8 @@ func TestPruneStaysInsideTheOrganizationsNamed(t *testing.T) {
 		"organization:acme o_member user:gita",
 		"organization:acme o_owner user:bob",
 		"organization:globex o_owner user:zoe",
+		"project:acme/research organization organization:acme",
+		"project:acme/sales organization organization:acme",
 		"project:acme/support custom_role custom_role:acme/support/pc_qa",
 		"project:acme/support grant_conversation_read custom_role:acme/support/pc_qa#assignee",
 		"project:acme/support grant_evaluation_read custom_role:acme/support/pc_qa#assignee",
@@ -204,6 +206,7 @@ func TestPruneStaysInsideTheOrganizationsNamed(t *testing.T) {
 		"project:acme/support organization organization:acme",
 		"project:acme/support p_viewer user:gita",
 		"project:globex/support organization organization:globex",
+		"team:acme/delivery organization organization:acme",
 	}, slices.DeleteFunc(enginetest.Dump(t, client), func(line string) bool { return strings.HasPrefix(line, "change_guard:") }))
 
 	_, err = bootstrap.NewPlan(t.Context(), client, []string{file(t, "m.csv", header+"acme,,finn,,\n")}, bootstrap.Options{Prune: true})
@@ -295,16 +298,18 @@ func TestLimits(t *testing.T) {
 	require.ErrorContains(t, err, "huge.csv is larger than the limit of 64 MiB")
 }
 
-// Time is linear if the time a row takes is the same at both sizes.
+// Time is linear if the time a row takes is the same at both sizes, and an organization costs
+// little if it is near that with many.
 func BenchmarkMemberList(b *testing.B) {
-	for _, perOrganization := range []int{100_000, 100} {
-		for _, rows := range []int{10_000, 100_000} {
-			organizations := max(1, rows/perOrganization)
-			b.Run(fmt.Sprintf("rows=%d/organizations=%d", rows, organizations), func(b *testing.B) {
+	datastores := map[string]func(*testing.B) remit.Config{"embedded": func(*testing.B) remit.Config { return remit.Config{} }, "postgres": postgresConfig(b)}
+	for _, datastore := range []string{"embedded", "postgres"} {
+		for _, size := range [][2]int{{10_000, 1}, {10_000, 10_000}, {30_000, 1}, {30_000, 10_000}, {100_000, 1}, {100_000, 1000}} {
+			rows, organizations := size[0], size[1]
+			b.Run(fmt.Sprintf("%s/rows=%d/organizations=%d", datastore, rows, organizations), func(b *testing.B) {
 				path := file(b, "m.csv", memberList(rows, organizations))
 				for b.Loop() {
 					b.StopTimer()
-					client := newClient(b)
+					client := enginetest.Open(b, datastores[datastore](b)).Client()
 					b.StartTimer()
 					apply(b, client, bootstrap.Options{}, path)
 				}

@@ -16,24 +16,41 @@ import (
 	"github.com/remit-authz/remit/schema"
 	"github.com/remit-authz/remit/tuples"
 	"go.yaml.in/yaml/v3"
-	"golang.org/x/text/unicode/norm"
 )
 
 // An input is all that a set of files says, and all that is wrong with them.
 type input struct {
+	opts       Options
 	declared   []roles.Declaration
 	raw        []tuples.Source // of validation files
 	schema     string
 	schemaFrom string
+	lists      int
 	faults     []error
 	warnings   []string
+	warned     map[string]int // by kind
+
+	// These rows are looked at again once the store has been read.
+	inactive, blankRoles, placeholders []roles.Declaration
 
 	file string // the one being read
 }
 
-func (in *input) fault(line int, format string, args ...any) {
-	in.faults = append(in.faults, fmt.Errorf("%s:%d: %s", in.file, line, fmt.Sprintf(format, args...)))
+func newInput(opts Options) *input {
+	return &input{opts: opts, warnings: []string{}, warned: map[string]int{}}
 }
+
+// A fault is what is wrong in a file. It matches roles.ErrInvalid, as the faults that the rules find do.
+type fault struct{ error }
+
+func (f fault) Unwrap() []error { return []error{f.error, roles.ErrInvalid} }
+
+func (in *input) fault(line int, format string, args ...any) {
+	in.faults = append(in.faults, fault{fmt.Errorf("%s:%d: %s", in.file, line, fmt.Sprintf(format, args...))})
+}
+
+// userNamed takes a name with or without user: before it.
+func userNamed(text string) roles.Subject { return roles.User(strings.TrimPrefix(text, "user:")) }
 
 func (in *input) declare(line int, step roles.Step) {
 	in.declared = append(in.declared, roles.Declaration{Step: step, File: in.file, Line: line})
@@ -61,30 +78,39 @@ func (in *input) setSchema(ctx context.Context, text string) error {
 	return nil
 }
 
+// decode returns the text of the file that is being read.
+func (in *input) decode(read func() (text string, legacy bool, err error)) (string, error) {
+	if slices.Contains([]string{".xlsx", ".xlsm", ".xlsb", ".ods", ".numbers"}, strings.ToLower(filepath.Ext(in.file))) {
+		return "", textfile.SpreadsheetError(in.file)
+	}
+	text, legacy, err := read()
+	if legacy {
+		in.warnings = append(in.warnings, in.file+": not UTF-8, so it was read as Windows-1252; check names with accents")
+	}
+	if err == nil && strings.TrimSpace(text) == "" {
+		err = fmt.Errorf("%s is empty", in.file)
+	}
+	return text, err
+}
+
 func (in *input) read(ctx context.Context, path string) error {
 	in.file = path
-	text, legacy, err := textfile.Read(path, yamlfile.MaxSize)
+	text, err := in.decode(func() (string, bool, error) { return textfile.Read(path, yamlfile.MaxSize) })
 	if err != nil {
 		return err
 	}
-	if legacy {
-		in.warnings = append(in.warnings, path+": not UTF-8, so it was read as Windows-1252; check names with accents")
-	}
-	if strings.TrimSpace(text) == "" {
-		return fmt.Errorf("%s is empty", path)
-	}
 	extension := strings.ToLower(filepath.Ext(path))
 	if extension == ".zed" {
-		if _, err := schema.Compile(ctx, path, text); err != nil {
+		if text, err = schema.Resolve(ctx, path, text); err != nil {
 			return err
 		}
 		return in.setSchema(ctx, text)
 	}
 	if !slices.Contains([]string{".yaml", ".yml", ".json"}, extension) {
-		if list, err := findHeader(text); err == nil {
+		if list, err := findHeader(text, &in.opts); err == nil {
 			in.readMembers(list)
 			return nil
-		} else if slices.Contains([]string{".csv", ".tsv", ".txt"}, extension) {
+		} else if in.opts.forLists() || slices.Contains([]string{".csv", ".tsv", ".txt"}, extension) {
 			return fmt.Errorf("%s:%d: %w", path, list.line, err)
 		}
 	}
@@ -109,6 +135,8 @@ func (in *input) read(ctx context.Context, path string) error {
 	return in.setSchema(ctx, schemaText)
 }
 
+const defaultRole = "o_member"
+
 // spellRoles turns "Admin" into o_admin or p_admin, by where it is granted.
 func (in *input) spellRoles(model *schema.Model) {
 	for i := range in.declared {
@@ -119,7 +147,7 @@ func (in *input) spellRoles(model *schema.Model) {
 		prefix := "p_"
 		if d.Scope.Project == "" {
 			if prefix = "o_"; d.Role == "" {
-				d.Role = "o_member"
+				d.Role = defaultRole
 			}
 		}
 		typed := strings.ToLower(strings.Join(strings.Fields(d.Role), "_"))
@@ -131,9 +159,9 @@ func (in *input) spellRoles(model *schema.Model) {
 	}
 }
 
-// dropExpired lets a file outlive the dates in it. With an expired membership go all the user's
-// grants there, which would otherwise make them a member again.
-func (in *input) dropExpired(now time.Time) {
+// endExpired makes each grant whose date has passed one to remove, so that a file outlives the dates
+// in it. With an ended membership go all the user's grants there, which would make them a member again.
+func (in *input) endExpired(now time.Time) {
 	type member struct {
 		organization string
 		user         roles.Subject
@@ -149,36 +177,13 @@ func (in *input) dropExpired(now time.Time) {
 	}
 	for i := range in.declared {
 		d := &in.declared[i]
-		if !expired(d) && !gone[member{d.Scope.Organization, d.Subject}] {
+		left := gone[member{d.Scope.Organization, d.Subject}]
+		if d.Kind == roles.KindOrganization || !expired(d) && !left {
 			continue
 		}
-		in.warnings = append(in.warnings, fmt.Sprintf("%s:%d: left out, because it or the user's membership has expired: %s", d.File, d.Line, d.Step))
-		if d.Step = (roles.Step{Kind: roles.KindOrganization, Scope: d.Scope}); d.Scope.Project != "" {
-			d.Kind = roles.KindProject
-		}
-	}
-}
-
-// warnOfLookalikes points out names that a reader would take for others. It changes none, because
-// apps ask by the exact name.
-func (in *input) warnOfLookalikes() {
-	first, seen := map[string]*roles.Declaration{}, map[roles.Subject]bool{}
-	for i := range in.declared {
-		d := &in.declared[i]
-		if d.Subject == (roles.Subject{}) || d.Subject.IsTeam() || seen[d.Subject] {
-			continue
-		}
-		seen[d.Subject] = true
-		if !norm.NFC.IsNormalString(d.Subject.Name()) {
-			in.warnings = append(in.warnings, fmt.Sprintf("%s:%d: %+q is in decomposed Unicode, and is another user than %+q, which looks the same",
-				d.File, d.Line, d.Subject.Name(), norm.NFC.String(d.Subject.Name())))
-		}
-		folded := strings.ToLower(d.Subject.Name())
-		if other := first[folded]; other != nil {
-			in.warnings = append(in.warnings, fmt.Sprintf("%s:%d: %q and %q (%s:%d) differ only by letter case, and are two users",
-				d.File, d.Line, d.Subject.Name(), other.Subject.Name(), other.File, other.Line))
-		} else {
-			first[folded] = d
+		in.warn(d.File, d.Line, "left out, and ended if it is stored, because it or the user's membership has expired: %s", d.Step)
+		if d.Removed, d.Expires = true, (time.Time{}); !left && d.Scope.Project == "" && (d.Kind == roles.KindGrant || d.KeepEnd) {
+			d.Step = roles.Step{Kind: roles.KindOrganization, Scope: d.Scope} // another row keeps them, or this one tells only of a team's grant
 		}
 	}
 }

@@ -135,7 +135,7 @@ func (in *input) readOrganization(org entry) {
 		if member.value.Kind == yaml.MappingNode {
 			terms = in.fields(member.value, "a member", "role", "expires")
 		}
-		step := roles.Step{Kind: roles.KindGrant, Scope: scope, Subject: roles.User(member.name), Role: in.optional(terms["role"], "a role")}
+		step := roles.Step{Kind: roles.KindGrant, Scope: scope, Subject: userNamed(member.name), Role: in.optional(terms["role"], "a role")}
 		in.declareUntil(member.line, step, terms["expires"])
 	}
 	for _, team := range in.entries(parts["teams"], "teams") {
@@ -145,7 +145,7 @@ func (in *input) readOrganization(org entry) {
 			if member.Kind == yaml.MappingNode {
 				terms = in.fields(member, "a team member", "user", "expires")
 			}
-			step := roles.Step{Kind: roles.KindTeamMember, Scope: scope, Team: team.name, Subject: roles.User(in.name(terms["user"], "a user"))}
+			step := roles.Step{Kind: roles.KindTeamMember, Scope: scope, Team: team.name, Subject: userNamed(in.name(terms["user"], "a user"))}
 			in.declareUntil(member.Line, step, terms["expires"])
 		}
 	}
@@ -169,7 +169,7 @@ func (in *input) readProject(scope roles.Scope, project entry) {
 	}
 	for _, grant := range in.items(parts["grants"], "grants") {
 		terms := in.fields(grant, "a grant", "user", "team", "role", "expires")
-		step := roles.Step{Kind: roles.KindGrant, Scope: scope, Subject: roles.User(in.name(terms["user"], "a user")), Role: in.optional(terms["role"], "a role")}
+		step := roles.Step{Kind: roles.KindGrant, Scope: scope, Subject: userNamed(in.name(terms["user"], "a user")), Role: in.optional(terms["role"], "a role")}
 		if terms["team"] != nil {
 			step.Subject = teamIn(scope.Organization, in.name(terms["team"], "a team"))
 		}

@@ -1,112 +1,49 @@
 package bootstrap
 
 import (
+	"cmp"
 	"encoding/csv"
 	"errors"
-	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
-	"unicode"
 
+	"github.com/remit-authz/remit/internal/text/escape"
+	"github.com/remit-authz/remit/internal/text/when"
 	"github.com/remit-authz/remit/roles"
 )
 
-// headerSearch is how many lines may stand above a member list's header.
-const headerSearch = 50
+// A row is one line of a member list below its header.
+type row struct {
+	*memberList
+	line  int
+	cells []string
+}
 
-var (
-	// The project column is required even when it is empty: were a misspelt one passed over as
-	// extra, a project's "Owner" would become the organization's.
-	requiredColumns = []string{"organization", "project", "user", "role"}
-	columnSpellings = map[string]string{
-		"organisation": "organization", "org": "organization",
-		"email": "user", "emailaddress": "user", "username": "user",
-		"validuntil": "expires", "until": "expires",
+func (r row) at(i int) string {
+	if i >= len(r.cells) {
+		return ""
 	}
-)
-
-// A memberList is a CSV file from its header on.
-type memberList struct {
-	text    string
-	line    int // of the header
-	comma   rune
-	columns map[string]int
+	return r.cells[i]
 }
 
-func (l *memberList) reader(text string) *csv.Reader {
-	r := csv.NewReader(strings.NewReader(text))
-	r.Comma, r.FieldsPerRecord, r.TrimLeadingSpace = l.comma, -1, l.comma != '\t'
-	return r
-}
-
-func trimCell(cell string) string {
-	return strings.TrimFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) })
-}
-
-func columnOf(cell string) string {
-	name := strings.Map(func(r rune) rune {
-		if !unicode.IsLetter(r) {
-			return -1
-		}
-		return unicode.ToLower(r)
-	}, cell)
+func (r row) cell(c column) string {
+	i, ok := r.columns[c]
 	switch {
-	case strings.HasPrefix(name, "expir"):
-		return "expires"
-	case slices.Contains(requiredColumns, name):
-		return name
+	case !ok:
+		return ""
+	case r.isReview():
+		return escape.ReadCell(r.at(i))
 	}
-	return columnSpellings[name]
-}
-
-// findHeader tries each separator on each of the first lines. Its error is about the line that
-// came closest to being a header.
-func findHeader(text string) (memberList, error) {
-	best, repeated := memberList{line: 1}, ""
-	for line := 1; line <= headerSearch && text != ""; line++ {
-		first, rest, _ := strings.Cut(text, "\n")
-		for _, comma := range ",;\t|" {
-			candidate, twice := memberList{text, line, comma, map[string]int{}}, ""
-			r := candidate.reader(first)
-			r.LazyQuotes = true
-			cells, _ := r.Read() // a line that is not CSV is not the header
-			for i, cell := range cells {
-				name := columnOf(cell)
-				if earlier, seen := candidate.columns[name]; seen {
-					twice = fmt.Sprintf("the columns %q and %q both mean %s; rename or remove one", trimCell(cells[earlier]), trimCell(cell), name)
-				} else if name != "" {
-					candidate.columns[name] = i
-				}
-			}
-			if len(candidate.columns) > len(best.columns) {
-				best, repeated = candidate, twice
-			}
-		}
-		if len(best.missing()) == 0 {
-			break
-		}
-		text = rest
-	}
-	if missing := best.missing(); len(missing) > 0 {
-		return best, fmt.Errorf("the header has no column for %s; it needs organization, project, user (or email) and role", strings.Join(missing, ", "))
-	}
-	if repeated != "" {
-		return best, errors.New(repeated)
-	}
-	return best, nil
-}
-
-func (l *memberList) missing() []string {
-	return slices.DeleteFunc(slices.Clone(requiredColumns), func(name string) bool {
-		_, ok := l.columns[name]
-		return ok
-	})
+	return r.at(i)
 }
 
 func (in *input) readMembers(list memberList) {
-	var header []string
-	for rows := list.reader(list.text); ; {
+	in.lists++
+	undated, unknownStates := list.ignored(), map[string]bool{}
+	rows := list.reader(list.text)
+	for first := true; ; first = false {
 		cells, err := rows.Read()
 		if errors.Is(err, io.EOF) {
 			return
@@ -119,42 +56,163 @@ func (in *input) readMembers(list memberList) {
 			cells[i] = trimCell(cells[i])
 		}
 		line, _ := rows.FieldPos(0)
-		line += list.line - 1
-		switch {
-		case header == nil:
-			header = cells
-		case strings.Join(cells, "") == "" || slices.Equal(cells, header):
-		case len(cells) > len(header) && strings.Join(cells[len(header):], "") != "":
-			in.fault(line, "the row has %d cells, and the header %d; put quotes around a cell that holds %q", len(cells), len(header), list.comma)
+		r := row{&list, line + list.line - 1, cells}
+		switch width := len(list.header); {
+		case first:
+			list.header = cells // in full, where a header has a line break in it
+		case strings.Join(cells, "") == "" || slices.Equal(cells, list.header):
+		case len(cells) > width && strings.Join(cells[width:], "") != "":
+			in.fault(r.line, "the row has %d cells, and the header %d; put quotes around a cell that holds %q", len(cells), width, list.comma)
 		default:
-			in.readMember(line, func(column string) string {
-				if i, ok := list.columns[column]; ok && i < len(cells) {
-					return cells[i]
-				}
-				return ""
-			})
+			undated = slices.DeleteFunc(undated, func(i int) bool { return in.warnOfDate(r, i) })
+			in.readMember(r, in.isGone(r, unknownStates))
 		}
 	}
 }
 
-func (in *input) readMember(line int, cell func(column string) string) {
-	organization := cell("organization")
-	step := roles.Step{
-		Kind:    roles.KindGrant,
-		Scope:   roles.Scope{Organization: organization, Project: cell("project")},
-		Subject: roles.User(strings.TrimPrefix(cell("user"), "user:")),
-		Role:    cell("role"),
-		Expires: in.expiry(line, cell("expires")),
+func (in *input) warnOfDate(r row, i int) bool {
+	if i >= len(r.header) || !when.LooksLikeDate(r.at(i)) {
+		return false
 	}
-	if project, ok := strings.CutPrefix(step.Scope.Project, organization+"/"); ok && project != "" {
-		step.Scope.Project = project
+	in.warn(in.file, r.line, "the column %q holds dates, and is ignored; if access ends on them, give --column expires=HEADER", r.header[i])
+	return true
+}
+
+// isGone warns once of each state that it does not know, and takes it for an active one.
+func (in *input) isGone(r row, unknown map[string]bool) (gone bool) {
+	for _, state := range r.states {
+		cell := r.at(state.at)
+		says, known := state.read(cell)
+		// "State" is as often part of an address.
+		if !known && !unknown[cell] && len(unknown) < maxWarningsOfAKind && letters(r.header[state.at]) != "state" {
+			unknown[cell] = true
+			in.warn(in.file, r.line, "%q under %q is not a known status, so its rows count as active; write \"inactive\" for those who should get nothing", cell, r.header[state.at])
+		}
+		gone = gone || says
 	}
-	if team, ok := strings.CutPrefix(cell("user"), "team:"); ok {
-		step.Subject = teamIn(organization, team)
-	}
-	if step.Scope.Project != "" && step.Role == "" {
-		in.fault(line, "the row names the project %q but no role", step.Scope.Project)
+	return gone
+}
+
+// noDate is what people write under an end date for access that has none.
+var noDate = regexp.MustCompile(`(?i)^([-–—]|n/?a|none|no (end|expiry)( date)?|permanent|indefinite|ongoing)$`)
+
+func (in *input) readMember(r row, gone bool) {
+	scope, ok := in.scopeOf(r)
+	if !ok {
 		return
 	}
-	in.declare(line, step)
+	d := roles.Declaration{File: in.file, Line: r.line, Covers: roles.CoversMembers}
+	if r.has(colProject) || r.isReview() {
+		d.Covers = roles.CoversGrants
+	}
+	if gone {
+		d.Step = roles.Step{Kind: roles.KindOrganization, Scope: roles.Scope{Organization: scope.Organization}, Subject: userNamed(addressIn(r.cell(colUser)))}
+		in.declared, in.inactive = append(in.declared, d), append(in.inactive, d)
+		return
+	}
+	d.Step = roles.Step{Kind: roles.KindGrant, Scope: scope, Role: r.cell(colRole)}
+	if text := r.cell(colExpires); !noDate.MatchString(text) {
+		d.Expires = in.expiry(r.line, text)
+	}
+	if d.Subject, ok = in.subjectOf(r, scope.Organization); !ok {
+		return
+	}
+	if scope.Project != "" && d.Role == "" {
+		in.fault(r.line, "the row names the project %q but no role", scope.Project)
+		return
+	}
+	// A list without roles, such as a directory's, says only who belongs.
+	d.KeepRole = !r.has(colRole)
+	d.KeepEnd = d.KeepRole && d.Expires.IsZero()
+	if r.isReview() && !in.readRoute(r, &d) {
+		return
+	}
+	if placeholder.MatchString(r.cell(colProject)) {
+		in.placeholders = append(in.placeholders, d)
+	}
+	if d.Role == "" && !d.KeepRole {
+		in.blankRoles = append(in.blankRoles, d)
+	}
+	in.declared = append(in.declared, d)
+}
+
+// placeholder is a project's cell that probably stands for no project, or for all.
+var placeholder = regexp.MustCompile(`(?i)^([-–—_?]+|#?n/?a|\(?(none|all)\)?|null)$`)
+
+func (in *input) scopeOf(r row) (roles.Scope, bool) {
+	scope := roles.Scope{Organization: cmp.Or(r.cell(colOrganization), in.opts.Organization), Project: r.cell(colProject)}
+	if r.isReview() {
+		var err error
+		if scope, err = roles.ParseScope(r.cell(colScope)); err != nil {
+			in.fault(r.line, "%v", err)
+			return scope, false
+		}
+	} else if project, ok := strings.CutPrefix(scope.Project, scope.Organization+"/"); ok && project != "" {
+		scope.Project = project
+	}
+	if in.opts.Organization != "" && scope.Organization != in.opts.Organization {
+		in.fault(r.line, "the row is for the organization %q, and the list for %q; leave the row out, or pass over the column with --column organization=%s",
+			scope.Organization, in.opts.Organization, NoColumn)
+		return scope, false
+	}
+	return scope, true
+}
+
+var (
+	address      = regexp.MustCompile(`[^\s,;|/<>"'()@]+@[^\s,;|/<>"'()@]+`)
+	namedAddress = regexp.MustCompile(`^[^<>]*<\s*(?:mailto:)?([^\s<>]+@[^\s<>]+)\s*>[,;]?$`)
+)
+
+// addressIn reads "Ann Lee <ann@example.com>", and leaves any other text as it is.
+func addressIn(cell string) string {
+	if strings.Contains(cell, "<") {
+		if m := namedAddress.FindStringSubmatch(cell); m != nil {
+			return m[1]
+		}
+	}
+	return cell
+}
+
+func (in *input) subjectOf(r row, organization string) (roles.Subject, bool) {
+	cell := r.cell(colUser)
+	if team, ok := strings.CutPrefix(cell, "team:"); ok {
+		return teamIn(organization, team), true
+	}
+	switch {
+	case r.isReview(): // its names are stored ones, whatever they look like
+		return userNamed(cell), true
+	case cell == "":
+		in.fault(r.line, "the user's name is empty under %q; fill it in, or choose another header with --column user=HEADER", r.header[r.columns[colUser]])
+	case strings.Count(cell, "@") > 1 && len(slices.Compact(address.FindAllString(strings.ToLower(strings.ReplaceAll(cell, "mailto:", "")), -1))) > 1:
+		in.fault(r.line, "%.200q holds several addresses; give each person a row", cell)
+	default:
+		return userNamed(addressIn(cell)), true
+	}
+	return roles.Subject{}, false
+}
+
+// readRoute turns a review's row into what is stored behind it.
+func (in *input) readRoute(r row, d *roles.Declaration) bool {
+	switch via := roles.Via(strings.ToLower(r.cell(colVia))); via {
+	case roles.Direct, "":
+	case roles.Inherited:
+		if d.Scope.Project = ""; in.opts.Prune {
+			in.fault(r.line, "this is the review of one project, so it cannot prune an organization; export the organization's")
+			return false
+		}
+	case roles.ThroughTeam:
+		// The row's end is the earlier of the place's and the grant's, so a stored place keeps its own.
+		d.Kind, d.Team, d.Role, d.Scope.Project, d.KeepEnd = roles.KindTeamMember, r.cell(colTeam), "", "", true
+		in.declared = append(in.declared, *d)
+		return false
+	default:
+		in.fault(r.line, "%q is not a way to hold a role; write direct, team or inherited", via)
+		return false
+	}
+	if d.Subject.IsTeam() && strings.HasPrefix(d.Subject.Name(), d.Scope.Organization+"/") {
+		team := *d
+		team.Step = roles.Step{Kind: roles.KindTeam, Scope: roles.Scope{Organization: d.Scope.Organization}, Team: d.Subject.Name()[len(d.Scope.Organization)+1:]}
+		in.declared = append(in.declared, team)
+	}
+	return true
 }

@@ -12,12 +12,19 @@ import (
 	"github.com/remit-authz/remit/schema"
 )
 
-// A Declaration says that something should exist. Its Step is never Removed, and not a KindTuple.
+// A Declaration says that something should exist. Its Step is not a KindTuple. A grant or a team
+// place that is Removed should not exist, unless it is also declared; for a role in the organization,
+// that means that the user leaves.
 type Declaration struct {
 	Step
 	// File and Line stand before its faults.
 	File string
 	Line int
+	// Covers limits what pruning removes.
+	Covers Coverage
+	// KeepRole lets a member keep their role in the organization, and KeepEnd lets a membership or
+	// a team place keep its end. The Step's own are then for one that is new.
+	KeepRole, KeepEnd bool
 }
 
 func (d *Declaration) origin() string { return fmt.Sprintf("%s:%d", d.File, d.Line) }
@@ -42,19 +49,25 @@ type PlanOptions struct {
 type Plan struct {
 	manager *Manager
 	prune   bool
-	replan  bool // the snapshot has another schema than the one that the plan is for
-	parts   []planPart
+	replan  bool        // the snapshot has another schema than the one that the plan is for
+	parts   []*planPart // sorted by name
 }
 
 type planPart struct {
 	declared []*Declaration
 	view     *view
+	// together says that the view and its guards were read with those of the other parts.
+	together bool
+	guards   []fact
 }
 
 // Plan checks the declarations against the rules and the current state. Its error joins every
-// fault, in the order of the declarations. It is for the operator only.
+// fault, in the order of the declarations. An actor can plan only members and grants, so with a
+// Coverage other than CoversAll, and each change must be one that they could make singly.
 func (m *Manager) Plan(ctx context.Context, declarations []Declaration, opts PlanOptions) (*Plan, error) {
-	if m.acting {
+	if m.acting && (len(declarations) == 0 || opts.Model != nil || slices.ContainsFunc(declarations, func(d Declaration) bool {
+		return d.Covers == CoversAll || d.Kind == KindCustomRole || d.Kind == KindPermission
+	})) {
 		return nil, refuse(ErrForbidden, "only the operator can apply declarations")
 	}
 	s, err := m.begin(ctx)
@@ -77,13 +90,19 @@ func (m *Manager) Plan(ctx context.Context, declarations []Declaration, opts Pla
 	}
 	p := &Plan{manager: m, prune: opts.Prune, replan: opts.Model != nil}
 	for _, name := range slices.Sorted(maps.Keys(byOrganization)) {
-		v := s.view(name)
-		v.whole = blank
-		maps.Copy(faults, v.reconcile(byOrganization[name], opts.Prune))
-		if v.err != nil {
-			return nil, v.err
+		p.parts = append(p.parts, &planPart{declared: byOrganization[name], view: s.view(name)})
+	}
+	if !blank && !m.acting {
+		if err := s.loadTogether(p.parts); err != nil {
+			return nil, err
 		}
-		p.parts = append(p.parts, planPart{byOrganization[name], v})
+	}
+	for _, part := range p.parts {
+		part.view.whole = part.view.whole || blank
+		maps.Copy(faults, part.view.reconcile(part.declared, opts.Prune))
+		if part.view.err != nil {
+			return nil, part.view.err
+		}
 	}
 	var ordered []error
 	for i := range declarations {
@@ -114,6 +133,27 @@ func (p *Plan) Effects() []Effect {
 	return effects
 }
 
+// Stored returns, in no order, what an organization in the plan has before it.
+func (p *Plan) Stored(organization string) []Step {
+	i, found := slices.BinarySearchFunc(p.parts, organization, func(part *planPart, name string) int {
+		return cmp.Compare(part.declared[0].Scope.Organization, name)
+	})
+	if !found {
+		return nil
+	}
+	var steps []Step
+	v := p.parts[i].view
+	for f, t := range v.facts {
+		if was, changed := v.before[f]; changed {
+			t = was
+		}
+		if t.exists && v.inside(f.resource) {
+			steps = append(steps, f.step(t))
+		}
+	}
+	return steps
+}
+
 // Additions returns the tuples that the plan writes. Importing them into an empty store has the
 // result of Apply, in one transaction.
 func (p *Plan) Additions() []*v1.Relationship {
@@ -128,32 +168,27 @@ func (p *Plan) Additions() []*v1.Relationship {
 	return additions
 }
 
-// Apply writes the plan, one organization after another, and tells progress how many more steps
+// Apply writes the plan, small organizations many to a transaction, and tells progress how many more steps
 // are done. An organization that has changed since is planned again. Every transaction leaves
 // the rules intact, so an interrupted Apply needs only a new Plan. It returns a token at which
 // all is visible, or "" if there was nothing to write.
 func (p *Plan) Apply(ctx context.Context, progress func(steps int)) (string, error) {
 	var token string
-	for _, part := range p.parts {
-		written, err := "", errStale
-		if part.view.ctx = ctx; !p.replan {
-			written, err = part.view.commit(progress)
-		}
+	for parts := p.parts; len(parts) > 0; {
+		taken, steps, written, err := p.commitTogether(ctx, parts)
 		if errors.Is(err, errStale) {
-			var change Change
-			change, err = p.manager.change(ctx, part.view.org.name(), func(v *view) error {
-				for _, faults := range v.reconcile(part.declared, p.prune) {
-					return errors.Join(faults...)
+			for _, part := range parts[:taken] {
+				if written, err = p.commitAlone(ctx, part, progress); err != nil {
+					break
 				}
-				return nil
-			})
-			written = change.Token
-			progress(len(change.Steps))
+				token = cmp.Or(written, token)
+			}
 		}
 		if err != nil {
 			return token, err
 		}
-		token = cmp.Or(written, token)
+		progress(steps)
+		token, parts = cmp.Or(written, token), parts[taken:]
 	}
 	return token, nil
 }
@@ -162,7 +197,7 @@ func (d *Declaration) validate() error {
 	team := Team{d.Scope.Organization, d.Team}
 	_, expiry := checkExpiry(d.Expires)
 	switch {
-	case d.Removed:
+	case d.Removed && d.Kind != KindGrant && d.Kind != KindTeamMember:
 	case d.Kind == KindOrganization:
 		return d.Scope.validate()
 	case d.Kind == KindProject:

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/remit-authz/remit/schema"
 )
 
 // A reconciler plans one organization's declarations with the same rules as single changes.
@@ -17,14 +19,19 @@ type reconciler struct {
 }
 
 func (v *view) reconcile(declared []*Declaration, prune bool) faultList {
-	isNew := v.whole || !v.exists()
+	if v.acting {
+		if err := cmp.Or(v.enter(Scope{Organization: v.org.name()}), v.require(v.org, "member_manage")); err != nil {
+			return faultList{declared[0]: {err}}
+		}
+	}
+	isNew := v.witness == fact{} && (v.whole || !v.exists())
 	if !v.whole {
 		v.loadWhole()
 	}
 	r := reconciler{v, prune, faultList{}, map[fact]*Declaration{}, map[object]*Declaration{}}
 	pass := func(plan func(*Declaration) error, selects func(*Declaration) bool) {
 		for _, d := range declared {
-			if !selects(d) {
+			if !selects(d) || d.Removed {
 				continue
 			}
 			if err := plan(d); err != nil {
@@ -38,16 +45,28 @@ func (v *view) reconcile(declared []*Declaration, prune bool) faultList {
 	// This order keeps the rules after every step: new owners come before old ones go, and
 	// members and things before the grants that need them.
 	pass(r.membership, isOwner)
-	pass(r.membership, func(d *Declaration) bool { return isMembership(d) && !isOwner(d) })
+	pass(r.membership, func(d *Declaration) bool { return isMembership(d) && !isOwner(d) && !d.KeepRole })
+	pass(r.membership, func(d *Declaration) bool { return isMembership(d) && !isOwner(d) && d.KeepRole })
 	pass(r.child, func(d *Declaration) bool { return d.Scope.Project != "" || d.Team != "" })
 	r.customRoles(declared)
 	pass(r.holding, func(d *Declaration) bool { return d.Kind == KindTeamMember || d.Kind == KindGrant && !isMembership(d) })
+	coverage := CoversMembers
+	for _, d := range declared {
+		if coverage = min(coverage, d.Covers); !d.Removed {
+			continue
+		}
+		if err := r.end(d); err != nil {
+			r.faults.add(d, err)
+		}
+	}
 	if prune {
-		r.removeUnwanted()
+		if err := r.removeUnwanted(coverage); err != nil {
+			r.faults.add(declared[0], err)
+		}
 	}
 
-	unowned := v.stillOwned()
-	if isNew && !v.owned() {
+	unowned := cmp.Or(v.stillOwned(), v.notLengthened())
+	if isNew && !v.owned() && (coverage == CoversAll || len(v.order) > 0 || len(r.faults) > 0) {
 		unowned = refuse(ErrLastOwner, "organization %q is new, and needs an o_owner whose grant does not expire", v.org.name())
 	}
 	if unowned != nil {
@@ -65,14 +84,30 @@ func (d *Declaration) until() time.Time {
 }
 
 func (r *reconciler) membership(d *Declaration) error {
+	if held := r.orgRoles(d.Subject.object); len(held) > 0 && (d.KeepRole || d.KeepEnd) {
+		kept := *d
+		if d = &kept; d.KeepRole {
+			d.Role = held[0].relation
+		}
+		if d.KeepEnd {
+			d.Expires = r.facts[held[0]].until
+		}
+	}
 	if other := r.memberships[d.Subject.object]; other != nil && (other.Role != d.Role || !other.Expires.Equal(d.Expires)) {
 		return refuse(ErrInvalid, "%s has one role in an organization, and %s says: %s", d.Subject, other.origin(), other.Step)
 	}
-	if err := r.grant(r.org, d.Subject, d.Role, d.until()); err != nil {
-		return err
+	if !r.acting || !r.hasAlready(holding(r.org, d.Role, d.Subject.object), d.until()) {
+		if err := r.grant(r.org, d.Subject, d.Role, d.until()); err != nil {
+			return err
+		}
 	}
 	r.memberships[d.Subject.object], r.wanted[holding(r.org, d.Role, d.Subject.object)] = d, d
 	return nil
+}
+
+// hasAlready lets an actor's list keep the rows of people whom the actor may not change.
+func (r *reconciler) hasAlready(f fact, until time.Time) bool {
+	return r.get(f).equal(terms{exists: true, until: until})
 }
 
 func (r *reconciler) child(d *Declaration) error {
@@ -84,7 +119,16 @@ func (r *reconciler) child(d *Declaration) error {
 	if r.hasChild(child) {
 		return nil
 	}
-	return r.createChild(child, "")
+	if child.kind == typeTeam {
+		return r.createChild(child, "team_manage")
+	}
+	// The server cannot yet say what the actor holds in it: that is what their role passes down.
+	for _, p := range r.model.Permissions {
+		if r.acting && p.Level == schema.Project {
+			r.checked[slot{child, p.Name}] = slices.ContainsFunc(r.orgRoles(r.actor.object), func(f fact) bool { return slices.Contains(r.roleOf(f).Project, p.Name) })
+		}
+	}
+	return r.createChild(child, "project_create")
 }
 
 func (r *reconciler) customRoles(declared []*Declaration) {
@@ -114,12 +158,16 @@ func (r *reconciler) customRoles(declared []*Declaration) {
 }
 
 func (r *reconciler) holding(d *Declaration) error {
-	f := holding(Team{d.Scope.Organization, d.Team}.Subject().object, relMember, d.Subject.object)
-	if d.Kind == KindGrant {
-		var err error
-		if f, err = r.grantFact(d.Scope.object(), d.Role, d.Subject.object); err != nil {
-			return err
+	f, err := r.declaredFact(d)
+	if err != nil {
+		return err
+	}
+	if t := r.get(f); d.KeepEnd && t.exists {
+		kept := *d
+		if d = &kept; r.wanted[f] == nil || !r.wanted[f].KeepEnd || r.isStored(f) || outlasts(t.until, d.Expires) {
+			d.Expires = t.until
 		}
+		delete(r.wanted, f)
 	}
 	if other := r.wanted[f]; other != nil && !other.Expires.Equal(d.Expires) {
 		return refuse(ErrInvalid, "the same grant has another expiry at %s", other.origin())
@@ -145,26 +193,13 @@ func (r *reconciler) holding(d *Declaration) error {
 			return err
 		}
 	}
-	return r.give(f, d.until())
+	if r.acting && r.hasAlready(f, d.until()) {
+		return nil
+	}
+	return cmp.Or(r.mayManage(f), r.give(f, d.until()))
 }
 
-func (r *reconciler) removeUnwanted() {
-	unwanted := r.all(func(f fact) bool {
-		if f.kind() == KindPermission && f.wellNamed() {
-			f = definitionFact(f.subject)
-		}
-		return r.inside(f.resource) && r.wanted[f] == nil && f.kind() != KindTuple
-	})
-	for _, f := range slices.Clone(unwanted) {
-		switch kind := f.kind(); {
-		case !f.wellNamed():
-		case kind == KindProject || kind == KindTeam:
-			unwanted = append(unwanted, r.naming(f.resource)...)
-		case kind == KindCustomRole:
-			unwanted = append(unwanted, r.naming(f.subject)...)
-		case f.resource == r.org && r.memberships[f.subject] == nil:
-			unwanted = append(unwanted, r.of(f.subject)...)
-		}
-	}
-	r.removeAll(unwanted)
+func (r *reconciler) isStored(f fact) bool {
+	was, changed := r.before[f]
+	return was.exists || !changed && r.facts[f].exists
 }

@@ -1,10 +1,14 @@
 package main
 
 import (
+	"bufio"
+	"context"
 	"fmt"
 	"io"
 	"os"
 	"strings"
+
+	"github.com/remit-authz/remit/internal/text/escape"
 )
 
 // withInput opens a file, or stdin for "-", so that it can be read twice. A pipe is copied to a
@@ -35,4 +39,23 @@ func (a *app) withInput(path string, use func(name string, r io.ReadSeeker) erro
 		return fmt.Errorf("read %s: %w", name, err)
 	}
 	return use(name, spool)
+}
+
+// agrees asks a question on stderr. No answer is a no.
+func (a *app) agrees(ctx context.Context, question string) bool {
+	_, _ = fmt.Fprint(a.stderr, escape.Line(question), " [y/N] ")
+	answer := make(chan string, 1)
+	go func() {
+		line, _ := bufio.NewReader(a.stdin).ReadString('\n')
+		answer <- strings.ToLower(strings.TrimSpace(line))
+	}()
+	select {
+	case <-ctx.Done():
+	case word := <-answer:
+		if word == "y" || word == "yes" {
+			return true
+		}
+	}
+	a.notef("")
+	return false
 }

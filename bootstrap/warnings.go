@@ -1,0 +1,135 @@
+package bootstrap
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/remit-authz/remit/internal/text/suggest"
+	"github.com/remit-authz/remit/roles"
+	"golang.org/x/text/unicode/norm"
+)
+
+// maxWarningsOfAKind keeps one mistake in a long list from hiding the others.
+const maxWarningsOfAKind = 20
+
+// warn takes its format for the warning's kind.
+func (in *input) warn(file string, line int, format string, args ...any) {
+	if in.warned[format]++; in.warned[format] <= maxWarningsOfAKind {
+		in.warnings = append(in.warnings, fmt.Sprintf("%s:%d: %s", file, line, fmt.Sprintf(format, args...)))
+	}
+}
+
+func (in *input) allWarnings() []string {
+	more := 0
+	for _, count := range in.warned {
+		more += max(0, count-maxWarningsOfAKind)
+	}
+	if more > 0 {
+		return append(in.warnings, fmt.Sprintf("and %d more like these", more))
+	}
+	return in.warnings
+}
+
+// warnOfLookalikes points out names in the files that a reader would take for each other. It
+// changes none, because apps ask by the exact name.
+func (in *input) warnOfLookalikes() {
+	first, seen := map[string]*roles.Declaration{}, map[roles.Subject]bool{}
+	for i := range in.declared {
+		d := &in.declared[i]
+		if d.Subject == (roles.Subject{}) || d.Subject.IsTeam() || seen[d.Subject] || !grants(d) {
+			continue
+		}
+		seen[d.Subject] = true
+		name := d.Subject.Name()
+		if !norm.NFC.IsNormalString(name) {
+			in.warn(d.File, d.Line, "%+q is in decomposed Unicode, and is another user than %+q, which looks the same", name, norm.NFC.String(name))
+		}
+		folded := strings.ToLower(name)
+		if other := first[folded]; other != nil {
+			in.warn(d.File, d.Line, "%q and %q (%s:%d) differ only by letter case, and are two users", name, other.Subject.Name(), other.File, other.Line)
+		} else {
+			first[folded] = d
+		}
+	}
+}
+
+func grants(d *roles.Declaration) bool { return !d.Removed && d.Kind != roles.KindOrganization }
+
+// A holdings is what one organization has before the plan.
+type holdings struct {
+	members map[roles.Subject]roles.Step
+	names   map[string]map[string]bool // by kind: user, project or team
+}
+
+func holdingsIn(plan *roles.Plan, organization string) holdings {
+	h := holdings{map[roles.Subject]roles.Step{}, map[string]map[string]bool{"user": {}, "project": {}, "team": {}}}
+	for _, step := range plan.Stored(organization) {
+		if step.Kind == roles.KindGrant && step.Scope.Project == "" {
+			h.members[step.Subject] = step
+		}
+		for kind, name := range namesIn(&step) {
+			h.names[kind][name] = true
+		}
+	}
+	return h
+}
+
+func namesIn(step *roles.Step) func(yield func(kind, name string) bool) {
+	return func(yield func(kind, name string) bool) {
+		_ = (step.Subject == roles.Subject{} || step.Subject.IsTeam() || yield("user", step.Subject.Name())) &&
+			(step.Scope.Project == "" || yield("project", step.Scope.Project)) &&
+			(step.Team == "" || yield("team", step.Team))
+	}
+}
+
+// compareWithStore warns of rows that would do something else than their author thinks.
+func (in *input) compareWithStore(plan *roles.Plan) {
+	declared := map[string][]*roles.Declaration{}
+	for i := range in.declared {
+		d := &in.declared[i]
+		declared[d.Scope.Organization] = append(declared[d.Scope.Organization], d)
+	}
+	stored := map[string]holdings{}
+	for _, organization := range slices.Sorted(maps.Keys(declared)) {
+		stored[organization] = holdingsIn(plan, organization)
+		in.warnOfSlips(declared[organization], stored[organization])
+	}
+	for _, d := range in.placeholders {
+		if !stored[d.Scope.Organization].names["project"][d.Scope.Project] {
+			in.file = d.File
+			in.fault(d.Line, "%q is not a project; leave the cell empty for a role in the organization, or write %s to create a project of that name", d.Scope.Project, d.Scope)
+		}
+	}
+	for _, d := range in.blankRoles {
+		if was, ok := stored[d.Scope.Organization].members[d.Subject]; ok && was.Role != defaultRole && (d.Expires.IsZero() || d.Expires.After(time.Now())) {
+			in.warn(d.File, d.Line, "the role is empty, which means %s, so this demotes %s from %s; write their role to keep it", defaultRole, d.Subject, was.Role)
+		}
+	}
+	for _, d := range in.inactive {
+		if was, ok := stored[d.Scope.Organization].members[d.Subject]; ok && !in.opts.Prune {
+			in.warn(d.File, d.Line, "%s is marked as inactive, but stays %s in %s; --prune or remit revoke removes them", d.Subject, was.Role, d.Scope)
+		}
+	}
+}
+
+// warnOfSlips points out new names that are one slip from those that the organization has.
+func (in *input) warnOfSlips(declared []*roles.Declaration, stored holdings) {
+	type named struct{ kind, name string }
+	seen, indexes := map[named]bool{}, map[string]*suggest.Slips{}
+	for _, d := range declared {
+		for kind, name := range namesIn(&d.Step) {
+			if len(stored.names[kind]) == 0 || stored.names[kind][name] || seen[named{kind, name}] || !grants(d) && !d.Removed {
+				continue
+			}
+			if seen[named{kind, name}] = true; indexes[kind] == nil {
+				indexes[kind] = suggest.NewSlips(slices.Sorted(maps.Keys(stored.names[kind])))
+			}
+			if other := indexes[kind].Near(name); other != "" {
+				in.warn(d.File, d.Line, "%s has no %s %q, but has %q, which differs only by letter case or one slip; they are two %[2]ss", d.Scope.Organization, kind, name, other)
+			}
+		}
+	}
+}
