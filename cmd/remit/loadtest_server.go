@@ -2,8 +2,6 @@ package main
 
 import (
 	"cmp"
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"os"
@@ -83,24 +81,4 @@ func (a *app) withGivenServer(c *cli.Context, use clientAction) error {
 	client, closeIdle := loadtest.HTTPClient(base, e.Token, config)
 	defer closeIdle()
 	return use(c, client)
-}
-
-// tlsConfig is nil for an endpoint without TLS.
-func (e *endpoint) tlsConfig() (*tls.Config, error) {
-	if e.Insecure && e.CAFile != "" {
-		return nil, errors.New("--insecure turns TLS off, so --certificate-path would not be used; give one")
-	} else if e.Insecure {
-		return nil, nil
-	}
-	config := &tls.Config{ServerName: e.Hostname, MinVersion: tls.VersionTLS12}
-	if e.CAFile != "" {
-		pem, err := os.ReadFile(e.CAFile)
-		if err != nil {
-			return nil, err
-		}
-		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("%s holds no PEM certificate", e.CAFile)
-		}
-	}
-	return config, nil
 }

@@ -59,7 +59,7 @@ func queryFlags(own ...cli.Flag) []cli.Flag {
 }
 
 func (a *app) asking(action func(*cli.Context, query) error) cli.ActionFunc {
-	return a.connected(reads, func(c *cli.Context, client *authzed.Client) (err error) {
+	return a.naming(reads, func(c *cli.Context, client *authzed.Client) (err error) {
 		q := query{client: client}
 		if q.consistency, err = consistencyOf(c); err != nil {
 			return err
@@ -120,6 +120,10 @@ func (a *app) check(c *cli.Context, q query) error {
 		Resource: asked.GetResource(), Permission: asked.GetRelation(), Subject: asked.GetSubject(),
 	})
 	if err != nil {
+		if debug := debugOf(err); debug != nil && c.Bool("json") {
+			return errors.Join(err, a.printMessage(&v1.CheckPermissionResponse{DebugTrace: debug}))
+		}
+		a.printDebug(c, debugOf(err))
 		return err
 	}
 	if c.Bool("json") {
@@ -168,7 +172,7 @@ func (a *app) checkBulk(c *cli.Context, q query) error {
 		}
 		if !c.Bool("json") {
 			a.printf("%s#%s@%s => %s", tuple.V1StringObjectRef(asked.GetResource()), asked.GetPermission(), tuple.V1StringSubjectRef(asked.GetSubject()), answer)
-			a.printDebug(c, pair.GetItem().GetDebugTrace())
+			a.printDebug(c, cmp.Or(pair.GetItem().GetDebugTrace(), debugOf(status.ErrorProto(pair.GetError()))))
 		}
 	}
 	if c.Bool("json") {

@@ -2,12 +2,17 @@ package main
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/authzed/spicedb/pkg/spiceerrors"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit/tuples"
 	"github.com/urfave/cli/v2"
+	"google.golang.org/genproto/googleapis/rpc/errdetails"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/encoding/prototext"
 )
 
 func (a *app) expandSpec() spec {
@@ -55,23 +60,40 @@ func expansionTree(node *v1.PermissionRelationshipTree) tree {
 	return tree{tuple.V1StringObjectRef(node.GetExpandedObject()) + "->" + node.GetExpandedRelation(), children}
 }
 
+// debugOf returns the trace that came with the error of a check, or nil.
+func debugOf(err error) *v1.DebugInformation {
+	for _, detail := range status.Convert(err).Details() {
+		info, _ := detail.(*errdetails.ErrorInfo)
+		text, debug := info.GetMetadata()[string(spiceerrors.DebugTraceErrorDetailsKey)], &v1.DebugInformation{}
+		if text != "" && prototext.Unmarshal([]byte(text), debug) == nil {
+			return debug
+		}
+	}
+	return nil
+}
+
 func (a *app) printDebug(c *cli.Context, debug *v1.DebugInformation) {
 	if c.Bool("explain") && debug.GetCheck() != nil {
-		a.printTree(traceTree(debug.GetCheck()), "", "")
+		a.printTree(traceTree(debug.GetCheck(), nil), "", "")
 	}
-	if c.Bool("schema") {
+	if c.Bool("schema") && debug != nil {
 		a.printBlock("\n" + debug.GetSchemaUsed())
 	}
 }
 
-func traceTree(trace *v1.CheckDebugTrace) tree {
+// traceTree stops at a question that is among those above it, which SpiceDB repeats up to its depth limit.
+func traceTree(trace *v1.CheckDebugTrace, above []string) tree {
 	mark := map[v1.CheckDebugTrace_Permissionship]string{
 		v1.CheckDebugTrace_PERMISSIONSHIP_UNSPECIFIED:            "∵",
 		v1.CheckDebugTrace_PERMISSIONSHIP_HAS_PERMISSION:         "✓",
 		v1.CheckDebugTrace_PERMISSIONSHIP_NO_PERMISSION:          "⨉",
 		v1.CheckDebugTrace_PERMISSIONSHIP_CONDITIONAL_PERMISSION: "?",
 	}[trace.GetResult()]
-	t := tree{label: fmt.Sprint(mark, " ", tuple.V1StringObjectRef(trace.GetResource()), " ", trace.GetPermission())}
+	question := tuple.V1StringObjectRef(trace.GetResource()) + " " + trace.GetPermission()
+	t := tree{label: mark + " " + question}
+	if mark != "✓" && slices.Contains(above, question) {
+		return tree{label: t.label + " (cycle)"}
+	}
 	if trace.GetWasCachedResult() {
 		t.label += " (cached)"
 	}
@@ -84,7 +106,7 @@ func traceTree(trace *v1.CheckDebugTrace) tree {
 			caveat.GetCaveatName(), caveat.GetExpression(), result, missingContext(caveat.GetPartialCaveatInfo()))})
 	}
 	for _, sub := range trace.GetSubProblems().GetTraces() {
-		t.children = append(t.children, traceTree(sub))
+		t.children = append(t.children, traceTree(sub, append(above, question)))
 	}
 	if trace.GetSubProblems() == nil && mark == "✓" {
 		t.children = append(t.children, tree{label: tuple.V1StringSubjectRef(trace.GetSubject())})

@@ -102,7 +102,10 @@ func (a *app) write(c *cli.Context, op v1.RelationshipUpdate_Operation, source t
 	if err != nil {
 		return err
 	}
-	return a.connected(writes, func(c *cli.Context, client *authzed.Client) error {
+	return a.naming(writes, func(c *cli.Context, client *authzed.Client) error {
+		if c.NArg() == 0 || c.Args().First() == "-" {
+			a.noteEncoded(c.Context, client, doubtfulIn(source))
+		}
 		progress := a.newMeter()
 		result, err := tuples.Write(c.Context, client, op, source, tuples.Options{BatchSize: int(count(c, "batch-size")), Progress: progress.bar("writing")})
 		if progress.clear(); err != nil {

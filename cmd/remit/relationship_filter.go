@@ -176,7 +176,7 @@ func (a *app) bulkDeleteSpec() spec {
 		flags: filterFlags(
 			countFlag("optional-limit", 1000, "delete nothing if more than this many match; 0 for no limit"),
 			boolFlag("force", "delete however many match, in batches")),
-		action: a.connected(writes, func(c *cli.Context, client *authzed.Client) error {
+		action: a.naming(writes, func(c *cli.Context, client *authzed.Client) error {
 			filter, err := filterOf(c)
 			if err != nil || filter == nil {
 				return cmp.Or(err, usageError(c, "the filter is empty"))
@@ -201,7 +201,7 @@ func (a *app) purgeSpec() spec {
 	return spec{
 		name: "purge", args: "TYPE:ID", usage: "delete an object wherever it is resource or subject",
 		example: "remit relationship purge user:carol", flags: targetFlags(),
-		action: a.connected(writes, func(c *cli.Context, client *authzed.Client) error {
+		action: a.naming(writes, func(c *cli.Context, client *authzed.Client) error {
 			object, err := tuples.ParseObject(c.Args().First())
 			if err != nil {
 				return err

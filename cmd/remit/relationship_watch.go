@@ -23,7 +23,7 @@ func (a *app) watchSpec() spec {
 			boolFlag("timestamp", "print when each change was received"),
 			countFlag("limit", 0, "stop after the transaction that makes this many changes; 0 for never"),
 		}, targetFlags()),
-		action: a.connected(follows, a.watch),
+		action: a.naming(follows, a.watch),
 	}
 }
 

@@ -115,7 +115,7 @@ func (a *app) chooseEndpoint(c *cli.Context) (*endpoint, error) {
 			return nil, err
 		}
 		if len(chosen) == 0 && saved.Current == "" {
-			if a.typed["token"] {
+			if a.typed["token"] && os.Getenv("ZED_ENDPOINT") == "" {
 				return nil, errors.New("--token goes with a server; give --endpoint HOST:PORT too")
 			}
 			return nil, nil
@@ -131,25 +131,36 @@ func (a *app) chooseEndpoint(c *cli.Context) (*endpoint, error) {
 	return e, nil
 }
 
+// tlsConfig is nil for an endpoint without TLS.
+func (e *endpoint) tlsConfig() (*tls.Config, error) {
+	if e.Insecure && e.CAFile != "" {
+		return nil, errors.New("--insecure turns TLS off, so --certificate-path would not be used; give one")
+	} else if e.Insecure {
+		return nil, nil
+	}
+	config := &tls.Config{ServerName: e.Hostname, MinVersion: tls.VersionTLS12}
+	if e.CAFile != "" {
+		pem, err := os.ReadFile(e.CAFile)
+		if err != nil {
+			return nil, err
+		}
+		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
+			return nil, fmt.Errorf("%s holds no PEM certificate", e.CAFile)
+		}
+	}
+	return config, nil
+}
+
 func (a *app) dial(e *endpoint) (*authzed.Client, error) {
 	if strings.HasPrefix(e.Address, "http://") || strings.HasPrefix(e.Address, "https://") {
 		return nil, errors.New("the endpoint is a URL; give the server's gRPC address as HOST:PORT")
 	}
-	if e.Insecure && e.CAFile != "" {
-		return nil, errors.New("--insecure turns TLS off, so --certificate-path would not be used; give one")
+	config, err := e.tlsConfig()
+	if err != nil {
+		return nil, err
 	}
 	transport := insecure.NewCredentials()
-	if !e.Insecure {
-		config := &tls.Config{ServerName: e.Hostname, MinVersion: tls.VersionTLS12}
-		if e.CAFile != "" {
-			pem, err := os.ReadFile(e.CAFile)
-			if err != nil {
-				return nil, err
-			}
-			if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
-				return nil, fmt.Errorf("%s holds no PEM certificate", e.CAFile)
-			}
-		}
+	if config != nil {
 		transport = credentials.NewTLS(config)
 	}
 	a.remote = "at " + e.Address
@@ -162,7 +173,7 @@ type intent int
 
 const (
 	reads    intent = iota // says that there is none
-	writes                 // creates one
+	writes                 // creates one, and says so
 	imagines               // works on an empty one in memory
 	follows                // reads for a long time, so lets other commands in through it
 )
@@ -173,6 +184,9 @@ type clientAction func(c *cli.Context, client *authzed.Client) error
 func (a *app) connected(need intent, action clientAction) cli.ActionFunc {
 	return func(c *cli.Context) (err error) {
 		e, err := a.chooseEndpoint(c)
+		if e == nil && err == nil && !a.typed["data-dir"] && c.String("data-dir") == "" {
+			e, err = a.zedEndpoint(c)
+		}
 		if err != nil {
 			return err
 		}
@@ -207,9 +221,11 @@ func (a *app) openLocal(c *cli.Context, need intent) (*authzed.Client, io.Closer
 		}
 		// How long to keep history is the server's setting, so a command must not discard any.
 		config := remit.Config{DataDir: dir, GCWindow: keepForever, AuditRetention: keepForever}
-		if _, err := os.Stat(filepath.Join(dir, server.StoreFile)); errors.Is(err, fs.ErrNotExist) && need == imagines {
+		_, err := os.Stat(filepath.Join(dir, server.StoreFile))
+		missing := errors.Is(err, fs.ErrNotExist)
+		if missing && need == imagines {
 			config = remit.Config{Datastore: server.Memory}
-		} else if errors.Is(err, fs.ErrNotExist) && need != writes {
+		} else if missing && need != writes {
 			return nil, nil, fmt.Errorf("there is no store in %s; make one with remit serve or remit bootstrap, or give --data-dir or --endpoint", dir)
 		}
 		engine, err := remit.Open(c.Context, config)
@@ -217,6 +233,9 @@ func (a *app) openLocal(c *cli.Context, need intent) (*authzed.Client, io.Closer
 			continue // Open has waited a moment for the lock
 		} else if err != nil {
 			return nil, nil, err
+		}
+		if missing && need == writes {
+			a.notef("Created a new store in %s.", dir)
 		}
 		if need == follows {
 			go a.letOthersIn(c.Context, engine)
