@@ -29,7 +29,7 @@ type Config struct {
 	DatastoreURI string
 	// GCWindow is how long old revisions stay readable. The default is one hour.
 	GCWindow time.Duration
-	// AuditRetention is how long the embedded store keeps its audit trail. The default is 400 days.
+	// AuditRetention is how long the embedded store and PostgreSQL keep the audit trail. The default is 400 days.
 	AuditRetention time.Duration
 	// Quantization is how long a SQL datastore reuses one revision for requests that ask for no
 	// particular consistency. The default is five seconds. With the fast path on PostgreSQL, no

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/remit-authz/remit/internal/engine/index"
+	"github.com/remit-authz/remit/internal/engine/postgres"
 )
 
 // A replica is the data at one snapshot. It never changes.
@@ -100,7 +101,7 @@ func (m *Mirror) move(ctx context.Context, l *link, from *replica, s step) (*rep
 		oldest, newest, target = []byte(s.back), oldest, []byte(s.back)
 		remove, add = add, remove
 	}
-	parsed, err := parseSnapshot(string(oldest))
+	parsed, err := postgres.ParseSnapshot(string(oldest))
 	if err != nil {
 		return nil, reading{}, err
 	}
@@ -112,7 +113,7 @@ func (m *Mirror) move(ctx context.Context, l *link, from *replica, s step) (*rep
 			switch {
 			case at.epoch != from.epoch:
 				return errNewEpoch
-			case at.horizon >= parsed.GetXmin():
+			case at.horizon >= parsed.Xmin():
 				return errCollected
 			}
 			return nil

@@ -7,6 +7,7 @@ import (
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/datastore/options"
 	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit/internal/engine/postgres"
 )
 
 // SpiceDB reads on at a revision whose rows have been collected, and finds some missing. That
@@ -42,12 +43,12 @@ func (m *Mirror) requireWhole(ctx context.Context, rev datastore.Revision) error
 			return nil
 		}
 	}
-	parsed, err := decodeRevision(rev)
+	parsed, err := postgres.SnapshotOf(rev)
 	if err != nil {
 		return err
 	}
 	v, err := m.since(ctx, now)
-	if err == nil && v.horizon >= parsed.GetXmin() {
+	if err == nil && v.horizon >= parsed.Xmin() {
 		return datastore.NewInvalidRevisionErr(rev, datastore.RevisionStale)
 	}
 	return err

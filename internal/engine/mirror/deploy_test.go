@@ -81,7 +81,7 @@ func TestAUserWhoOwnsNothingIsToldToMigrateAndThenWorks(t *testing.T) {
 }
 
 func TestABusyNodeKeepsToItsConnections(t *testing.T) {
-	const own = 4 // for the mirror, Watch and the audit trail
+	const own = 5 // for the mirror, Watch and the audit trail
 	for _, c := range []struct {
 		config remit.Config
 		most   int

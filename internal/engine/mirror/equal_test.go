@@ -15,6 +15,7 @@ import (
 	core "github.com/authzed/spicedb/pkg/proto/core/v1"
 	"github.com/remit-authz/remit/internal/engine/index"
 	"github.com/remit-authz/remit/internal/engine/mirror"
+	"github.com/remit-authz/remit/internal/engine/postgres"
 	"github.com/remit-authz/remit/internal/lab/pgtest"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -119,12 +120,12 @@ func TestRandomHistoriesLeaveEveryIndexEqualToAnExport(t *testing.T) {
 }
 
 func (db *database) hasTwoRowsOfATuple(rev datastore.Revision) (found bool) {
-	snapshot, err := mirror.SnapshotOf(rev)
+	snapshot, err := postgres.SnapshotOf(rev)
 	require.NoError(db.tb, err)
 	conn := db.connect()
 	require.NoError(db.tb, conn.QueryRow(db.tb.Context(), `SELECT EXISTS (SELECT FROM relation_tuple
 		WHERE pg_visible_in_snapshot(created_xid, $1::text::pg_snapshot) AND NOT pg_visible_in_snapshot(deleted_xid, $1::text::pg_snapshot)
-		GROUP BY object_id, userset_object_id HAVING count(*) > 1)`, snapshot).Scan(&found))
+		GROUP BY object_id, userset_object_id HAVING count(*) > 1)`, snapshot.String()).Scan(&found))
 	require.NoError(db.tb, conn.Close(db.tb.Context()))
 	return found
 }

@@ -9,5 +9,3 @@ var (
 	InsertStatement  = insertTuple
 	PlannerSettings  = byIndex.sql
 )
-
-var SnapshotOf = snapshotOf

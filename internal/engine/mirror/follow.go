@@ -4,7 +4,9 @@ import (
 	"context"
 	"time"
 
+	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/remit-authz/remit/internal/engine/index"
+	"github.com/remit-authz/remit/internal/engine/postgres"
 )
 
 const (
@@ -31,6 +33,7 @@ type follower struct {
 	failedMoves int // in a row
 
 	lastRead         time.Duration // belongs to run alone
+	epochBegan       time.Time     // zero until the epoch has changed
 	nextAnnouncement time.Duration
 	failing          bool
 	keeper
@@ -113,7 +116,10 @@ func (f *follower) sync(began time.Duration) (*view, error) {
 	if f.config.Lease > 0 && at.longest > f.config.Lease && at.longest != f.last.longest {
 		f.config.Logger.Warn("another node has a longer lease, and writes wait for it", "lease", f.config.Lease, "longest", at.longest)
 	}
-	f.moving, f.last = at.snapshot != f.last.snapshot, at
+	if f.last.epoch != "" && at.epoch != f.last.epoch {
+		f.epochBegan = at.now
+	}
+	f.moving, f.last = at.snapshot != f.last.snapshot || at.epoch != f.last.epoch, at
 	if f.config.Lease > 0 {
 		f.keep(began)
 	}
@@ -187,7 +193,7 @@ func (f *follower) viewOf(began time.Duration) (_ *view, err error) {
 	}
 	if before != nil && !f.moving && !f.failing {
 		v.revision = before.revision
-	} else if v.revision, err = f.revisionOf(f.last.snapshot); err != nil {
+	} else if v.revision, err = f.revision(); err != nil {
 		return nil, err
 	}
 	if before != nil && before.state != nil {
@@ -201,6 +207,19 @@ func (f *follower) viewOf(began time.Duration) (_ *view, err error) {
 		v.state = &index.State{Revision: v.revision, Schema: v.replica.schema, Tuples: v.replica.tuples, Ahead: f.ahead}
 	}
 	return v, nil
+}
+
+// revision has a new text after a failover, when one snapshot can name other data than it did, and
+// SpiceDB still caches definitions by that text.
+func (f *follower) revision() (datastore.Revision, error) {
+	snapshot, err := postgres.ParseSnapshot(f.last.snapshot)
+	if err != nil {
+		return nil, err
+	}
+	if !f.epochBegan.IsZero() {
+		snapshot = snapshot.Stamped(f.epochBegan)
+	}
+	return snapshot.Revision(f.config.Datastore)
 }
 
 func (f *follower) report(v *view, err error, began time.Duration) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/remit-authz/remit/internal/engine/index"
+	"github.com/remit-authz/remit/internal/engine/postgres"
 	"google.golang.org/grpc/status"
 )
 
@@ -61,7 +62,7 @@ func (m *Mirror) stateAt(ctx context.Context, v *view, rev datastore.Revision) (
 	if state := m.history.find(rev, v.replica.epoch, m.now()); state != nil {
 		return state, nil
 	}
-	snapshot, err := snapshotOf(rev)
+	snapshot, err := postgres.SnapshotOf(rev)
 	if err != nil || m.config.Datastore.CheckRevision(ctx, rev) != nil {
 		return nil, index.ErrNotHeld // SpiceDB has the words for it
 	}
@@ -78,7 +79,7 @@ func (m *Mirror) stateAt(ctx context.Context, v *view, rev datastore.Revision) (
 	if state := m.history.find(rev, v.replica.epoch, m.now()); state != nil {
 		return state, nil
 	}
-	old, _, err := m.move(m.life, l, v.replica, step{back: snapshot, most: maxSyncChanges, patience: rewindPatience})
+	old, _, err := m.move(m.life, l, v.replica, step{back: snapshot.String(), most: maxSyncChanges, patience: rewindPatience})
 	if err != nil {
 		return nil, index.ErrNotHeld
 	}

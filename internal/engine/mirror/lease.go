@@ -17,7 +17,7 @@ type view struct {
 	until time.Duration
 	// longest is the longest lease that any node had announced.
 	longest  time.Duration
-	horizon  uint64 // as in a reading
+	horizon  int64 // as in a reading
 	revision datastore.Revision
 	// replica and its state are nil while SpiceDB answers.
 	replica *replica

@@ -14,7 +14,7 @@ type reading struct {
 	// show. It is "" if nothing would show that.
 	epoch string
 	// horizon is the highest transaction that garbage collection has reached.
-	horizon uint64
+	horizon int64
 	// longest is the longest lease announced, and announcedUntil is when this node's ends.
 	longest        time.Duration
 	announcedUntil time.Time
@@ -57,7 +57,7 @@ func (m *Mirror) read(into *reading, check func() error) call {
 		*into = reading{longest: time.Duration(integer(columns[6])) * time.Microsecond}
 		into.readProbe(columns)
 		if columns[5] != nil {
-			into.epoch, into.horizon = string(columns[4]), uint64(integer(columns[5]))
+			into.epoch, into.horizon = string(columns[4]), integer(columns[5])
 		}
 		if columns[7] != nil {
 			into.announcedUntil = instant(columns[7])

@@ -93,7 +93,7 @@ func (s *Shortcut) try(ctx context.Context, fn datastore.TxUserFunc, config *opt
 		}
 		return datastore.NoRevision, errLongWay
 	}
-	text, err := w.stage(ctx, d, config.Metadata)
+	written, err := w.stage(ctx, d, config.Metadata)
 	if err != nil {
 		return datastore.NoRevision, errLongWay
 	}
@@ -104,7 +104,7 @@ func (s *Shortcut) try(ctx context.Context, fn datastore.TxUserFunc, config *opt
 		return datastore.NoRevision, fmt.Errorf("the write may or may not be committed: %w", err)
 	}
 	s.taken.Add(1)
-	return s.RevisionFromString(text)
+	return written.Revision(s)
 }
 
 // isConflict is true when PostgreSQL has rolled a transaction back for the sake of another.

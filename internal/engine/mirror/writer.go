@@ -10,6 +10,7 @@ import (
 
 	core "github.com/authzed/spicedb/pkg/proto/core/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit/internal/engine/postgres"
 	"google.golang.org/protobuf/types/known/structpb"
 )
 
@@ -66,17 +67,18 @@ func (w *writer) definition(ctx context.Context, name string) (definition, error
 	return def, nil
 }
 
-// stage does all of a draft but its commit, and returns the text of the revision that it will have.
+// stage does all of a draft but its commit, and returns the snapshot of its ZedToken.
 // After an error there is no transaction.
-func (w *writer) stage(ctx context.Context, d *draft, metadata *structpb.Struct) (revision string, err error) {
+func (w *writer) stage(ctx context.Context, d *draft, metadata *structpb.Struct) (written postgres.Snapshot, err error) {
 	encoded, err := json.Marshal(metadata.AsMap())
 	if err != nil {
-		return "", err
+		return written, err
 	}
 	calls := []call{
 		{sql: "BEGIN ISOLATION LEVEL SERIALIZABLE"},
-		{insertTransaction, [][]byte{encoded}, func(columns [][]byte) (err error) {
-			revision, err = revisionOfWrite(string(columns[1]), integer(columns[0]), instant(columns[2]))
+		{insertTransaction, [][]byte{encoded}, func(columns [][]byte) error {
+			began, err := postgres.ParseSnapshot(string(columns[1]))
+			written = began.Committed(integer(columns[0]), instant(columns[2]))
 			return err
 		}},
 		byIndex,
@@ -101,14 +103,14 @@ func (w *writer) stage(ctx context.Context, d *draft, metadata *structpb.Struct)
 		}))
 	}
 	if err := w.run(ctx, syncPatience, calls...); err != nil {
-		return "", err
+		return written, err
 	}
 	if current < len(d.used) {
 		clear(w.definitions)
 	} else if done {
-		return revision, nil
+		return written, nil
 	}
-	return "", errors.Join(errLongWay, w.run(ctx, syncPatience, rollback))
+	return written, errors.Join(errLongWay, w.run(ctx, syncPatience, rollback))
 }
 
 func callOf(update tuple.RelationshipUpdate, inserted func([][]byte) error) call {

@@ -5,23 +5,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/url"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
-	"strings"
 	"time"
 
 	dsconfig "github.com/authzed/spicedb/pkg/cmd/datastore"
 	"github.com/authzed/spicedb/pkg/datastore"
-	"github.com/authzed/spicedb/pkg/datastore/migration"
 	"github.com/authzed/spicedb/pkg/datastore/options"
 	"github.com/authzed/spicedb/pkg/datastore/queryshape"
-	"github.com/authzed/spicedb/pkg/migrate"
 	core "github.com/authzed/spicedb/pkg/proto/core/v1"
-	"github.com/remit-authz/remit/internal/engine/mirror"
-	"github.com/remit-authz/remit/internal/engine/postgres"
 	"github.com/remit-authz/remit/internal/engine/store"
 )
 
@@ -99,95 +92,6 @@ func limited(pool *dsconfig.ConnPoolConfig, size int) dsconfig.ConnPoolConfig {
 		pool.MaxOpenConns, pool.MinOpenConns, pool.MaxIdleTime = size, 1, time.Minute
 	}
 	return *pool
-}
-
-func migrationConfig(c *Config) *migration.Config {
-	return &migration.Config{DatastoreEngine: c.Datastore, DatastoreURI: c.DatastoreURI, Timeout: time.Hour, BatchSize: 1000}
-}
-
-var errUnmigrated = errors.New("is not prepared for this version of Remit")
-
-func requireMigrated(ctx context.Context, c *Config) error {
-	ctx, cancel := context.WithTimeout(ctx, connectTime)
-	defer cancel()
-	have, err := migration.Version(ctx, migrationConfig(c))
-	if err != nil {
-		return fmt.Errorf("cannot use the %s database; check --datastore-uri: %w", c.Datastore, err)
-	}
-	want, err := migration.HeadRevision(c.Datastore)
-	if err == nil && have != want {
-		err = fmt.Errorf("the database %w; run: remit datastore migrate --datastore %s --datastore-uri URI", errUnmigrated, c.Datastore)
-	}
-	return err
-}
-
-// Migrate creates or updates the tables of a SQL datastore. It is safe to run again, and on
-// several machines at once.
-func Migrate(ctx context.Context, c Config) error {
-	if !c.sql() {
-		return errors.New("only --datastore postgres and cockroachdb have migrations; the embedded store needs none")
-	}
-	if err := c.complete(); err != nil {
-		return err
-	}
-	ctx = spiceLogger(c.Logger, c.DatastoreURI).WithContext(ctx)
-	err := migrateSpiceDB(ctx, &c)
-	if err == nil && c.Datastore == Postgres {
-		if err = mirror.Prepare(ctx, c.DatastoreURI); err == nil {
-			err = postgres.Migrate(ctx, c.DatastoreURI)
-		}
-	}
-	return scrub(err, c.DatastoreURI)
-}
-
-func migrateSpiceDB(ctx context.Context, c *Config) error {
-	err := requireMigrated(ctx, c)
-	if !errors.Is(err, errUnmigrated) {
-		return err
-	}
-	// Each step is guarded by the version before it, so the loser of a race fails, and goes on
-	// from where the winner is.
-	for attempt := range 8 {
-		if err = migration.Run(ctx, migrationConfig(c), migrate.Head); err == nil || ctx.Err() != nil {
-			break
-		}
-		time.Sleep(time.Duration(attempt+1) * 100 * time.Millisecond)
-	}
-	return err
-}
-
-var passwordForms = regexp.MustCompile(`://[^:/@]*:(.+)@|password\s*=\s*(?:'((?:[^'\\]|\\.)+)'|([^\s&]+))`)
-
-// withoutPassword removes the URI's password from text. It does not rely on the URI's being
-// well formed, since a malformed one is what errors tend to quote.
-func withoutPassword(text, uri string) string {
-	for _, match := range passwordForms.FindAllStringSubmatch(uri, -1) {
-		password := cmp.Or(match[1:]...)
-		text = strings.ReplaceAll(text, password, "xxxxx")
-		if decoded, err := url.PathUnescape(password); err == nil {
-			text = strings.ReplaceAll(text, decoded, "xxxxx")
-		}
-	}
-	return text
-}
-
-// malformed is true for a URI in which the driver could take a piece of the password for the host
-// or the database. It would then quote that piece in its errors, and send it to the name server.
-func malformed(uri string) bool {
-	_, rest, isURL := strings.Cut(uri, "://")
-	rest, _, _ = strings.Cut(rest, "?")
-	_, err := url.Parse(uri)
-	return isURL && (err != nil || strings.Contains(rest[strings.IndexAny(rest, "/@")+1:], "@"))
-}
-
-func scrub(err error, uri string) error {
-	if err == nil || uri == "" {
-		return err
-	}
-	if text := withoutPassword(err.Error(), uri); text != err.Error() {
-		return errors.New(text)
-	}
-	return err
 }
 
 // usedMarker is a relationship counter that a SQL datastore gets once it has been seen to hold

@@ -85,7 +85,9 @@ func (g *gateway) check(ctx context.Context, caller *key, req *v1.CheckPermissio
 }
 
 // lastEncoded spares encoding a response that equals the one before, as most do between two writes.
-type lastEncoded struct{ atomic.Pointer[encodedResponse] }
+type lastEncoded struct {
+	atomic.Pointer[encodedResponse]
+}
 
 type encodedResponse struct {
 	resp *v1.CheckPermissionResponse
