@@ -115,6 +115,9 @@ func Stream[Req, Resp any](
 func Export(ctx context.Context, client v1.PermissionsServiceClient, at *v1.Consistency, filter *v1.RelationshipFilter) iter.Seq2[*v1.Relationship, error] {
 	return func(yield func(*v1.Relationship, error) bool) {
 		req := &v1.ExportBulkRelationshipsRequest{Consistency: at, OptionalRelationshipFilter: filter}
+		if filter != nil {
+			req.OptionalLimit = MaxUpdates // the size of a batch; SpiceDB allocates its default of 10,000 up front
+		}
 		for batch, err := range Stream(ctx, client.ExportBulkRelationships, req) {
 			if err != nil {
 				yield(nil, err)
