@@ -54,7 +54,7 @@ func (s *Server) trail(ctx context.Context, q trail.Query) (iter.Seq2[trail.Tran
 	if pg := datastore.UnwrapAs[*postgres.Datastore](s.datastore); pg != nil {
 		return pg.Trail(ctx, q), wire.AuditRetained
 	}
-	return s.narrow(ctx, q, s.replay(ctx)), wire.AuditReplayed
+	return s.replay(ctx, q), wire.AuditReplayed
 }
 
 // audit answers a Watch that has the wire.Audit header. It sends the transactions that match the

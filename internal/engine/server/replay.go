@@ -7,12 +7,9 @@ import (
 	"iter"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/authzed/spicedb/pkg/datastore"
-	"github.com/authzed/spicedb/pkg/datastore/options"
-	"github.com/authzed/spicedb/pkg/datastore/queryshape"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit/internal/engine/trail"
 	"github.com/remit-authz/remit/internal/wire"
@@ -22,188 +19,89 @@ import (
 const maxReplayed = 200_000
 
 // replay is the audit trail of a datastore that keeps none: what its Watch still has.
-func (s *Server) replay(ctx context.Context) iter.Seq2[trail.Transaction, error] {
+func (s *Server) replay(ctx context.Context, q trail.Query) iter.Seq2[trail.Transaction, error] {
 	return func(yield func(trail.Transaction, error) bool) {
-		var past []trail.Transaction
-		size := 0
-		err := s.watchWindow(ctx, func(changes datastore.RevisionChanges) {
-			fields := metadataOf(changes).GetFields()
-			// A write that did not come through Remit has no stamp, and so the zero time.
-			at, _ := time.Parse(time.RFC3339Nano, fields[wire.TimeField].GetStringValue())
-			past = append(past, trail.Transaction{RevisionChanges: changes, Caller: fields[wire.TokenField].GetStringValue(), Time: at})
-			for size += 1 + len(changes.RelationshipChanges); size > maxReplayed && len(past) > 1; past = past[1:] {
-				size -= 1 + len(past[0].RelationshipChanges)
-			}
-		})
-		if err != nil {
-			yield(trail.Transaction{}, err)
-			return
-		}
-		for _, t := range slices.Backward(past) {
-			if !yield(t, nil) {
-				return
-			}
-		}
-	}
-}
-
-// narrow answers a query from all transactions, newest first.
-func (s *Server) narrow(ctx context.Context, q trail.Query, all iter.Seq2[trail.Transaction, error]) iter.Seq2[trail.Transaction, error] {
-	run := func(yield func(trail.Transaction, error) bool) error {
-		var from datastore.Revision
-		fromPart := 0
-		if q.From != "" {
-			part, text, _ := strings.Cut(q.From, "-")
-			var err error
-			fromPart, _ = strconv.Atoi(part)
-			if from, err = s.datastore.RevisionFromString(text); err != nil {
-				return trail.ErrPosition
-			}
-		}
-		owners, err := s.rewindOwners(ctx)
-		if err != nil {
-			return err
-		}
-		var last datastore.Revision
-		part := 0
-		for t, err := range all {
-			if err != nil {
-				return err
-			}
-			if part++; last == nil || !last.Equal(t.Revision) {
-				last, part = t.Revision, 0
-			}
-			if t.RelationshipChanges, err = owners.within(t.RelationshipChanges, q.Scope); err != nil {
-				return err
-			}
-			if !q.Covers(t.Time) || from != nil && (t.Revision.GreaterThan(from) || t.Revision.Equal(from) && part < fromPart) {
-				continue
-			}
-			slices.SortFunc(t.RelationshipChanges, func(a, b tuple.RelationshipUpdate) int {
-				return cmp.Compare(tuple.StringWithoutCaveatOrExpiration(a.Relationship), tuple.StringWithoutCaveatOrExpiration(b.Relationship))
-			})
-			if t.Position = strconv.Itoa(part) + "-" + t.Revision.String(); !yield(t, nil) {
-				break
-			}
-		}
-		return nil
-	}
-	return func(yield func(trail.Transaction, error) bool) {
-		if err := run(yield); err != nil {
+		if err := s.replayTo(ctx, q, func(t trail.Transaction) bool { return yield(t, nil) }); err != nil {
 			yield(trail.Transaction{}, err)
 		}
 	}
 }
 
-// pastOwners follows the projects of resources from the head into the past.
-type pastOwners struct {
-	trail.Attribution
-	read     func(resourceType, resourceID string) ([]string, error)
-	projects map[[2]string][]string
-}
-
-func (s *Server) rewindOwners(ctx context.Context) (*pastOwners, error) {
+func (s *Server) replayTo(ctx context.Context, q trail.Query, visit func(trail.Transaction) bool) error {
 	head, err := s.datastore.HeadRevision(ctx)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	reader := s.datastore.SnapshotReader(head.Revision)
-	definitions, err := reader.LegacyListAllNamespaces(ctx)
-	o := &pastOwners{projects: map[[2]string][]string{}}
-	o.Attribution = trail.Attribute(datastore.DefinitionsOf(definitions), o.projectsOf)
-	o.read = func(resourceType, resourceID string) (projects []string, err error) {
-		found, err := reader.QueryRelationships(ctx, datastore.RelationshipsFilter{
-			OptionalResourceType: resourceType, OptionalResourceIds: []string{resourceID}, OptionalResourceRelation: trail.Project,
-			OptionalSubjectsSelectors: []datastore.SubjectsSelector{{OptionalSubjectType: trail.Project}},
-		}, options.WithQueryShape(queryshape.Varying))
-		if err != nil {
-			return nil, err
-		}
-		rels, err := datastore.IteratorToSlice(found)
-		for _, rel := range rels {
-			projects = append(projects, rel.Subject.ObjectID)
-		}
-		return projects, err
-	}
-	return o, err
-}
-
-func (o *pastOwners) projectsOf(resourceType, resourceID string) (_ []string, err error) {
-	key := [2]string{resourceType, resourceID}
-	if _, known := o.projects[key]; !known {
-		o.projects[key], err = o.read(resourceType, resourceID)
-	}
-	return o.projects[key], err
-}
-
-// within returns a transaction's changes in a scope, and steps back to before it.
-func (o *pastOwners) within(changes []tuple.RelationshipUpdate, scope string) (kept []tuple.RelationshipUpdate, err error) {
-	if scope == "" {
-		return slices.Clone(changes), nil
-	}
-	if err := o.undo(changes, true); err != nil {
-		return nil, err
-	}
-	for _, change := range changes {
-		owners, err := o.Owners(change.Relationship.RelationshipReference)
-		if err != nil {
-			return nil, err
-		}
-		if trail.Within(owners, scope) {
-			kept = append(kept, change)
+	from := head.Revision
+	if q.From != "" {
+		if from, err = s.datastore.RevisionFromString(q.From); err != nil {
+			return trail.ErrPosition
 		}
 	}
-	return kept, o.undo(changes, false)
-}
-
-// undo takes back either the deletions of ties to projects, or their creations.
-func (o *pastOwners) undo(changes []tuple.RelationshipUpdate, deletions bool) error {
-	for _, change := range changes {
-		resource, project := change.Relationship.Resource, change.Relationship.Subject
-		if resource.Relation != trail.Project || project.ObjectType != trail.Project || deletions != (change.Operation == tuple.UpdateOperationDelete) {
-			continue
-		}
-		projects, err := o.projectsOf(resource.ObjectType, resource.ObjectID)
-		if err != nil {
+	past, err := s.watchWindow(ctx, head.Revision)
+	if err != nil {
+		return err
+	}
+	owners, err := rewindOwners(ctx, s.datastore.SnapshotReader(head.Revision))
+	if err != nil {
+		return err
+	}
+	for _, changes := range slices.Backward(past) {
+		fields := metadataOf(changes).GetFields()
+		t := trail.Transaction{RevisionChanges: changes, Caller: fields[wire.TokenField].GetStringValue(), Position: changes.Revision.String()}
+		// A write that did not come through Remit has no stamp, and so the zero time.
+		t.Time, _ = time.Parse(time.RFC3339Nano, fields[wire.TimeField].GetStringValue())
+		if t.RelationshipChanges, err = owners.within(t.RelationshipChanges, q.Scope); err != nil {
 			return err
 		}
-		if projects = slices.DeleteFunc(projects, func(id string) bool { return id == project.ObjectID }); deletions {
-			projects = append(projects, project.ObjectID)
+		if !q.Covers(t.Time) || t.Revision.GreaterThan(from) {
+			continue
 		}
-		o.projects[[2]string{resource.ObjectType, resource.ObjectID}] = projects
+		slices.SortFunc(t.RelationshipChanges, compareChanges) // a cursor counts on one order
+		if !visit(t) {
+			break
+		}
 	}
 	return nil
 }
 
-// watchWindow visits the revisions from the start of the GC window to now.
-func (s *Server) watchWindow(ctx context.Context, visit func(datastore.RevisionChanges)) error {
+func compareChanges(a, b tuple.RelationshipUpdate) int {
+	compare := func(x, y tuple.ObjectAndRelation) int {
+		return cmp.Or(cmp.Compare(x.ObjectType, y.ObjectType), cmp.Compare(x.ObjectID, y.ObjectID), cmp.Compare(x.Relation, y.Relation))
+	}
+	return cmp.Or(compare(a.Relationship.Resource, b.Relationship.Resource), compare(a.Relationship.Subject, b.Relationship.Subject))
+}
+
+// watchWindow returns the revisions from the start of the GC window to the head.
+func (s *Server) watchWindow(ctx context.Context, head datastore.Revision) (past []datastore.RevisionChanges, err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	start := s.firstRevision
 	if start == nil { // CockroachDB, whose revisions are times
-		var err error
 		if start, err = s.datastore.RevisionFromString(strconv.FormatInt(time.Now().Add(-s.config.GCWindow).UnixNano(), 10) + ".0000000000"); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	head, err := s.datastore.HeadRevision(ctx)
-	if err != nil || !head.Revision.GreaterThan(start) {
-		return err
+	if !head.GreaterThan(start) {
+		return nil, nil
 	}
 	updates, errs := s.datastore.Watch(ctx, start, datastore.WatchOptions{
 		Content:                 datastore.WatchRelationships | datastore.WatchSchema | datastore.WatchCheckpoints,
 		WatchBufferWriteTimeout: time.Minute,
 	})
-	var last datastore.Revision
+	size := 0
 	for changes := range updates {
-		if changes.IsCheckpoint && !changes.Revision.LessThan(head.Revision) {
-			return nil
-		}
+		switch {
+		case changes.Revision.GreaterThan(head), changes.IsCheckpoint && changes.Revision.Equal(head):
+			return past, nil
 		// The memory datastore sends a revision twice if it changed both schema and relationships.
-		if !changes.IsCheckpoint && (last == nil || !last.Equal(changes.Revision)) {
-			visit(changes)
-			last = changes.Revision
+		case changes.IsCheckpoint, len(past) > 0 && past[len(past)-1].Revision.Equal(changes.Revision):
+			continue
+		}
+		past = append(past, changes)
+		for size += 1 + len(changes.RelationshipChanges); size > maxReplayed && len(past) > 1; past = past[1:] {
+			size -= 1 + len(past[0].RelationshipChanges)
 		}
 	}
-	return fmt.Errorf("replay the change stream: %w", <-errs)
+	return nil, fmt.Errorf("replay the change stream: %w", <-errs)
 }
