@@ -54,48 +54,46 @@ func (m *Mirror) requireWhole(ctx context.Context, rev datastore.Revision) error
 	return err
 }
 
-type wholeReader struct {
+// A reader takes in all the rows of a query before it gives out the first.
+//
+// SpiceDB's own would keep the connection meanwhile. A lookup makes further queries for the rows
+// as they come, so a few lookups at once would take every connection, and wait for each other for
+// good. And a client that stopped reading its stream would keep one from everyone else.
+type reader struct {
 	datastore.Reader
 	mirror   *Mirror
 	revision datastore.Revision
 }
 
-func (r wholeReader) QueryRelationships(ctx context.Context, filter datastore.RelationshipsFilter, opts ...options.QueryOptionsOption) (datastore.RelationshipIterator, error) {
+func (r reader) QueryRelationships(ctx context.Context, filter datastore.RelationshipsFilter, opts ...options.QueryOptionsOption) (datastore.RelationshipIterator, error) {
 	rows, err := r.Reader.QueryRelationships(ctx, filter, opts...)
 	if err != nil {
 		return nil, err
 	}
-	return r.checked(ctx, rows), nil
+	return r.gather(ctx, rows)
 }
 
-func (r wholeReader) ReverseQueryRelationships(ctx context.Context, filter datastore.SubjectsFilter, opts ...options.ReverseQueryOptionsOption) (datastore.RelationshipIterator, error) {
+func (r reader) ReverseQueryRelationships(ctx context.Context, filter datastore.SubjectsFilter, opts ...options.ReverseQueryOptionsOption) (datastore.RelationshipIterator, error) {
 	rows, err := r.Reader.ReverseQueryRelationships(ctx, filter, opts...)
 	if err != nil {
 		return nil, err
 	}
-	return r.checked(ctx, rows), nil
+	return r.gather(ctx, rows)
 }
 
-// checked asks once the query has begun, after which no collection can change its rows.
-func (r wholeReader) checked(ctx context.Context, rows datastore.RelationshipIterator) datastore.RelationshipIterator {
+func (r reader) gather(ctx context.Context, rows datastore.RelationshipIterator) (datastore.RelationshipIterator, error) {
+	all, err := datastore.IteratorToSlice(rows)
+	if err == nil && r.mirror.config.Lease > 0 {
+		err = r.mirror.requireWhole(ctx, r.revision)
+	}
+	if err != nil {
+		return nil, err
+	}
 	return func(yield func(tuple.Relationship, error) bool) {
-		asked := false
-		for rel, err := range rows {
-			if !asked && err == nil {
-				asked, err = true, r.mirror.requireWhole(ctx, r.revision)
-			}
-			if err != nil {
-				yield(tuple.Relationship{}, err)
-				return
-			}
+		for _, rel := range all {
 			if !yield(rel, nil) {
 				return
 			}
 		}
-		if !asked {
-			if err := r.mirror.requireWhole(ctx, r.revision); err != nil {
-				yield(tuple.Relationship{}, err)
-			}
-		}
-	}
+	}, nil
 }

@@ -36,6 +36,10 @@ func (d patient) ReadWriteTx(ctx context.Context, fn datastore.TxUserFunc, opts 
 	return rev, nil
 }
 
+func (d patient) SnapshotReader(rev datastore.Revision) datastore.Reader {
+	return reader{d.Datastore.SnapshotReader(bare(rev)), d.mirror, bare(rev)}
+}
+
 type synced struct{ patient }
 
 func (d synced) HeadRevision(ctx context.Context) (datastore.RevisionWithSchemaHash, error) {
@@ -66,10 +70,6 @@ func bare(rev datastore.Revision) datastore.Revision {
 		return n.Revision
 	}
 	return rev
-}
-
-func (d synced) SnapshotReader(rev datastore.Revision) datastore.Reader {
-	return wholeReader{d.Datastore.SnapshotReader(bare(rev)), d.mirror, bare(rev)}
 }
 
 func (d synced) CheckRevision(ctx context.Context, rev datastore.Revision) error {

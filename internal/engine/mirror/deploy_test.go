@@ -9,9 +9,11 @@ import (
 	"testing"
 	"time"
 
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/remit-authz/remit"
 	"github.com/remit-authz/remit/internal/lab/enginetest"
 	"github.com/remit-authz/remit/internal/lab/pgtest"
+	"github.com/remit-authz/remit/internal/wire"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -108,6 +110,36 @@ func TestABusyNodeKeepsToItsConnections(t *testing.T) {
 		require.LessOrEqual(t, open, c.most)
 		require.Greater(t, open, 3)
 	}
+}
+
+func TestNestedLookupsDoNotWaitForEachOthersConnections(t *testing.T) {
+	client := newDatabase(t).engine(remit.Config{DisableFastPath: true, ReadConnections: 2}).Client()
+	enginetest.WriteSchema(t, client, `definition user {}
+		definition team {
+			relation member: user | team#member
+		}`)
+	const teams = 150 // more than SpiceDB takes from a query before it follows them
+	var lines []string
+	for i := range teams {
+		lines = append(lines, fmt.Sprintf("team:a%d#member@user:ada", i), fmt.Sprintf("team:b%d#member@team:a%d#member", i, i))
+	}
+	enginetest.Write(t, client, lines...)
+	ctx, cancel := context.WithTimeout(t.Context(), eventually)
+	defer cancel()
+	var lookups sync.WaitGroup
+	for range 6 {
+		lookups.Go(func() {
+			found := 0
+			for _, err := range wire.Stream(ctx, client.LookupResources, &v1.LookupResourcesRequest{
+				Consistency: wire.FullyConsistent(), ResourceObjectType: "team", Permission: "member", Subject: enginetest.Question(t, question).GetSubject(),
+			}) {
+				assert.NoError(t, err)
+				found++
+			}
+			assert.Equal(t, 2*teams, found)
+		})
+	}
+	lookups.Wait()
 }
 
 func TestSettingsOutOfRangeAreRefused(t *testing.T) {
