@@ -31,6 +31,10 @@ type Grant struct {
 	Team string `json:"team,omitempty"`
 	// Expires is the first expiry on the way, or zero.
 	Expires time.Time `json:"expires,omitzero"`
+	// Temporary marks an organization role that is laid over the user's standing one.
+	Temporary bool `json:"temporary,omitempty"`
+	// Guest marks the grants of a guest. Their place in the organization has the Role GuestRole.
+	Guest bool `json:"guest,omitempty"`
 }
 
 // A Holding says whether a subject has one permission, and why.
@@ -51,8 +55,11 @@ type route struct {
 	until time.Time
 }
 
-func (r route) describe(subject, place object) Grant {
-	g := Grant{Subject: Subject{subject}, Scope: place.scope(), Role: r.grant.role(), Via: r.via, Expires: r.until}
+func (v *view) describe(r route, subject, place object) Grant {
+	g := Grant{
+		Subject: Subject{subject}, Scope: place.scope(), Role: r.grant.role(), Via: r.via, Expires: r.until,
+		Temporary: v.isTemporary(r.grant), Guest: subject.kind == typeUser && v.isGuest(subject),
+	}
 	if r.via == ThroughTeam {
 		g.Team = r.grant.subject.last()
 	}
@@ -62,7 +69,7 @@ func (r route) describe(subject, place object) Grant {
 // routes returns every way in which a user or a team holds a role in an organization or a project.
 func (v *view) routes(place, subject object) []route {
 	var found []route
-	if place != v.org && v.hasChild(place) {
+	if place == anyProject || place != v.org && v.hasChild(place) {
 		for _, f := range v.orgRoles(subject) {
 			found = append(found, route{f, Inherited, v.facts[f].until})
 		}
@@ -95,29 +102,48 @@ func (v *view) held(place, subject object) map[string]time.Time {
 
 // Access lists who holds which role, sorted by subject. A team's grant is listed for the team
 // and again for each member. For a project, the list has the inherited organization roles too.
-// For an organization, it has the grants in all of its projects, but not what each inherits.
+// A guest is not shown those. For an organization, it has its guests, and the grants in all of its
+// projects, but not what each inherits.
 func (m *Manager) Access(ctx context.Context, scope Scope) ([]Grant, error) {
+	return m.access(ctx, scope, Inherited)
+}
+
+// ProjectGrants is Access for a project without the inherited roles, so its cost is not the organization's.
+func (m *Manager) ProjectGrants(ctx context.Context, project Scope) ([]Grant, error) {
+	if err := project.requireProject(); err != nil {
+		return nil, err
+	}
+	return m.access(ctx, project, ThroughTeam)
+}
+
+func (m *Manager) access(ctx context.Context, scope Scope, farthest Via) ([]Grant, error) {
 	grants := []Grant{}
 	err := m.read(ctx, scope, "member_read", func(v *view) error {
 		place := scope.object()
+		hidden := farthest != Inherited || v.actorIsGuest()
 		if place == v.org {
 			v.loadWhole()
 		} else {
-			v.export(v.scopes()[0])
+			if !hidden {
+				v.loadRoster()
+			}
 			v.export(&v1.RelationshipFilter{ResourceType: typeProject, OptionalResourceId: place.id})
 			v.export(&v1.RelationshipFilter{ResourceType: typeCustomRole, OptionalResourceIdPrefix: place.id + "/"})
 		}
 		for _, f := range v.all(func(f fact) bool {
-			return f.kind() == KindGrant && (place == v.org || f.resource == v.org || f.place() == place)
+			if place == v.org {
+				return f.kind() == KindGrant || f.kind() == KindGuest
+			}
+			return f.kind() == KindGrant && (f.resource == v.org && !hidden || f.place() == place)
 		}) {
 			if f.resource == v.org && place != v.org {
-				grants = append(grants, route{f, Inherited, v.facts[f].until}.describe(f.subject, place))
+				grants = append(grants, v.describe(route{f, Inherited, v.facts[f].until}, f.subject, place))
 				continue
 			}
-			grants = append(grants, route{f, Direct, v.facts[f].until}.describe(f.subject, f.place()))
+			grants = append(grants, v.describe(route{f, Direct, v.facts[f].until}, f.subject, f.place()))
 			if f.subject.kind == typeTeam {
 				for _, member := range v.on(f.subject, relMember) {
-					grants = append(grants, route{f, ThroughTeam, earlier(v.facts[f].until, v.facts[member].until)}.describe(member.subject, f.place()))
+					grants = append(grants, v.describe(route{f, ThroughTeam, earlier(v.facts[f].until, v.facts[member].until)}, member.subject, f.place()))
 				}
 			}
 		}
@@ -144,36 +170,27 @@ func (m *Manager) Explain(ctx context.Context, scope Scope, subject Subject, per
 	var holdings []Holding
 	err := m.read(ctx, scope, "member_read", func(v *view) error {
 		place := scope.object()
+		if err := v.mayAskAbout(subject); err != nil {
+			return err
+		}
 		level := schema.Level(place.kind)
-		var names []string
+		names := permissionsAt(v.model, level)
 		if permission != "" {
 			p, err := findPermission(v.model, level, permission)
 			if err != nil {
 				return err
 			}
 			names = []string{p.Name}
-		} else {
-			if err := v.findSubject(subject); err != nil {
-				return err
-			}
-			for _, p := range v.model.Permissions {
-				if p.Level == level {
-					names = append(names, p.Name)
-				}
-			}
+		} else if err := v.findSubject(subject); err != nil {
+			return err
 		}
-		roles := slices.Clone(v.model.Roles)
-		if level == schema.Project {
-			for _, custom := range v.customRoles(place) {
-				roles = append(roles, v.model.CustomRole(custom.last(), v.granted(custom)))
-			}
-		}
+		roles := v.rolesFor(place)
 		allowed, routes := v.allowed(place, subject.object, names), v.routes(place, subject.object)
 		for _, name := range names {
 			h := Holding{name, allowed[name], []Grant{}, []string{}}
 			for _, r := range routes {
 				if h.Allowed && slices.Contains(v.roleOf(r.grant).At(level), name) {
-					h.Grants = append(h.Grants, r.describe(subject.object, place))
+					h.Grants = append(h.Grants, v.describe(r, subject.object, place))
 				}
 			}
 			for _, role := range roles {
@@ -189,4 +206,15 @@ func (m *Manager) Explain(ctx context.Context, scope Scope, subject Subject, per
 		return nil, err
 	}
 	return holdings, nil
+}
+
+// rolesFor returns the built-in roles, and a project's custom ones.
+func (v *view) rolesFor(place object) []schema.Role {
+	roles := slices.Clone(v.model.Roles)
+	if place.kind == typeProject {
+		for _, custom := range v.customRoles(place) {
+			roles = append(roles, v.model.CustomRole(custom.last(), v.granted(custom)))
+		}
+	}
+	return roles
 }

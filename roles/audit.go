@@ -1,34 +1,21 @@
 package roles
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
-	"maps"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	impl "github.com/authzed/spicedb/pkg/proto/impl/v1"
-	"github.com/authzed/spicedb/pkg/zedtoken"
 	"github.com/remit-authz/remit/internal/wire"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 )
-
-// An Event is one transaction of the audit trail, or one part of a very large one.
-type Event struct {
-	// Time is zero for a write that did not come through Remit.
-	Time time.Time `json:"time,omitzero"`
-	// Token is the name of the token that made the write. The server records it.
-	Token string `json:"token"`
-	// Actor is the user for whom that token's holder said it acted.
-	Actor         string `json:"actor,omitempty"`
-	Revision      string `json:"revision"`
-	SchemaChanged bool   `json:"schema_changed"`
-	Steps         []Step `json:"steps"`
-}
 
 // An AuditQuery selects events. Each zero field selects all.
 type AuditQuery struct {
@@ -36,14 +23,97 @@ type AuditQuery struct {
 	Scope        Scope
 	Subject      Subject
 	Since, Until time.Time
+	// After is the Next of a page of the same query.
+	After string
 }
+
+// An AuditPage is newest first.
+type AuditPage struct {
+	Events []Event `json:"events"`
+	// Next is the After of the next page, and empty on the last.
+	Next string `json:"next,omitempty"`
+	// Retained is as Audit returns it.
+	Retained bool `json:"retained"`
+}
+
+// A page ends with the event that takes it beyond either of these.
+const (
+	maxPageSteps = 1000
+	maxPageText  = 256 << 10
+)
+
+// AuditPage returns up to limit events, and fewer when they are large.
+func (m *Manager) AuditPage(ctx context.Context, q AuditQuery, limit int) (AuditPage, error) {
+	page, steps, text := AuditPage{Events: []Event{}}, 0, 0
+	retained, err := m.Audit(ctx, q, func(e Event) bool {
+		if count := len(page.Events); count >= max(limit, 1) || steps >= maxPageSteps || text >= maxPageText {
+			page.Next = page.Events[count-1].cursor
+			return false
+		}
+		page.Events, steps = append(page.Events, e), steps+len(e.Steps)
+		for _, step := range e.Steps {
+			text += len(step.String())
+		}
+		return true
+	})
+	if err != nil {
+		return AuditPage{}, err
+	}
+	page.Retained = retained
+	return page, nil
+}
+
+var (
+	errNoTrail = errors.New("the server is a plain SpiceDB")
+	errCursor  = refuse(ErrInvalid, "the cursor is not one of this audit trail; start again without it")
+)
+
+// countedCursor starts the cursor for a server that gives none: the number of events to skip.
+const countedCursor = "n"
 
 // Audit passes events to visit, newest first, until it returns false. retained is true when the
 // server keeps an audit trail, and false when the events are only what its Watch could replay.
+//
+// An actor's trail starts where the organization, or the project, was last created.
 func (m *Manager) Audit(ctx context.Context, q AuditQuery, visit func(Event) bool) (retained bool, err error) {
-	if err := m.mayAudit(ctx, q); err != nil {
+	origins, err := m.mayAudit(ctx, q)
+	if err != nil {
 		return false, err
 	}
+	for _, o := range origins {
+		var since time.Time
+		if since, err = o.start(ctx, m); err != nil {
+			break
+		} else if since.After(q.Since) {
+			q.Since = since
+		}
+	}
+	asked, skip, count := q, 0, 0
+	if number, counted := strings.CutPrefix(q.After, countedCursor); counted && err == nil {
+		if skip, err = strconv.Atoi(number); err != nil {
+			return false, errCursor
+		}
+		asked.After = ""
+	}
+	if err == nil {
+		retained, err = m.watchPast(ctx, asked, q.filters(), func(resp *v1.WatchResponse, scoped bool) bool {
+			e, ok := q.event(resp, scoped)
+			if !ok {
+				return true
+			}
+			count++
+			e.cursor = cmp.Or(e.cursor, countedCursor+strconv.Itoa(count))
+			return count <= skip || visit(e)
+		})
+	}
+	if errors.Is(err, errNoTrail) {
+		return false, m.replay(ctx, q, origins, visit)
+	}
+	return retained, err
+}
+
+// watchPast passes visit the server's audit messages, and whether the server has kept them to the scope.
+func (m *Manager) watchPast(ctx context.Context, q AuditQuery, filters []*v1.RelationshipFilter, visit func(*v1.WatchResponse, bool) bool) (retained bool, err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	headers := []string{wire.Audit, "1"}
@@ -52,123 +122,56 @@ func (m *Manager) Audit(ctx context.Context, q AuditQuery, visit func(Event) boo
 			headers = append(headers, name, at.UTC().Format(time.RFC3339Nano))
 		}
 	}
+	if q.Scope != (Scope{}) {
+		headers = append(headers, wire.AuditScope, q.Scope.object().id)
+	}
+	if strings.ContainsFunc(q.After, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return false, errCursor
+	} else if q.After != "" {
+		headers = append(headers, wire.AuditAfter, q.After)
+	}
 	// Remit ignores the start cursor of an audit. A plain SpiceDB refuses this one at once, where
 	// it would otherwise begin a watch that never ends.
-	req := &v1.WatchRequest{OptionalStartCursor: &v1.ZedToken{Token: wire.Audit}, OptionalRelationshipFilters: q.filters()}
+	req := &v1.WatchRequest{OptionalStartCursor: &v1.ZedToken{Token: wire.Audit}, OptionalRelationshipFilters: filters}
 	stream, err := m.client.Watch(metadata.AppendToOutgoingContext(ctx, headers...), req)
 	if err != nil {
 		return false, err
 	}
 	header, _ := stream.Header() // Recv reports the failure
-	extent := header.Get(wire.Audit)
+	extent, scoped := header.Get(wire.Audit), len(header.Get(wire.AuditScope)) > 0
 	for {
 		resp, err := stream.Recv()
-		if extent == nil && status.Code(err) == codes.InvalidArgument {
-			return false, m.replay(ctx, q, visit)
-		}
-		if err != nil && !errors.Is(err, io.EOF) {
+		switch invalid := status.Code(err) == codes.InvalidArgument; {
+		case invalid && q.After != "" && (extent != nil || strings.Contains(err.Error(), "audit trail")):
+			return false, errCursor
+		case invalid && extent == nil:
+			return false, errNoTrail
+		case err != nil && !errors.Is(err, io.EOF):
 			return false, err
-		}
-		if event, ok := q.event(resp); err != nil || ok && !visit(event) {
+		case err != nil || !visit(resp, scoped):
 			return slices.Contains(extent, wire.AuditRetained), nil
 		}
 	}
 }
 
-func (m *Manager) mayAudit(ctx context.Context, q AuditQuery) error {
+// mayAudit returns the origins that bound an actor's trail.
+func (m *Manager) mayAudit(ctx context.Context, q AuditQuery) (origins []*origin, err error) {
 	if q.Subject != (Subject{}) {
 		if err := q.Subject.validate(); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	switch {
-	case m.acting && q.Scope == (Scope{}):
-		return refuse(ErrForbidden, "only the operator can read the audit trail of all organizations; name one")
-	case m.acting:
-		return m.read(ctx, Scope{Organization: q.Scope.Organization}, "audit_read", func(*view) error { return q.Scope.validate() })
-	case q.Scope != (Scope{}):
-		return q.Scope.validate()
+	if q.Scope == (Scope{}) {
+		return nil, m.operatorOnly("read the audit trail of all organizations; name one")
 	}
-	return nil
-}
-
-// filters spare the server from sending what event would leave out.
-func (q *AuditQuery) filters() []*v1.RelationshipFilter {
-	switch {
-	case q.Subject != (Subject{}) && !q.Subject.IsTeam():
-		return []*v1.RelationshipFilter{{OptionalSubjectFilter: q.Subject.object.asSubject()}}
-	case q.Scope != (Scope{}):
-		return []*v1.RelationshipFilter{{OptionalResourceIdPrefix: q.Scope.object().id}}
+	if err := q.Scope.validate(); err != nil || !m.restricted() {
+		return nil, err
 	}
-	return nil
-}
-
-func (q *AuditQuery) selects(f fact) bool {
-	scope, kind := q.Scope.object(), f.resource.kind
-	inScope := f.resource.in(scope.id) && (kind == typeProject || kind == typeCustomRole || q.Scope.Project == "" && (kind == typeOrganization || kind == typeTeam))
-	return kind != typeGuard && (q.Scope == Scope{} || inScope) &&
-		(q.Subject == Subject{} || f.subject == q.Subject.object || f.resource == q.Subject.object)
-}
-
-func (q *AuditQuery) event(resp *v1.WatchResponse) (Event, bool) {
-	fields := resp.GetOptionalTransactionMetadata().GetFields()
-	e := Event{
-		Token: fields[wire.TokenField].GetStringValue(), Actor: fields[wire.ActorField].GetStringValue(),
-		Revision: resp.GetChangesThrough().GetToken(), SchemaChanged: resp.GetSchemaUpdated() && q.Subject == Subject{}, Steps: []Step{},
-	}
-	e.Time, _ = time.Parse(time.RFC3339Nano, fields[wire.TimeField].GetStringValue()) // zero when there is none
-	changed := map[fact]terms{}
-	for _, update := range resp.GetUpdates() {
-		f, t := factOf(update.GetRelationship())
-		if update.GetOperation() == v1.RelationshipUpdate_OPERATION_DELETE {
-			t = terms{}
+	err = m.read(ctx, Scope{Organization: q.Scope.Organization}, "audit_read", func(v *view) error {
+		if origins = []*origin{v.originOf(v.org)}; q.Scope.Project != "" {
+			origins = append(origins, v.originOf(q.Scope.object()))
 		}
-		if q.selects(f) {
-			changed[f] = t
-		}
-	}
-	// SpiceDB's datastores give the updates in no fixed order.
-	for _, f := range slices.SortedFunc(maps.Keys(changed), compareFacts) {
-		e.Steps = append(e.Steps, f.step(changed[f]))
-	}
-	return e, e.SchemaChanged || len(e.Steps) > 0
-}
-
-const (
-	// A plain SpiceDB does not say when its Watch has caught up, so a silence this long ends it.
-	replaySilence = 2 * time.Second
-	replayLimit   = time.Minute
-)
-
-// replay is Audit on a plain SpiceDB: a Watch from before its first revision.
-func (m *Manager) replay(ctx context.Context, q AuditQuery, visit func(Event) bool) error {
-	start, err := zedtoken.Encode(&impl.DecodedZedToken{VersionOneof: &impl.DecodedZedToken_V1{V1: &impl.DecodedZedToken_V1ZedToken{Revision: "1"}}})
-	if err != nil {
-		return err
-	}
-	watching, stop := context.WithTimeout(ctx, replayLimit)
-	defer stop()
-	silence := time.AfterFunc(replaySilence, stop)
-	defer silence.Stop()
-	var events []Event
-	for resp, err := range wire.Stream(watching, m.client.Watch, &v1.WatchRequest{
-		OptionalStartCursor: start,
-		OptionalUpdateKinds: []v1.WatchKind{v1.WatchKind_WATCH_KIND_INCLUDE_RELATIONSHIP_UPDATES, v1.WatchKind_WATCH_KIND_INCLUDE_SCHEMA_UPDATES},
-	}) {
-		if err != nil && (watching.Err() == nil || ctx.Err() != nil) {
-			return err
-		}
-		silence.Reset(replaySilence)
-		// The server cannot be asked for times, and gives none, but for writes made through Remit.
-		if e, ok := q.event(resp); ok && (e.Time.IsZero() || !e.Time.Before(q.Since) && !outlasts(e.Time, q.Until)) {
-			e.Token = "" // here any client could have put a name there
-			events = append(events, e)
-		}
-	}
-	for _, e := range slices.Backward(events) {
-		if !visit(e) {
-			break
-		}
-	}
-	return nil
+		return nil
+	})
+	return origins, err
 }

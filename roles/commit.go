@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"slices"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
@@ -30,43 +31,123 @@ func (v *view) guardFilter() *v1.RelationshipFilter {
 	return &v1.RelationshipFilter{ResourceType: typeGuard, OptionalResourceId: v.org.id, OptionalRelation: relVersion}
 }
 
+// maxAtomic is how many changes surely fit in one transaction, beside two organizations' guards.
+const maxAtomic = wire.MaxUpdates - 4
+
+func (v *view) guards() []fact {
+	if v.org.id == "" {
+		return nil
+	}
+	guards := v.fetch(v.guardFilter(), 0)
+	if wire.HasReason(v.err, v1.ErrorReason_ERROR_REASON_UNKNOWN_DEFINITION) {
+		v.err = errors.New("the schema lacks the definition change_guard, which role changes need; copy it from the built-in schema")
+	}
+	return guards
+}
+
+// commitAll writes the plans of several views: in one transaction if they fit, and else in turn.
+func commitAll(views []*view, progress func(steps int)) (token string, err error) {
+	steps, size := 0, 0
+	for _, v := range views {
+		if count := len(v.changes()); count > 0 {
+			steps, size = steps+count, size+count+2
+		}
+	}
+	if len(views) > 1 && steps > 0 && size <= wire.MaxUpdates {
+		all := &v1.WriteRelationshipsRequest{}
+		for _, v := range views {
+			if changes := v.changes(); len(changes)+len(v.conditions) > 0 {
+				req, _ := v.request(changes, v.guards(), false)
+				merge(all, req)
+				err = cmp.Or(err, v.err)
+			}
+		}
+		if err == nil {
+			token, err = views[0].send(all)
+		}
+		if err == nil {
+			progress(steps)
+		}
+		return token, err
+	}
+	for _, v := range views {
+		written, err := v.commit(progress)
+		if err != nil && written == "" {
+			return token, partly(token, err)
+		} else if token = cmp.Or(written, token); err != nil {
+			return token, err
+		}
+	}
+	return token, nil
+}
+
+func merge(into, req *v1.WriteRelationshipsRequest) {
+	into.Updates = append(into.Updates, req.GetUpdates()...)
+	into.OptionalPreconditions = append(into.OptionalPreconditions, req.GetOptionalPreconditions()...)
+	into.OptionalTransactionMetadata = req.GetOptionalTransactionMetadata()
+}
+
 // commit writes what is planned. It returns the token of the last write, or "" if there was none.
 func (v *view) commit(progress func(steps int)) (string, error) {
 	changes := v.changes()
 	if len(changes) == 0 {
 		return "", nil
 	}
-	guards := v.fetch(v.guardFilter(), 0)
-	if wire.HasReason(v.err, v1.ErrorReason_ERROR_REASON_UNKNOWN_DEFINITION) {
-		return "", errors.New("the schema lacks the definition change_guard, which role changes need; copy it from the built-in schema")
-	} else if v.err != nil {
-		return "", v.err
+	guards, room := v.guards(), wire.MaxUpdates-1-2*len(v.finally)
+	var theirs []fact
+	if v.partner != nil {
+		theirs, room = v.partner.guards(), room-1
+	}
+	if err := v.failure(); err != nil {
+		return "", err
 	}
 	var token string
 	for len(changes) > 0 {
-		size := min(len(changes), wire.MaxUpdates-1-len(guards))
+		size := min(len(changes), room-len(guards)-len(theirs))
 		for size > 1 && size < len(changes) && changes[size].joined {
 			size--
 		}
-		req, next := v.request(changes[:size], guards, v.deleting && size == len(changes))
-		resp, err := v.client.WriteRelationships(v.ctx, req)
-		switch {
-		case status.Code(err) == codes.Aborted || wire.HasReason(err, v1.ErrorReason_ERROR_REASON_WRITE_OR_DELETE_PRECONDITION_FAILURE):
-			return token, errStale
-		case err != nil && token != "":
-			return token, fmt.Errorf("the change is only partly made; run it again: %w", err)
-		case err != nil:
-			return token, err
+		part := slices.Clone(changes[:size])
+		if size == len(changes) {
+			for _, marker := range v.finally {
+				v.facts[marker], part = terms{}, append(part, planned{fact: marker})
+			}
 		}
-		token, changes, guards = resp.GetWrittenAt().GetToken(), changes[size:], []fact{next}
+		req, next := v.request(part, guards, v.deleting && size == len(changes))
+		if v.partner != nil {
+			other, next := v.partner.request(nil, theirs, false)
+			merge(req, other)
+			theirs = []fact{next}
+		}
+		written, err := v.send(req)
+		if err != nil {
+			return token, partly(token, err)
+		}
+		token, changes, guards, v.conditions = written, changes[size:], []fact{next}, nil
 		progress(size)
 	}
 	return token, nil
 }
 
+func (v *view) send(req *v1.WriteRelationshipsRequest) (token string, err error) {
+	resp, err := v.client.WriteRelationships(v.ctx, req)
+	if status.Code(err) == codes.Aborted || wire.HasReason(err, v1.ErrorReason_ERROR_REASON_WRITE_OR_DELETE_PRECONDITION_FAILURE) {
+		return "", errStale
+	}
+	return resp.GetWrittenAt().GetToken(), err
+}
+
+// partly explains a failure that came after a transaction with that token.
+func partly(token string, err error) error {
+	if token == "" || errors.Is(err, errStale) {
+		return err
+	}
+	return fmt.Errorf("the change is only partly made; run it again: %w", err)
+}
+
 // request returns one transaction, and the guard that it leaves unless it is the organization's last.
 func (v *view) request(changes []planned, guards []fact, last bool) (*v1.WriteRelationshipsRequest, fact) {
-	req := &v1.WriteRelationshipsRequest{}
+	req := &v1.WriteRelationshipsRequest{OptionalPreconditions: slices.Clone(v.conditions)}
 	if v.acting {
 		req.OptionalTransactionMetadata = &structpb.Struct{Fields: map[string]*structpb.Value{wire.ActorField: structpb.NewStringValue(v.actor.String())}}
 	}
@@ -83,7 +164,9 @@ func (v *view) request(changes []planned, guards []fact, last bool) (*v1.WriteRe
 		fmt.Fprintln(history, f, t.exists, t.until.UnixMicro())
 	}
 
-	if len(guards) == 0 {
+	if v.org.id == "" { // tuples that are in no organization have no guard
+		guards, last = nil, true
+	} else if len(guards) == 0 {
 		require(v1.Precondition_OPERATION_MUST_NOT_MATCH, v.guardFilter())
 		// An organization that was imported has no guard yet, and neither has one that was
 		// deleted a moment ago. Only the first still has what was read.
@@ -104,6 +187,3 @@ func (v *view) request(changes []planned, guards []fact, last bool) (*v1.WriteRe
 	}
 	return req, next
 }
-
-// tokenAfter is the token of the last write, or of the snapshot that needed none.
-func (v *view) tokenAfter(written string) string { return cmp.Or(written, v.at.GetToken()) }

@@ -107,5 +107,5 @@ func (v *view) setCustomRole(role object, typed []string) error {
 			v.put(permissionFact(role, p))
 		}
 	})
-	return v.notLengthened()
+	return cmp.Or(v.notLengthened(), v.mayEmpower(role, added))
 }

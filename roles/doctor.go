@@ -15,7 +15,7 @@ import (
 // A Finding is a place where raw writes have broken a rule.
 type Finding struct {
 	// Code is one of no_parent, several_parents, misnamed, no_owner, several_roles, cross_tenant,
-	// undefined_role, non_member and outlasts_membership.
+	// undefined_role, non_member, outlasts_membership, prefixed_user and unfinished.
 	Code string `json:"code"`
 	// Where is an object or a tuple, with stored IDs.
 	Where   string `json:"where"`
@@ -30,11 +30,11 @@ type examination struct {
 	findings    []Finding
 }
 
-// Doctor reads the whole role layout at one snapshot, and returns what is wrong with it. It is
-// for the operator only.
+// Doctor reads the whole role layout and the app's resources at one snapshot, and returns what is
+// wrong with them. It is for the operator only.
 func (m *Manager) Doctor(ctx context.Context) ([]Finding, error) {
-	if m.acting {
-		return nil, refuse(ErrForbidden, "only the operator can examine all organizations")
+	if err := m.operatorOnly("examine all organizations"); err != nil {
+		return nil, err
 	}
 	s, err := m.begin(ctx)
 	if err != nil {
@@ -42,11 +42,21 @@ func (m *Manager) Doctor(ctx context.Context) ([]Finding, error) {
 	}
 	e := &examination{map[fact]terms{}, map[object][]string{}, map[[2]string][]fact{}, map[string]bool{}, []Finding{}}
 	for _, kind := range []string{typeOrganization, typeProject, typeTeam, typeCustomRole} {
-		for rel, err := range wire.Export(ctx, m.client, wire.At(s.at), &v1.RelationshipFilter{ResourceType: kind}) {
-			if err != nil {
-				return nil, err
-			}
-			e.add(factOf(rel))
+		if err := s.each(&v1.RelationshipFilter{ResourceType: kind}, e.add); err != nil {
+			return nil, err
+		}
+	}
+	for _, held := range e.memberships {
+		slices.SortFunc(held, func(a, b fact) int { return longestFirst(e.facts[a].until, e.facts[b].until) })
+	}
+	for _, kind := range s.view("").resourceTypes() {
+		if err := e.checkResources(s, kind); err != nil {
+			return nil, err
+		}
+	}
+	if s.model.Accepts(typeGuard, relVersion, typeGuard) {
+		if err := s.each(&v1.RelationshipFilter{ResourceType: typeGuard}, e.checkMarker); err != nil {
+			return nil, err
 		}
 	}
 	e.checkObjects()
@@ -57,6 +67,16 @@ func (m *Manager) Doctor(ctx context.Context) ([]Finding, error) {
 		return cmp.Or(strings.Compare(a.Where, b.Where), strings.Compare(a.Code, b.Code), strings.Compare(a.Message, b.Message))
 	})
 	return e.findings, nil
+}
+
+func (s session) each(filter *v1.RelationshipFilter, visit func(fact, terms)) error {
+	for rel, err := range wire.Export(s.ctx, s.client, wire.At(s.at), filter) {
+		if err != nil {
+			return err
+		}
+		visit(factOf(rel))
+	}
+	return nil
 }
 
 func (e *examination) report(code, where, format string, args ...any) {
@@ -74,7 +94,7 @@ func (e *examination) add(f fact, t terms) {
 	}
 	if kind := f.kind(); kind == KindProject || kind == KindTeam {
 		e.parents[f.resource] = append(e.parents[f.resource], f.subject.id)
-	} else if kind == KindGrant && f.resource.kind == typeOrganization {
+	} else if f.isMembership() {
 		key := [2]string{f.resource.id, f.subject.id}
 		e.memberships[key] = append(e.memberships[key], f)
 	}
@@ -97,8 +117,12 @@ func (e *examination) checkObjects() {
 		}
 	}
 	for key, held := range e.memberships {
-		if len(held) > 1 {
-			e.report("several_roles", typeOrganization+":"+key[0], "gives %s %d organization roles; choose one with remit grant", Subject{held[0].subject}, len(held))
+		where, user := typeOrganization+":"+key[0], Subject{held[0].subject}
+		if len(held) > 2 || len(held) == 2 && (!outlasts(e.facts[held[0]].until, e.facts[held[1]].until) || held[1].kind() == KindGuest) {
+			e.report("several_roles", where, "gives %s %d organization roles; choose one with remit grant", user, len(held))
+		}
+		if strings.HasPrefix(user.Name(), typeUser+":") {
+			e.report("prefixed_user", where, "has %s, whose name starts with the prefix, so %q does not find them; run remit user rename %[1]q %[2]q", user, user.Name())
 		}
 	}
 }
@@ -114,7 +138,7 @@ func (e *examination) tenant(o object) string {
 func (e *examination) checkFact(f fact) {
 	kind, tenant := f.kind(), e.tenant(f.place())
 	switch {
-	case f.resource.kind == typeOrganization || kind == KindTuple || kind == KindProject || kind == KindTeam:
+	case f.resource.kind == typeOrganization || kind == KindTuple || kind == KindDisplayName || kind == KindProject || kind == KindTeam:
 	case f.subject.kind == typeCustomRole && f.subject.parentID() != f.resource.id:
 		e.report("cross_tenant", f.String(), "uses a custom role of another project; delete the tuple")
 	case f.subject.kind == typeTeam && e.tenant(f.subject) != tenant:
@@ -127,5 +151,39 @@ func (e *examination) checkFact(f fact) {
 		e.report("non_member", f.String(), "gives access to someone who is not a member of the organization; grant them o_member, or run remit revoke")
 	case outlasts(e.facts[f].until, e.facts[e.memberships[[2]string{tenant, f.subject.id}][0]].until):
 		e.report("outlasts_membership", f.String(), "lasts longer than the user's membership; grant their organization role again to cut it short")
+	}
+}
+
+// checkResources goes through a type twice, so as to hold only which project each resource is in.
+func (e *examination) checkResources(s session, kind string) error {
+	projects := map[string][]object{}
+	err := s.each(&v1.RelationshipFilter{ResourceType: kind, OptionalRelation: relProject}, func(f fact, _ terms) {
+		if f.subject.kind == typeProject {
+			projects[f.resource.id], e.parents[f.subject] = append(projects[f.resource.id], f.subject), e.parents[f.subject]
+		}
+	})
+	if err != nil {
+		return err
+	}
+	return s.each(&v1.RelationshipFilter{ResourceType: kind}, func(f fact, _ terms) {
+		in := func(belongs func(tenant string) bool) bool {
+			return slices.ContainsFunc(projects[f.resource.id], func(project object) bool { return belongs(e.tenant(project)) })
+		}
+		switch user := f.subject; {
+		case len(projects[f.resource.id]) == 0:
+			e.report("no_parent", f.String(), "is on a resource that has no project; give it one, or delete the tuple")
+		case user.kind == typeUser && user.id != "*" && !in(func(tenant string) bool { return len(e.memberships[[2]string{tenant, user.id}]) > 0 }):
+			e.report("non_member", f.String(), "gives access to someone who is not a member of the organization; grant them o_member, or run remit revoke")
+		case user.kind == typeTeam && !in(func(tenant string) bool { return e.tenant(user) == tenant }):
+			e.report("cross_tenant", f.String(), "gives access to a team of another organization; delete the tuple")
+		}
+	})
+}
+
+func (e *examination) checkMarker(f fact, _ terms) {
+	if from, to := movedBetween(f); strings.HasPrefix(f.resource.id, "/") {
+		e.report("unfinished", f.String(), "marks a user's rename that is under way or was interrupted; run remit user rename again")
+	} else if f == moveMarkers(from, to)[0] {
+		e.report("unfinished", typeProject+":"+from.id, "is being moved to %q; if that was interrupted, run remit project move again", to.name())
 	}
 }

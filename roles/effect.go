@@ -2,9 +2,9 @@ package roles
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/remit-authz/remit/schema"
 )
@@ -15,9 +15,30 @@ type Effect struct {
 	Scope Scope   `json:"scope"`
 	// EveryProject marks what the organization in Scope passes down. A project role may still
 	// give the user one of the permissions that they lose here.
-	EveryProject bool     `json:"every_project,omitempty"`
-	Gains        []string `json:"gains"`
-	Loses        []string `json:"loses"`
+	EveryProject bool        `json:"every_project,omitempty"`
+	Gains        []string    `json:"gains"`
+	Loses        []string    `json:"loses"`
+	Ends         []EndChange `json:"ends,omitempty"`
+}
+
+// An EndChange is permissions that a user keeps, but with another end. A zero time is for good.
+type EndChange struct {
+	Permissions []string  `json:"permissions"`
+	Was         time.Time `json:"was,omitzero"`
+	Now         time.Time `json:"now,omitzero"`
+}
+
+// String is a phrase such as "label_read until 2031-01-31T00:00:00Z (was for good)".
+func (c EndChange) String() string {
+	return strings.Join(c.Permissions, ", ") + " " + lasting(c.Now) + " (was " + lasting(c.Was) + ")"
+}
+
+func (e *Effect) moveEnd(permission string, was, now time.Time) {
+	i := slices.IndexFunc(e.Ends, func(c EndChange) bool { return c.Was.Equal(was) && c.Now.Equal(now) })
+	if i < 0 {
+		i, e.Ends = len(e.Ends), append(e.Ends, EndChange{Was: was, Now: now})
+	}
+	e.Ends[i].Permissions = append(e.Ends[i].Permissions, permission)
 }
 
 // An exposure is a user in a place where a change may matter to them.
@@ -26,15 +47,11 @@ type exposure struct {
 	everyProject bool
 }
 
-func (v *view) permissionsOf(e exposure) []string {
-	if !e.everyProject {
-		return slices.Collect(maps.Keys(v.held(e.place, e.user)))
+func (v *view) permissionsOf(e exposure) map[string]time.Time {
+	if e.everyProject {
+		return v.held(anyProject, e.user)
 	}
-	var permissions []string
-	for _, f := range v.orgRoles(e.user) {
-		permissions = append(permissions, v.roleOf(f).Project...)
-	}
-	return permissions
+	return v.held(e.place, e.user)
 }
 
 func (v *view) expose(f fact, exposed map[exposure]bool) {
@@ -58,7 +75,7 @@ func (v *view) expose(f fact, exposed map[exposure]bool) {
 		for _, holder := range v.on(f.subject, relAssignee) {
 			v.expose(holder, exposed)
 		}
-	case KindOrganization, KindProject, KindTeam, KindCustomRole, KindTuple:
+	case KindOrganization, KindProject, KindTeam, KindCustomRole, KindGuest, KindDisplayName, KindTuple:
 	}
 }
 
@@ -72,7 +89,7 @@ func (v *view) effects() []Effect {
 		}
 	}
 	collect()
-	had := map[exposure][]string{}
+	had := map[exposure]map[string]time.Time{}
 	v.asBefore(func() {
 		collect()
 		for e := range exposed {
@@ -81,22 +98,28 @@ func (v *view) effects() []Effect {
 	})
 
 	effects := []Effect{}
+	if v.partner != nil {
+		effects = v.partner.effects()
+	}
 	for e := range exposed {
-		effect := Effect{Subject{e.user}, e.place.scope(), e.everyProject, []string{}, []string{}}
+		effect := Effect{Subject{e.user}, e.place.scope(), e.everyProject, []string{}, []string{}, nil}
 		has, level := v.permissionsOf(e), schema.Level(e.place.kind)
 		if e.everyProject {
 			level = schema.Project
 		}
 		for _, p := range v.model.Permissions {
-			switch before, after := slices.Contains(had[e], p.Name), slices.Contains(has, p.Name); {
-			case p.Level != level || before == after:
+			was, before := had[e][p.Name]
+			switch now, after := has[p.Name]; {
+			case p.Level != level || before == after && was.Equal(now):
+			case before && after:
+				effect.moveEnd(p.Name, was, now)
 			case after:
 				effect.Gains = append(effect.Gains, p.Name)
 			default:
 				effect.Loses = append(effect.Loses, p.Name)
 			}
 		}
-		if len(effect.Gains)+len(effect.Loses) > 0 {
+		if len(effect.Gains)+len(effect.Loses)+len(effect.Ends) > 0 {
 			effects = append(effects, effect)
 		}
 	}

@@ -24,8 +24,11 @@ var (
 	ErrSelfExtension = errors.New("self-extension")
 	// ErrCrossTenant is a team used outside its organization, or a custom role outside its project.
 	ErrCrossTenant = errors.New("cross-tenant")
-	// ErrConflict is a change that kept losing to others in the same organization.
+	// ErrConflict is a change that kept losing to others in the same organization, or that must
+	// wait for a move or a rename to be finished.
 	ErrConflict = errors.New("conflict")
+	// ErrOldSchema is a feature that the live schema has no place for, until it is upgraded.
+	ErrOldSchema = errors.New("old schema")
 )
 
 // A refusal has a sentence of its own, and matches its kind.
@@ -36,6 +39,10 @@ type refusal struct {
 
 func (r refusal) Error() string { return r.message }
 func (r refusal) Unwrap() error { return r.kind }
+
+func needsUpgrade(feature string) error {
+	return refuse(ErrOldSchema, "the live schema has no place for %s; run remit schema upgrade, which keeps your edits and changes no answer", feature)
+}
 
 func refuse(kind error, format string, args ...any) error {
 	return refusal{kind, fmt.Sprintf(format, args...)}

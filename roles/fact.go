@@ -2,7 +2,6 @@ package roles
 
 import (
 	"cmp"
-	"fmt"
 	"strings"
 	"time"
 
@@ -103,34 +102,6 @@ func permissionFact(role object, permission string) fact {
 	return fact{object{typeProject, role.parentID()}, grantPrefix + permission, role, relAssignee}
 }
 
-// A Kind says what a Step is about.
-type Kind string
-
-// The kinds of step, with the fields of Step that each uses besides Scope.
-const (
-	KindOrganization Kind = "organization" // only declared: no one tuple stands for it
-	KindProject      Kind = "project"
-	KindTeam         Kind = "team"        // Team
-	KindTeamMember   Kind = "team_member" // Team, Subject, Expires
-	KindCustomRole   Kind = "custom_role" // Role
-	KindPermission   Kind = "permission"  // Role, Permission
-	KindGrant        Kind = "grant"       // Subject, Role, Expires
-	KindTuple        Kind = "tuple"       // Tuple, Expires: one that is outside the role layout
-)
-
-// A Step is the writing or removal of one tuple, in the words of roles.
-type Step struct {
-	Kind       Kind      `json:"kind"`
-	Removed    bool      `json:"removed"`
-	Scope      Scope     `json:"scope,omitzero"`
-	Team       string    `json:"team,omitempty"`
-	Subject    Subject   `json:"subject,omitzero"`
-	Role       string    `json:"role,omitempty"`
-	Permission string    `json:"permission,omitempty"`
-	Expires    time.Time `json:"expires,omitzero"`
-	Tuple      string    `json:"tuple,omitempty"`
-}
-
 // kind tells which part of the layout a fact is. It goes by types and relations, not by IDs.
 func (f fact) kind() Kind {
 	holder := f.subject.kind == typeUser || f.subject.kind == typeTeam
@@ -139,6 +110,10 @@ func (f fact) kind() Kind {
 		kind == typeProject && strings.HasPrefix(f.relation, "p_") ||
 		kind == typeCustomRole && f.relation == relAssignee):
 		return KindGrant
+	case kind == typeOrganization && f.relation == relGuest && f.subject.kind == typeUser:
+		return KindGuest
+	case (kind == typeUser || isLayoutType(kind)) && kind != typeCustomRole && f.relation == relDisplayName && f.subject.kind == typeDisplayName:
+		return KindDisplayName
 	case kind == typeProject && f.relation == relParent:
 		return KindProject
 	case kind == typeTeam && f.relation == relParent:
@@ -157,6 +132,8 @@ func (f fact) kind() Kind {
 func (f fact) role() string {
 	if f.resource.kind == typeCustomRole {
 		return f.resource.last()
+	} else if f.kind() == KindGuest {
+		return GuestRole
 	}
 	return f.relation
 }
@@ -182,61 +159,4 @@ func (f fact) wellNamed() bool {
 		return f.subject.parentID() == f.resource.id
 	}
 	return true
-}
-
-func (f fact) step(t terms) Step {
-	s := Step{Kind: f.kind(), Removed: !t.exists, Scope: f.resource.scope(), Expires: t.until}
-	if s.Kind == KindTuple || !f.wellNamed() || t.caveat != nil {
-		s.Kind, s.Scope, s.Tuple = KindTuple, Scope{}, f.String()
-		if t.caveat != nil {
-			s.Tuple += "[" + t.caveat.GetCaveatName() + "]"
-		}
-	}
-	switch s.Kind {
-	case KindTeamMember:
-		s.Subject = Subject{f.subject}
-		fallthrough
-	case KindTeam:
-		s.Team, s.Scope.Project = s.Scope.Project, ""
-	case KindPermission:
-		s.Permission = strings.TrimPrefix(f.relation, grantPrefix)
-		fallthrough
-	case KindCustomRole:
-		s.Role = f.subject.last()
-	case KindGrant:
-		s.Subject, s.Role = Subject{f.subject}, f.role()
-	case KindOrganization, KindProject, KindTuple:
-	}
-	return s
-}
-
-// String is a short phrase, such as "grant o_admin to user:bob in acme".
-func (s Step) String() string {
-	either := func(adding, removing string) string {
-		if s.Removed {
-			return removing
-		}
-		return adding
-	}
-	var text string
-	switch create, add, to := either("create", "delete"), either("add", "remove"), either("to", "from"); s.Kind {
-	case KindOrganization, KindProject:
-		text = fmt.Sprintf("%s %s %s", create, s.Kind, s.Scope)
-	case KindTeam:
-		text = fmt.Sprintf("%s team %s/%s", create, s.Scope, s.Team)
-	case KindTeamMember:
-		text = fmt.Sprintf("%s %s %s team %s/%s", add, s.Subject, to, s.Scope, s.Team)
-	case KindCustomRole:
-		text = fmt.Sprintf("%s custom role %s in %s", create, s.Role, s.Scope)
-	case KindPermission:
-		text = fmt.Sprintf("%s %s %s %s in %s", add, s.Permission, to, s.Role, s.Scope)
-	case KindGrant:
-		text = fmt.Sprintf("%s %s %s %s in %s", either("grant", "revoke"), s.Role, to, s.Subject, s.Scope)
-	case KindTuple:
-		text = either("write ", "delete ") + s.Tuple
-	}
-	if !s.Expires.IsZero() {
-		text += " until " + s.Expires.UTC().Format(time.RFC3339)
-	}
-	return text
 }

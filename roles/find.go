@@ -16,6 +16,9 @@ const maxCandidates = 1000
 
 // exists reports whether any tuple names the organization.
 func (v *view) exists() bool {
+	if v.batching {
+		return true
+	}
 	for _, filter := range []*v1.RelationshipFilter{v.scopes()[0], {OptionalSubjectFilter: v.org.asSubject()}} {
 		if found := v.fetch(filter, 1); len(found) > 0 {
 			v.witness = found[0]
@@ -25,21 +28,27 @@ func (v *view) exists() bool {
 	return false
 }
 
-// enter refuses a scope that does not exist. To an actor, nor do the organizations of others.
+// enter refuses a scope that does not exist. To an actor, nor do the organizations of others, and
+// to a guest, nor do the projects that they cannot see.
 func (v *view) enter(scope Scope) error {
 	switch {
-	case v.acting && len(v.orgRoles(v.actor.object)) == 0:
-		return refuse(ErrNotFound, "%s is not a member of any organization named %q", v.actor, scope.Organization)
+	case v.acting && len(v.memberships(v.actor.object)) == 0:
+		return v.stranger(scope.Organization)
 	case !v.exists():
+		if v.restricted() {
+			return v.stranger(scope.Organization)
+		}
 		var names []string
 		for _, f := range v.fetch(&v1.RelationshipFilter{ResourceType: typeOrganization, OptionalRelation: ownerRole}, maxCandidates) {
 			names = append(names, f.resource.name())
 		}
 		return refuse(ErrNotFound, "there is no organization %q%s", scope.Organization, suggest.Nearest(scope.Organization, names))
-	case scope.Project != "":
-		return v.findChild(scope.object())
+	case scope.Project == "":
+		return nil
+	case v.actorIsGuest() && len(v.routes(scope.object(), v.actor.object)) == 0:
+		return v.noChild(scope.object())
 	}
-	return nil
+	return v.findChild(scope.object())
 }
 
 // children returns the organization's projects or teams, sorted by name.
@@ -67,36 +76,33 @@ func (v *view) findChild(child object) error {
 	if v.hasChild(child) {
 		return nil
 	}
+	return v.noChild(child)
+}
+
+func (v *view) noChild(child object) error {
 	var names []string
-	for _, other := range v.children(child.kind) {
-		names = append(names, other.last())
+	if !v.actorIsGuest() {
+		for _, other := range v.children(child.kind) {
+			names = append(names, other.last())
+		}
 	}
 	return refuse(ErrNotFound, "organization %q has no %s %q%s", v.org.name(), child.kind, child.last(), suggest.Nearest(child.last(), names))
 }
 
-// orgRoles returns a user's grants in the organization itself: one, unless raw writes made more.
-func (v *view) orgRoles(user object) []fact {
-	var found []fact
-	for _, role := range v.model.Roles {
-		if f := holding(v.org, role.Name, user); role.Level == schema.Organization && v.get(f).exists {
-			found = append(found, f)
-		}
-	}
-	return found
-}
-
 // findSubject refuses a team that does not exist, and a user who has nothing in the organization.
+// A guest is not told either way.
 func (v *view) findSubject(subject Subject) error {
-	if len(v.of(subject.object)) > 0 {
+	if len(v.of(subject.object)) > 0 || v.actorIsGuest() {
 		return nil
 	}
 	if subject.IsTeam() {
 		return v.findChild(subject.object)
 	}
-	v.export(v.scopes()[0])
 	var names []string
-	for _, f := range v.all(func(f fact) bool { return f.resource == v.org }) {
-		names = append(names, f.subject.name())
+	for _, f := range v.fetch(v.scopes()[0], maxCandidates) {
+		if f.isMembership() {
+			names = append(names, f.subject.name())
+		}
 	}
 	return refuse(ErrNotFound, "%q is not a member of organization %q%s", subject.Name(), v.org.name(), suggest.Nearest(subject.Name(), names))
 }
@@ -158,6 +164,16 @@ func (v *view) roleOf(grant fact) schema.Role {
 	}
 	role, _ := v.model.Role(grant.relation)
 	return role
+}
+
+func permissionsAt(model *schema.Model, level schema.Level) []string {
+	names := []string{}
+	for _, p := range model.Permissions {
+		if p.Level == level {
+			names = append(names, p.Name)
+		}
+	}
+	return names
 }
 
 // findPermission takes conversation_read or conversation:read.

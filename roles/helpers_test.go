@@ -1,6 +1,7 @@
 package roles_test
 
 import (
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -91,3 +92,11 @@ func (c company) requireHealthy() {
 }
 
 func until(at time.Time) string { return "[expiration:" + at.Format(time.RFC3339) + "]" }
+
+// secondModel has other roles and permissions than the built-in one, and the resource ticket.
+func secondModel(t *testing.T) string {
+	t.Helper()
+	text, err := os.ReadFile("../schema/examples/tracker.zed")
+	require.NoError(t, err)
+	return string(text)
+}

@@ -9,12 +9,7 @@ package roles
 import (
 	"cmp"
 	"context"
-	"errors"
-	"hash/crc32"
-	"math/rand/v2"
-	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/authzed/authzed-go/v1"
 	"github.com/remit-authz/remit/internal/wire"
@@ -28,13 +23,17 @@ type Manager struct {
 	actor   Subject
 	acting  bool
 	preview bool
+
+	within   string
+	confined bool
+
+	batch *view // where changes are planned, and not committed
 }
 
 type shared struct {
 	client *authzed.Client
 	parsed atomic.Pointer[parsedSchema]
-	// turns spare the writers of one process from losing to each other. Safety does not rest on them.
-	turns [64]sync.Mutex
+	turns  turns
 }
 
 type parsedSchema struct {
@@ -53,6 +52,16 @@ func (m *Manager) As(user Subject) *Manager {
 	return &acting
 }
 
+// Within returns a manager to which no other organization exists, and which does nothing that is
+// the operator's alone. It cannot be widened again.
+func (m *Manager) Within(organization string) *Manager {
+	confined := *m
+	if confined.within, confined.confined = organization, true; m.confined && m.within != organization {
+		confined.within = ""
+	}
+	return &confined
+}
+
 // Preview returns a manager whose changes are checked and described, with their Effects, but
 // not written.
 func (m *Manager) Preview() *Manager {
@@ -61,28 +70,41 @@ func (m *Manager) Preview() *Manager {
 	return &previewing
 }
 
-// A Change is what an operation did.
-type Change struct {
-	// Steps is empty when all was as asked already.
-	Steps []Step `json:"steps"`
-	// Effects is filled in by a preview only.
-	Effects []Effect `json:"effects,omitempty"`
-	// Token is a ZedToken at which the change can be seen.
-	Token string `json:"token"`
-}
-
-// Changed reports whether anything was, or in a preview would be, written.
-func (c Change) Changed() bool { return len(c.Steps) > 0 }
-
 // Model returns the roles and permissions of the live schema. The caller must not change it.
 func (m *Manager) Model(ctx context.Context) (*schema.Model, error) {
 	s, err := m.begin(ctx)
 	return s.model, err
 }
 
-// Find returns ErrNotFound unless the scope exists, and any actor is a member of its organization.
+// Find returns ErrNotFound unless the scope exists, and any actor is a member or a guest of its
+// organization. To a guest, only their own projects exist.
 func (m *Manager) Find(ctx context.Context, scope Scope) error {
-	return m.read(ctx, scope, "member_read", func(*view) error { return nil })
+	return m.read(ctx, scope, "", func(*view) error { return nil })
+}
+
+// restricted is false for the operator, who sees all organizations.
+func (m *Manager) restricted() bool { return m.acting || m.confined }
+
+func (m *Manager) operatorOnly(what string) error {
+	if m.restricted() {
+		return refuse(ErrForbidden, "only the operator can %s", what)
+	}
+	return nil
+}
+
+// reaches refuses a name that is invalid, or beyond Within.
+func (m *Manager) reaches(organization string) error {
+	if err := checkName(typeOrganization, organization); err != nil || !m.confined || organization == m.within {
+		return err
+	}
+	return m.stranger(organization)
+}
+
+func (m *Manager) stranger(organization string) error {
+	if !m.acting {
+		return refuse(ErrNotFound, "there is no organization %q", organization)
+	}
+	return refuse(ErrNotFound, "%s is not a member of any organization named %q", m.actor, organization)
 }
 
 func (m *Manager) begin(ctx context.Context) (session, error) {
@@ -107,81 +129,32 @@ func (m *Manager) begin(ctx context.Context) (session, error) {
 	return session{m, ctx, at, parsed.model}, nil
 }
 
-// inspect runs look on a fresh view, which need not be of an organization that exists.
-func (m *Manager) inspect(ctx context.Context, organization string, look func(*view) error) error {
-	if err := checkName(typeOrganization, organization); err != nil {
-		return err
-	}
+// survey runs look on a fresh view of no organization.
+func (m *Manager) survey(ctx context.Context, look func(*view) error) error {
 	s, err := m.begin(ctx)
 	if err != nil {
 		return err
 	}
-	v := s.view(organization)
+	v := s.view("")
 	err = look(v)
 	return cmp.Or(v.err, err)
 }
 
-// read runs look once the scope is known to exist, and the actor to have the permission in it.
+// read runs look once the scope is known to exist, and the actor to have any permission named in it.
 func (m *Manager) read(ctx context.Context, scope Scope, permission string, look func(*view) error) error {
-	if err := scope.validate(); err != nil {
+	if err := cmp.Or(scope.validate(), m.reaches(scope.Organization)); err != nil {
 		return err
 	}
-	return m.inspect(ctx, scope.Organization, func(v *view) error {
+	return m.survey(ctx, func(v *view) error {
+		v.org = Scope{Organization: scope.Organization}.object()
 		if err := v.enter(scope); err != nil {
 			return err
 		}
-		if err := v.require(scope.object(), permission); err != nil {
-			return err
-		}
-		return look(v)
-	})
-}
-
-const maxAttempts = 25
-
-// change plans and commits, and starts again from a new snapshot when another change came first.
-func (m *Manager) change(ctx context.Context, organization string, plan func(*view) error) (Change, error) {
-	if !m.preview {
-		turn := &m.turns[crc32.ChecksumIEEE([]byte(organization))%uint32(len(m.turns))]
-		turn.Lock()
-		defer turn.Unlock()
-	}
-	change := Change{Steps: []Step{}}
-	for attempt := range maxAttempts {
-		err := m.inspect(ctx, organization, func(v *view) error {
-			if err := cmp.Or(plan(v), v.err); err != nil {
+		if permission != "" {
+			if err := v.require(scope.object(), permission); err != nil {
 				return err
 			}
-			steps := v.steps()
-			if m.preview {
-				change = Change{steps, v.effects(), v.at.GetToken()}
-				return nil
-			}
-			written, err := v.commit(func(done int) { change.Steps, steps = append(change.Steps, steps[:done]...), steps[done:] })
-			change.Token = v.tokenAfter(written)
-			return err
-		})
-		if !errors.Is(err, errStale) {
-			return change, err
 		}
-		select {
-		case <-ctx.Done():
-			return change, ctx.Err()
-		case <-time.After(rand.N(time.Millisecond << min(attempt, 8))):
-		}
-	}
-	return change, refuse(ErrConflict, "organization %q kept changing during %d attempts; try again", organization, maxAttempts)
-}
-
-// changeIn is change for a scope that must exist. invalid is the fault in the other arguments, if any.
-func (m *Manager) changeIn(ctx context.Context, scope Scope, invalid error, plan func(*view) error) (Change, error) {
-	if err := cmp.Or(scope.validate(), invalid); err != nil {
-		return Change{}, err
-	}
-	return m.change(ctx, scope.Organization, func(v *view) error {
-		if err := v.enter(scope); err != nil {
-			return err
-		}
-		return plan(v)
+		return look(v)
 	})
 }

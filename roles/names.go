@@ -16,17 +16,22 @@ const (
 	typeTeam         = "team"
 	typeCustomRole   = "custom_role"
 	typeGuard        = "change_guard"
+	typeDisplayName  = "display_name"
 
-	relParent   = "organization"
-	relMember   = "member"
-	relDefines  = "custom_role"
-	relAssignee = "assignee"
-	relVersion  = "version"
+	relParent      = "organization"
+	relMember      = "member"
+	relDefines     = "custom_role"
+	relAssignee    = "assignee"
+	relVersion     = "version"
+	relGuest       = "project_guest"
+	relProject     = "project"
+	relDisplayName = "display_name"
 
-	ownerRole    = "o_owner"
-	defaultRole  = "o_member"
-	grantPrefix  = "grant_"
-	customPrefix = "pc_"
+	ownerRole        = "o_owner"
+	defaultRole      = "o_member"
+	projectOwnerRole = "p_owner"
+	grantPrefix      = "grant_"
+	customPrefix     = "pc_"
 
 	// maxNameSize lets three names of the worst kind fit into one ID.
 	maxNameSize = 336
@@ -156,49 +161,6 @@ func (s Subject) requireUser() error {
 		return refuse(ErrInvalid, "%q is a team, and this needs a user; teams hold only project roles", s)
 	}
 	return s.validate()
-}
-
-// An object is one end of a tuple, with its stored ID.
-type object struct {
-	kind, id string
-}
-
-func (o object) name() string { return decodePath(o.id) }
-
-// in reports whether the object is the one with that ID, or is named under it.
-func (o object) in(id string) bool {
-	rest, ok := strings.CutPrefix(o.id, id)
-	return ok && (rest == "" || rest[0] == '/')
-}
-
-// last returns the name after the ID's last slash.
-func (o object) last() string { return tuples.DecodeName(o.id[strings.LastIndexByte(o.id, '/')+1:]) }
-
-// parentID returns the ID before its last slash.
-func (o object) parentID() string { return o.id[:max(0, strings.LastIndexByte(o.id, '/'))] }
-
-func (o object) scope() Scope {
-	names := append(strings.SplitN(o.id, "/", 3), "")
-	return Scope{tuples.DecodeName(names[0]), tuples.DecodeName(names[1])}
-}
-
-func pathID(parent, name string) string {
-	return tuples.EncodeName(parent) + "/" + tuples.EncodeName(name)
-}
-
-func decodePath(id string) string {
-	if !strings.Contains(id, "=") {
-		return id
-	}
-	names := strings.Split(id, "/")
-	for i, name := range names {
-		names[i] = tuples.DecodeName(name)
-	}
-	return strings.Join(names, "/")
-}
-
-func customRoleOf(project object, name string) object {
-	return object{typeCustomRole, project.id + "/" + tuples.EncodeName(name)}
 }
 
 func checkName(kind, name string) error {

@@ -3,12 +3,29 @@ package roles
 import (
 	"cmp"
 	"context"
+	"time"
 )
 
 // CreateProject makes a project, which inherits the organization's roles at once.
 func (m *Manager) CreateProject(ctx context.Context, project Scope) (Change, error) {
 	return m.changeIn(ctx, Scope{Organization: project.Organization}, project.requireProject(), func(v *view) error {
 		return v.createChild(project.object(), "project_create")
+	})
+}
+
+// CreateProjectWithOwner makes a project and grants p_owner in it, in one transaction.
+func (m *Manager) CreateProjectWithOwner(ctx context.Context, project Scope, owner Subject) (Change, error) {
+	return m.changeIn(ctx, Scope{Organization: project.Organization}, cmp.Or(project.requireProject(), owner.validate()), func(v *view) error {
+		if err := v.createChild(project.object(), "project_create"); err != nil {
+			return err
+		}
+		if err := v.require(project.object(), "member_manage"); err != nil {
+			return err
+		}
+		if err := v.grant(project.object(), owner, projectOwnerRole, time.Time{}); err != nil {
+			return err
+		}
+		return v.keepsRules()
 	})
 }
 
@@ -23,10 +40,16 @@ func (v *view) createChild(child object, permission string) error {
 	return nil
 }
 
-// DeleteProject removes every tuple that names the project or its custom roles. If it is
-// interrupted, it has granted nothing, and can be run again.
+// DeleteProject removes every tuple that names the project, its custom roles or its resources. If
+// it is interrupted, it has granted nothing, and can be run again.
 func (m *Manager) DeleteProject(ctx context.Context, project Scope) (Change, error) {
-	return m.changeIn(ctx, project, project.requireProject(), func(v *view) error {
+	if err := project.requireProject(); err != nil {
+		return Change{}, err
+	}
+	return m.change(ctx, project.Organization, func(v *view) error {
+		if err := v.enter(project); err != nil {
+			return err
+		}
 		if err := v.require(project.object(), "project_delete"); err != nil {
 			return err
 		}

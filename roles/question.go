@@ -3,7 +3,6 @@ package roles
 import (
 	"cmp"
 	"context"
-	"slices"
 	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
@@ -17,8 +16,8 @@ func (m *Manager) Check(ctx context.Context, scope Scope, subject Subject, permi
 	if err := cmp.Or(scope.validate(), subject.validate()); err != nil {
 		return false, err
 	}
-	if m.acting {
-		if err := m.Find(ctx, Scope{Organization: scope.Organization}); err != nil {
+	if m.restricted() {
+		if err := m.mayAsk(ctx, scope.Organization, subject); err != nil {
 			return false, err
 		}
 	}
@@ -29,39 +28,13 @@ func (m *Manager) Check(ctx context.Context, scope Scope, subject Subject, permi
 	return resp.GetPermissionship() == v1.CheckPermissionResponse_PERMISSIONSHIP_HAS_PERMISSION, m.explainFailure(ctx, err, scope.object().kind, permission)
 }
 
-// Lookup returns, sorted, the projects in which a subject has a permission: in one organization,
-// or with an empty name in all that the manager can see.
-func (m *Manager) Lookup(ctx context.Context, organization string, subject Subject, permission string) ([]Scope, error) {
-	visible, err := []string{organization}, subject.validate()
-	switch {
-	case err != nil || !m.acting:
-	case organization == "":
-		visible, err = m.Organizations(ctx)
-	default:
-		err = m.Find(ctx, Scope{Organization: organization})
-	}
-	if err != nil {
-		return nil, err
-	}
-	projects := []Scope{}
-	for resp, err := range wire.Stream(ctx, m.client.LookupResources, &v1.LookupResourcesRequest{
-		Consistency: wire.FullyConsistent(), ResourceObjectType: typeProject, Permission: permissionName(permission),
-		Subject: holding(object{}, "", subject.object).relationship(terms{}).GetSubject(),
-	}) {
-		if err != nil {
-			return nil, m.explainFailure(ctx, err, typeProject, permission)
+func (m *Manager) mayAsk(ctx context.Context, organization string, about Subject) error {
+	return m.read(ctx, Scope{Organization: organization}, "", func(v *view) error {
+		if v.isActor(about.object) {
+			return nil
 		}
-		found := object{typeProject, resp.GetResourceObjectId()}
-		// An ID that is not ORG/NAME has no plain names to go by.
-		if project := found.scope(); project.object() == found && (!m.acting && organization == "" || slices.Contains(visible, project.Organization)) &&
-			resp.GetPermissionship() == v1.LookupPermissionship_LOOKUP_PERMISSIONSHIP_HAS_PERMISSION {
-			projects = append(projects, project)
-		}
-	}
-	slices.SortFunc(projects, func(a, b Scope) int {
-		return cmp.Or(strings.Compare(a.Organization, b.Organization), strings.Compare(a.Project, b.Project))
+		return cmp.Or(v.mayAskAbout(about), v.require(v.org, "member_read"))
 	})
-	return slices.Compact(projects), nil
 }
 
 func permissionName(typed string) string { return strings.ReplaceAll(typed, ":", "_") }

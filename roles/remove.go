@@ -8,10 +8,10 @@ import (
 	"github.com/remit-authz/remit/internal/wire"
 )
 
-// naming returns every tuple that has a project, team or custom role at either end, in any
+// named returns every tuple that has a project, team or custom role at either end, in any
 // organization and of any type. For a project that includes the tuples of its custom roles.
-func (v *view) naming(o object) []fact {
-	facts := append(v.fetch(&v1.RelationshipFilter{ResourceType: o.kind, OptionalResourceId: o.id}, 0), v.pointingAt(o)...)
+func (v *view) named(o object) []fact {
+	facts := append(v.fetch(o.asResource(), 0), v.pointingAt(o)...)
 	if o.kind == typeProject {
 		facts = append(facts, v.fetch(&v1.RelationshipFilter{ResourceType: typeCustomRole, OptionalResourceIdPrefix: o.id + "/"}, 0)...)
 		for _, role := range v.customRoles(o) {
@@ -19,6 +19,39 @@ func (v *view) naming(o object) []fact {
 		}
 	}
 	return facts
+}
+
+// naming returns what goes when something is deleted: named, and a project's resources.
+func (v *view) naming(o object) []fact {
+	facts := v.named(o)
+	if o.kind != typeProject {
+		return facts
+	}
+	return slices.Concat(facts, v.dependents(facts, func(project object) bool { return project == o }), v.markers(o.id, ""))
+}
+
+// consequences returns what must go with these facts: a guest who is left with no role, and a
+// leaver's grants on resources.
+func (v *view) consequences(facts []fact, guests []object) []fact {
+	going := map[fact]bool{}
+	for _, f := range facts {
+		going[f] = true
+	}
+	var more []fact
+	for _, guest := range guests {
+		left := slices.DeleteFunc(v.of(guest), func(f fact) bool { return going[f] })
+		if !slices.ContainsFunc(left, func(f fact) bool { return f.kind() == KindGrant }) {
+			for _, f := range left {
+				more, going[f] = append(more, f), true
+			}
+		}
+	}
+	for _, f := range slices.Concat(facts, more) {
+		if f.resource == v.org && f.isMembership() && !slices.ContainsFunc(v.memberships(f.subject), func(m fact) bool { return !going[m] }) {
+			more = append(more, v.resourceGrants(f.subject)...)
+		}
+	}
+	return more
 }
 
 func (v *view) pointingAt(o object) []fact {
@@ -29,6 +62,11 @@ func (v *view) pointingAt(o object) []fact {
 // rules still hold and the same actor can run them again. What is held goes before what holds it;
 // the actor's own access, one owner and the tuple by which the thing exists go last, together.
 func (v *view) removeAll(facts []fact) {
+	var guests []object
+	if !v.deleting {
+		guests = v.guestsAmong(facts)
+		facts = slices.Concat(facts, v.consequences(facts, guests))
+	}
 	needed := v.actorsAccess()
 	if i := slices.IndexFunc(facts, func(f fact) bool { return f.resource == v.org && f.relation == ownerRole && v.facts[f].permanent() }); i >= 0 {
 		needed[facts[i]] = true
@@ -43,6 +81,10 @@ func (v *view) removeAll(facts []fact) {
 			return membership
 		case needed[f] && !v.deleting:
 			return ending
+		case f.resource.kind == typeGuard:
+			return ending
+		case v.isLink(f):
+			return 1
 		}
 		return stages[f.kind()]
 	}
@@ -51,6 +93,9 @@ func (v *view) removeAll(facts []fact) {
 	split := max(0, len(facts)-wire.MaxUpdates/2)
 	v.remove(facts[:split]...)
 	v.together(func() { v.remove(facts[split:]...) })
+	for _, guest := range guests {
+		v.fitGuest(guest)
+	}
 }
 
 // actorsAccess returns the facts through which the actor holds anything in the organization.

@@ -69,7 +69,7 @@ func (m *Manager) RemoveFromTeam(ctx context.Context, team Team, user Subject) (
 			}
 		}
 		if !v.get(place).exists {
-			return cmp.Or(v.findChild(place.resource), v.findSubject(user))
+			return cmp.Or(v.mayAskAbout(team.Subject()), v.findChild(place.resource), v.findSubject(user))
 		}
 		v.remove(place)
 		return nil
@@ -83,14 +83,56 @@ func (m *Manager) Teams(ctx context.Context, organization string) ([]Roster, err
 		v.export(&v1.RelationshipFilter{ResourceType: typeTeam, OptionalResourceIdPrefix: v.org.id + "/"})
 		v.whole = true // as far as teams go
 		for _, team := range v.children(typeTeam) {
-			roster := Roster{Team{organization, team.last()}, []TeamMember{}}
-			for _, f := range v.on(team, relMember) {
-				roster.Members = append(roster.Members, TeamMember{Subject{f.subject}, v.facts[f].until})
-			}
-			slices.SortFunc(roster.Members, func(a, b TeamMember) int { return strings.Compare(a.User.Name(), b.User.Name()) })
-			rosters = append(rosters, roster)
+			rosters = append(rosters, v.rosterOf(team))
 		}
 		return nil
 	})
 	return rosters, err
+}
+
+func (v *view) rosterOf(team object) Roster {
+	roster := Roster{Team{v.org.name(), team.last()}, []TeamMember{}}
+	for _, f := range v.on(team, relMember) {
+		roster.Members = append(roster.Members, TeamMember{Subject{f.subject}, v.facts[f].until})
+	}
+	slices.SortFunc(roster.Members, func(a, b TeamMember) int { return strings.Compare(a.User.Name(), b.User.Name()) })
+	return roster
+}
+
+// A TeamAccess is a team with its members and its roles.
+type TeamAccess struct {
+	Roster
+	DisplayName string  `json:"display_name,omitempty"`
+	Grants      []Grant `json:"grants"`
+}
+
+// Team returns one team.
+func (m *Manager) Team(ctx context.Context, team Team) (TeamAccess, error) {
+	if err := team.validate(); err != nil {
+		return TeamAccess{}, err
+	}
+	var found TeamAccess
+	err := m.read(ctx, team.scope(), "member_read", func(v *view) error {
+		o := team.Subject().object
+		found = TeamAccess{v.rosterOf(o), v.displayName(o), v.grantsOf(o)}
+		return v.findChild(o)
+	})
+	if err != nil {
+		return TeamAccess{}, err
+	}
+	return found, nil
+}
+
+// TeamGrants returns the roles that an organization's teams hold, sorted by team.
+func (m *Manager) TeamGrants(ctx context.Context, organization string) ([]Grant, error) {
+	grants := []Grant{}
+	err := m.read(ctx, Scope{Organization: organization}, "member_read", func(v *view) error {
+		teams := v.children(typeTeam)
+		v.loadSubjects(teams)
+		for _, team := range teams {
+			grants = append(grants, v.grantsOf(team)...)
+		}
+		return nil
+	})
+	return grants, err
 }

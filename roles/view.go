@@ -4,10 +4,9 @@ import (
 	"context"
 	"maps"
 	"slices"
-	"strings"
+	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/schema"
 )
 
@@ -26,14 +25,31 @@ type view struct {
 	bySubject  map[object][]fact
 	loaded     map[slot]bool
 	whole      bool // every tuple in the organization has been read
+	roster     bool // every tuple of the organization itself has been read
 	checked    map[slot]bool
+	own        map[object]map[string]time.Time // see actorHeld
+	appTypes   []string                        // see resourceTypes
 
-	before  map[fact]terms // of the facts that have been set
-	order   []planned
-	joining bool
+	before   map[fact]terms // of the facts that have been set
+	order    []planned
+	joining  bool
+	batching bool          // the plan goes on after reads that its earlier changes may touch
+	succeeds map[fact]fact // the standing fact that each new one replaces
+	notes    []string
 
-	witness  fact // a tuple that shows that the organization exists
-	deleting bool // the changes end the organization
+	witness    fact  // a tuple that shows that the organization exists
+	deleting   bool  // the changes end the organization
+	partner    *view // another organization that the changes reach into
+	conditions []*v1.Precondition
+	finally    []fact // markers that the last transaction removes
+}
+
+// failure is the first failed read.
+func (v *view) failure() error {
+	if v.err == nil && v.partner != nil {
+		return v.partner.err
+	}
+	return v.err
 }
 
 // A session is what the views of one operation share.
@@ -48,13 +64,6 @@ type session struct {
 type slot struct {
 	object   object
 	relation string
-}
-
-// planned is a change in the order that is safe to make it in. A joined one must be in the same
-// transaction as the one before it.
-type planned struct {
-	fact   fact
-	joined bool
 }
 
 func (s session) view(organization string) *view {
@@ -79,35 +88,6 @@ func (v *view) learn(rel *v1.Relationship) fact {
 		v.index(f, t)
 	}
 	return f
-}
-
-// fetch reads up to limit tuples, or all with 0, and returns those not planned for removal.
-func (v *view) fetch(filter *v1.RelationshipFilter, limit uint32) []fact {
-	if v.err != nil {
-		return nil
-	}
-	var found []fact
-	req := &v1.ReadRelationshipsRequest{Consistency: wire.At(v.at), RelationshipFilter: filter, OptionalLimit: limit}
-	for resp, err := range wire.Stream(v.ctx, v.client.ReadRelationships, req) {
-		if v.err = err; err != nil {
-			return nil
-		}
-		found = append(found, v.learn(resp.GetRelationship()))
-	}
-	return v.live(found)
-}
-
-// export is fetch for many tuples.
-func (v *view) export(filter *v1.RelationshipFilter) {
-	if v.err != nil {
-		return
-	}
-	for rel, err := range wire.Export(v.ctx, v.client, wire.At(v.at), filter) {
-		if v.err = err; err != nil {
-			return
-		}
-		v.learn(rel)
-	}
 }
 
 // scopes are the filters that together match every tuple in the organization.
@@ -152,12 +132,23 @@ func (o object) asSubject() *v1.SubjectFilter {
 }
 
 func (v *view) loadSubject(subject object) {
-	if v.needs(slot{object: subject}) {
+	if !v.whole && !v.loaded[slot{object: subject}] {
+		v.loadSubjects([]object{subject})
+	}
+}
+
+func (v *view) loadSubjects(subjects []object) {
+	var filters []*v1.RelationshipFilter
+	for _, subject := range subjects {
+		if v.org.id == "" || !v.needs(slot{object: subject}) {
+			continue
+		}
 		for _, filter := range v.scopes() {
 			filter.OptionalSubjectFilter = subject.asSubject()
-			v.fetch(filter, 0)
+			filters = append(filters, filter)
 		}
 	}
+	v.fetchAll(filters)
 }
 
 // of returns the facts in the organization that have the subject.
@@ -167,10 +158,7 @@ func (v *view) of(subject object) []fact {
 }
 
 func (v *view) inside(o object) bool {
-	if o.kind == typeOrganization {
-		return o == v.org
-	}
-	return (o.kind == typeProject || o.kind == typeTeam || o.kind == typeCustomRole) && strings.HasPrefix(o.id, v.org.id+"/")
+	return v.org.id != "" && o.organizationID() == v.org.id
 }
 
 // get returns the terms of a fact in the organization. It reads along whichever end has few tuples.
@@ -193,62 +181,4 @@ func (v *view) all(keep func(fact) bool) []fact {
 	}
 	slices.SortFunc(found, compareFacts)
 	return found
-}
-
-// set plans a change.
-func (v *view) set(f fact, t terms) {
-	old, known := v.facts[f]
-	if !known {
-		old = v.get(f)
-	}
-	if old.equal(t) {
-		return
-	}
-	if _, seen := v.before[f]; !seen {
-		v.before[f], v.order = old, append(v.order, planned{f, v.joining})
-	}
-	v.index(f, t)
-}
-
-func (v *view) put(f fact) { v.set(f, terms{exists: true}) }
-
-func (v *view) remove(facts ...fact) {
-	for _, f := range facts {
-		v.set(f, terms{})
-	}
-}
-
-// together keeps the changes that plan makes in one transaction.
-func (v *view) together(plan func()) {
-	first := len(v.order)
-	v.joining = true
-	plan()
-	if v.joining = false; first < len(v.order) {
-		v.order[first].joined = false
-	}
-}
-
-// asBefore runs look on the view as it was before any change.
-func (v *view) asBefore(look func()) {
-	swap := func() {
-		for f, other := range v.before {
-			v.facts[f], v.before[f] = other, v.facts[f]
-		}
-	}
-	swap()
-	look()
-	swap()
-}
-
-// changes returns what is planned, less what has been changed back.
-func (v *view) changes() []planned {
-	return slices.DeleteFunc(slices.Clone(v.order), func(p planned) bool { return v.facts[p.fact].equal(v.before[p.fact]) })
-}
-
-func (v *view) steps() []Step {
-	steps := []Step{}
-	for _, p := range v.changes() {
-		steps = append(steps, p.fact.step(v.facts[p.fact]))
-	}
-	return steps
 }

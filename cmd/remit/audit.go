@@ -20,6 +20,7 @@ func (a *app) auditCommand() *cli.Command {
 		flags: actorFlags(
 			stringFlag("subject", "", "only changes for the user or team `SUBJECT`"),
 			stringFlag("since", "", "only changes since a `TIME`, such as 24h, 30d or 2031-01-31"),
+			stringFlag("until", "", "only changes up to a `TIME`"),
 			countFlag("limit", 0, "stop after this many transactions; 0 for all")),
 		action: a.managing(reads, a.audit),
 	}.command()
@@ -36,9 +37,12 @@ func auditQuery(c *cli.Context) (q roles.AuditQuery, err error) {
 			return q, err
 		}
 	}
-	if c.IsSet("since") {
-		if q.Since, err = when.Before(c.String("since"), time.Now()); err != nil {
-			return q, fmt.Errorf("--since: %w", err)
+	for flag, at := range map[string]*time.Time{"since": &q.Since, "until": &q.Until} {
+		if !c.IsSet(flag) {
+			continue
+		}
+		if *at, err = when.Before(c.String(flag), time.Now()); err != nil {
+			return q, fmt.Errorf("--%s: %w", flag, err)
 		}
 	}
 	return q, nil

@@ -2,7 +2,6 @@ package main
 
 import (
 	"bufio"
-	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -42,12 +41,7 @@ func expiryOf(c *cli.Context) (time.Time, error) {
 }
 
 // subjectOf takes a bare name for a user's.
-func subjectOf(text string) (roles.Subject, error) {
-	if !strings.Contains(text, ":") {
-		text = "user:" + text
-	}
-	return roles.ParseSubject(text)
-}
+func subjectOf(text string) (roles.Subject, error) { return roles.ParseHolder(text) }
 
 func (a *app) managing(need intent, action func(*cli.Context, *roles.Manager) error) cli.ActionFunc {
 	return a.connected(need, func(c *cli.Context, client *authzed.Client) error {
@@ -90,13 +84,23 @@ func (a *app) changing(action changeAction) cli.ActionFunc {
 				}{change.Changed(), change})
 			}
 			a.printSteps(c, change.Steps, change.Effects)
+			for _, note := range change.Notes {
+				a.notef("Note: %s.", note)
+			}
 			return nil
 		})(c)
 	}
 }
 
-// confirmed asks before an action, once a preview has shown that it would be allowed.
+// confirmed asks before a delete.
 func (a *app) confirmed(what string, action changeAction) changeAction {
+	return a.askingFirst("deleted", func(c *cli.Context, preview roles.Change) string {
+		return fmt.Sprintf("Delete the %s %s, with its %s?", what, c.Args().First(), plural(len(preview.Steps), "tuple"))
+	}, action)
+}
+
+// askingFirst asks before an action, once a preview has shown that it would be allowed.
+func (a *app) askingFirst(done string, question func(*cli.Context, roles.Change) string, action changeAction) changeAction {
 	return func(c *cli.Context, m *roles.Manager) (roles.Change, error) {
 		if c.Bool("yes") || c.Bool("dry-run") {
 			return action(c, m)
@@ -105,7 +109,7 @@ func (a *app) confirmed(what string, action changeAction) changeAction {
 		if err != nil {
 			return preview, err
 		}
-		_, _ = fmt.Fprintf(a.stderr, "Delete the %s %s, with its %s? [y/N] ", what, escape.Line(c.Args().First()), plural(len(preview.Steps), "tuple"))
+		_, _ = fmt.Fprintf(a.stderr, "%s [y/N] ", escape.Line(question(c, preview)))
 		answer := make(chan string, 1)
 		go func() {
 			line, _ := bufio.NewReader(a.stdin).ReadString('\n') // no answer is a no
@@ -119,7 +123,7 @@ func (a *app) confirmed(what string, action changeAction) changeAction {
 			}
 		}
 		a.notef("")
-		return preview, errors.New("not confirmed, so nothing was deleted; answer y, or give --yes")
+		return preview, fmt.Errorf("not confirmed, so nothing was %s; answer y, or give --yes", done)
 	}
 }
 
@@ -148,6 +152,9 @@ func (a *app) printSteps(c *cli.Context, steps []roles.Step, effects []roles.Eff
 	}
 	for _, e := range effects {
 		a.printGainsAndLosses(e.User.String()+" in "+e.Where(), e.Gains, e.Loses)
+		for _, end := range e.Ends {
+			a.printf("  %s in %s keeps %s", e.User, e.Where(), end)
+		}
 	}
 }
 

@@ -2,7 +2,10 @@ package main
 
 import (
 	"cmp"
+	"fmt"
+	"time"
 
+	"github.com/remit-authz/remit/internal/text/when"
 	"github.com/remit-authz/remit/roles"
 	"github.com/urfave/cli/v2"
 )
@@ -10,16 +13,34 @@ import (
 func (a *app) grantCommand() *cli.Command {
 	return spec{
 		name: "grant", args: "ORG[/PROJECT] SUBJECT ROLE", usage: "give a user or a team a role",
-		details: "An organization role replaces the user's old one. Project roles add up. No grant outlasts the user's membership.",
-		example: "remit grant acme user:carol o_admin\nremit grant acme/support team:acme/delivery pc_qa --expires 72h --as user:bob",
-		flags:   changeFlags(expiresFlag()),
-		action: a.changing(onScope(func(c *cli.Context, m *roles.Manager, scope roles.Scope) (roles.Change, error) {
-			subject, subjectErr := subjectOf(c.Args().Get(1))
-			expires, expiryErr := expiryOf(c)
-			if err := cmp.Or(subjectErr, expiryErr); err != nil {
-				return roles.Change{}, err
-			}
-			return m.Grant(c.Context, scope, subject, c.Args().Get(2), expires)
-		})),
+		details: "An organization role replaces the user's old one. Project roles add up. No grant outlasts the user's membership.\n" +
+			"So --expires on an organization role is when the user leaves; --for gives a role for a while, and then their old one holds again.",
+		example: "remit grant acme user:carol o_admin\nremit grant acme/support team:acme/delivery pc_qa --expires 72h --as user:bob\n" +
+			"remit grant acme user:erin o_admin --for 1h\nremit grant acme/support user:client@example.com p_viewer --guest",
+		flags: changeFlags(expiresFlag(),
+			stringFlag("for", "", "make it a temporary role, over the standing one, for a `TIME` such as 1h or 7d"),
+			boolFlag("guest", "give a project role without making the user a member")),
+		action: a.changing(onScope(grant)),
 	}.command()
+}
+
+func grant(c *cli.Context, m *roles.Manager, scope roles.Scope) (roles.Change, error) {
+	subject, subjectErr := subjectOf(c.Args().Get(1))
+	end, err := expiryOf(c)
+	give := m.Grant
+	if c.IsSet("for") && c.IsSet("expires") {
+		err = usageError(c, "give --for or --expires, not both")
+	} else if c.IsSet("for") {
+		give = m.GrantTemporary
+		if end, err = when.After(c.String("for"), time.Now()); err != nil {
+			err = fmt.Errorf("--for: %w", err)
+		}
+	}
+	if c.Bool("guest") {
+		give = m.GrantGuest
+	}
+	if err := cmp.Or(subjectErr, err); err != nil {
+		return roles.Change{}, err
+	}
+	return give(c.Context, scope, subject, c.Args().Get(2), end)
 }

@@ -15,11 +15,23 @@ func Expiry(at time.Time) string {
 	return at.UTC().Format(time.RFC3339)
 }
 
+// via also marks a guest's grants and a temporary role, which are always direct.
+func via(g roles.Grant) string {
+	switch {
+	case g.Via != roles.Direct:
+	case g.Temporary:
+		return "temporary"
+	case g.Guest:
+		return roles.GuestRole
+	}
+	return string(g.Via)
+}
+
 // GrantRows returns a header, and a row for each grant.
 func GrantRows(grants []roles.Grant) [][]string {
 	rows := [][]string{{"subject", "scope", "role", "via", "team", "expires"}}
 	for _, g := range grants {
-		rows = append(rows, []string{g.Subject.String(), g.Scope.String(), g.Role, string(g.Via), g.Team, Expiry(g.Expires)})
+		rows = append(rows, []string{g.Subject.String(), g.Scope.String(), g.Role, via(g), g.Team, Expiry(g.Expires)})
 	}
 	return rows
 }
@@ -32,7 +44,7 @@ func HoldingRows(holdings []roles.Holding) [][]string {
 			rows = append(rows, []string{h.Permission, "", "", "", ""})
 		}
 		for _, g := range h.Grants {
-			rows = append(rows, []string{h.Permission, g.Role, string(g.Via), g.Team, Expiry(g.Expires)})
+			rows = append(rows, []string{h.Permission, g.Role, via(g), g.Team, Expiry(g.Expires)})
 		}
 	}
 	return rows

@@ -1,0 +1,127 @@
+package wire
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"iter"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"google.golang.org/grpc/metadata"
+)
+
+// ListHeader, with a Listing as JSON, makes ReadSchema answer with a Listed as JSON in place of the
+// schema. A server that cannot do so ignores the header, and no schema starts with a brace.
+const ListHeader = "remit-list-bin"
+
+// A Listing asks for a page of the users in some of an organization's relations, sorted by name
+// without regard to case. With no Organization, it asks for the organizations that have a member.
+// SpiceDB's API could only send them all: it neither counts nor searches, and sorts by stored ID.
+type Listing struct {
+	// Organization and After are stored IDs.
+	Organization string   `json:"organization,omitempty"`
+	Relations    []string `json:"relations,omitempty"`
+	// Search is a part of a plain name, or of a display name, in any case.
+	Search string `json:"search,omitempty"`
+	After  string `json:"after,omitempty"`
+	// Limit is 0 for all.
+	Limit int `json:"limit,omitempty"`
+}
+
+// Listed is a page of stored IDs.
+type Listed struct {
+	IDs   []string `json:"ids"`
+	More  bool     `json:"more"`
+	Total int      `json:"total"`
+}
+
+// List asks the server for a page as of the last write. If it has not answered, the caller must Select.
+func List(ctx context.Context, client v1.SchemaServiceClient, l Listing) (page Listed, answered bool, err error) {
+	asked, err := json.Marshal(l)
+	if err != nil {
+		return page, false, err
+	}
+	text, _, err := ReadSchema(metadata.AppendToOutgoingContext(ctx, ListHeader, string(asked)), client)
+	if err != nil || !strings.HasPrefix(text, "{") {
+		return page, false, err
+	}
+	err = json.Unmarshal([]byte(text), &page)
+	return page, true, err
+}
+
+// Select picks the page from IDs that come once each, in any order. displayName returns the ID of
+// one's display name, or "". An ID that is not near the page costs no allocation.
+func (l Listing) Select(ids iter.Seq[string], displayName func(id string) string) Listed {
+	type entry struct{ key, id string }
+	var name, lower, key []byte
+	read := func(id string) {
+		name = appendDecoded(name[:0], id)
+		lower = appendLower(lower[:0], name)
+		if key = key[:0]; l.Organization != "" {
+			key = append(append(key, lower...), 0)
+		}
+		key = append(key, name...)
+	}
+	read(l.After)
+	after, search := string(key), bytes.ToLower([]byte(l.Search))
+
+	var page Listed
+	var best []entry
+	var worst string // once the page is full, no key from this one on can be in it
+	trim := func() {
+		slices.SortFunc(best, func(a, b entry) int { return strings.Compare(a.key, b.key) })
+		if l.Limit > 0 && len(best) > l.Limit {
+			best, worst, page.More = best[:l.Limit], best[l.Limit].key, true
+		}
+	}
+	for id := range ids {
+		if read(id); len(search) > 0 && !bytes.Contains(lower, search) {
+			name = appendDecoded(name[:0], displayName(id))
+			if lower = appendLower(lower[:0], name); !bytes.Contains(lower, search) {
+				continue
+			}
+		}
+		if page.Total++; string(key) <= after || page.More && string(key) >= worst {
+			continue
+		}
+		if best = append(best, entry{string(key), id}); l.Limit > 0 && len(best)/2 > l.Limit {
+			trim()
+		}
+	}
+	trim()
+	for _, e := range best {
+		page.IDs = append(page.IDs, e.id)
+	}
+	return page
+}
+
+// appendDecoded undoes the =XX of a stored ID.
+func appendDecoded(name []byte, id string) []byte {
+	const hex = "0123456789ABCDEF"
+	for {
+		i := strings.IndexByte(id, '=')
+		if i < 0 || i+2 >= len(id) {
+			return append(name, id...)
+		}
+		if high, low := strings.IndexByte(hex, id[i+1]), strings.IndexByte(hex, id[i+2]); high < 0 || low < 0 {
+			name, id = append(name, id[:i+1]...), id[i+1:]
+		} else {
+			name, id = append(append(name, id[:i]...), byte(high<<4|low)), id[i+3:]
+		}
+	}
+}
+
+func appendLower(lower, name []byte) []byte {
+	for i, b := range name {
+		if b >= utf8.RuneSelf {
+			return append(lower, bytes.ToLower(name[i:])...)
+		} else if 'A' <= b && b <= 'Z' {
+			b += 'a' - 'A'
+		}
+		lower = append(lower, b)
+	}
+	return lower
+}

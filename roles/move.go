@@ -1,0 +1,216 @@
+package roles
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/remit-authz/remit/schema"
+)
+
+// MoveProject renames a project, with its grants, custom roles and resources. Into another
+// organization, it drops the grants of teams and of people who do not belong there.
+//
+// An actor needs project_delete in the project, and project_create where it goes. To take it out
+// of its organization, they must hold all of its permissions, and for good.
+//
+// A large move takes several transactions: the grants are copied, then the resources move, and
+// then the old name goes. If it is interrupted, both names refuse changes until it is run again.
+func (m *Manager) MoveProject(ctx context.Context, from, to Scope) (Change, error) {
+	if err := cmp.Or(from.requireProject(), to.requireProject()); err != nil {
+		return Change{}, err
+	}
+	if from == to {
+		return Change{}, refuse(ErrInvalid, "project %q has that name already", from)
+	}
+	return m.run(ctx, []string{from.Organization, to.Organization}, func(s session) ([]*view, error) {
+		v := s.view(from.Organization)
+		mv := move{v, v, from.object(), to.object()}
+		if from.Organization != to.Organization {
+			v.partner = s.view(to.Organization)
+			mv.there = v.partner
+		}
+		if err := cmp.Or(v.enter(from), mv.there.enter(Scope{Organization: to.Organization})); err != nil {
+			return []*view{v}, err
+		}
+		if err := mv.check(); err != nil {
+			return []*view{v}, err
+		}
+		mv.plan()
+		return []*view{v}, nil
+	})
+}
+
+// A move is planned in the view of the organization that the project is in.
+type move struct {
+	*view
+	there    *view
+	from, to object
+}
+
+func (mv move) crosses() bool { return mv.there != mv.view }
+
+func (mv move) check() error {
+	if err := cmp.Or(mv.require(mv.from, "project_delete"), mv.there.require(mv.there.org, "project_create")); err != nil {
+		return err
+	}
+	if mv.acting && mv.crosses() {
+		// The other organization's owners get everything in the project, with no end.
+		everything := schema.Role{Name: "the project", Project: permissionsAt(mv.model, schema.Project)}
+		if err := mv.covers(mv.from, everything); err != nil {
+			return err
+		}
+		for _, permission := range everything.Project {
+			if end := mv.actorsEnd(slot{mv.from, permission}); isPower(permission) && !end.IsZero() {
+				return refuse(ErrEscalation, "%s manages %q only until %s, and cannot move it to another organization", mv.actor, mv.from.name(), moment(end))
+			}
+		}
+	}
+	if slices.Contains(mv.markers(mv.from.id, ""), moveMarkers(mv.from, mv.to)[0]) {
+		return nil
+	}
+	if err := mv.notMoving(mv.from.scope()); err != nil {
+		return err
+	}
+	if len(mv.there.fetch(mv.to.asResource(), 1)) > 0 {
+		return refuse(ErrExists, "project %q exists already", mv.to.name())
+	}
+	if left := mv.there.fetch(&v1.RelationshipFilter{OptionalSubjectFilter: mv.to.asSubject()}, 1); len(left) > 0 {
+		return refuse(ErrExists, "the name %q is still used by tuples such as %s; delete them first", mv.to.name(), left[0])
+	}
+	return nil
+}
+
+// moves reports whether an object is the project or one of its custom roles.
+func (mv move) moves(o object) bool {
+	return o == mv.from || o.kind == typeCustomRole && o.parentID() == mv.from.id
+}
+
+// image returns a fact as it is after the move. It does not exist if it is dropped.
+func (mv move) image(f fact) (fact, terms) {
+	t := mv.facts[f]
+	stranded := func(o object) bool { return mv.crosses() && mv.inside(o) && !mv.moves(o) }
+	switch user := f.subject; {
+	case f == parentFact(mv.from, mv.org):
+		return parentFact(mv.to, mv.there.org), t
+	case stranded(f.resource) || stranded(f.subject):
+		return f, terms{}
+	case mv.crosses() && user.kind == typeUser && user.id != "*":
+		standing, belongs := mv.there.standing(user)
+		if !belongs {
+			return f, terms{}
+		} else if f.kind() == KindGrant {
+			t.until = earlier(t.until, mv.there.facts[standing].until)
+		}
+	}
+	for _, o := range []*object{&f.resource, &f.subject} {
+		if mv.moves(*o) {
+			o.id = mv.to.id + o.id[len(mv.from.id):]
+		}
+	}
+	return f, t
+}
+
+func (mv move) plan() {
+	named, markers := mv.named(mv.from), moveMarkers(mv.from, mv.to)
+	own := slices.DeleteFunc(slices.Clone(named), func(f fact) bool { return !mv.moves(f.resource) })
+	pointing := slices.DeleteFunc(named, func(f fact) bool { return mv.moves(f.resource) })
+	var dropped []fact
+	if mv.crosses() {
+		mv.there.loadRoster()
+		for _, f := range mv.tuplesOf(mv.linked(pointing)) {
+			if _, t := mv.image(f); !t.exists && len(mv.projectsOf(f.resource)) == 1 {
+				dropped = append(dropped, f)
+			}
+		}
+		mv.note("the roles of %q no longer reach the project, and those of %q do", mv.org.name(), mv.there.org.name())
+	}
+
+	// A tuple outside the layout may be an exclusion, so those come before any grant.
+	stages := map[Kind]int{KindTuple: 1, KindCustomRole: 2, KindPermission: 3, KindGrant: 4}
+	slices.SortStableFunc(own, func(a, b fact) int { return cmp.Compare(stages[a.kind()], stages[b.kind()]) })
+	for _, marker := range markers {
+		mv.write(marker, terms{exists: true})
+	}
+	for _, f := range own {
+		if next, t := mv.image(f); t.exists {
+			mv.write(next, t)
+			mv.there.write(next, t) // for its effects
+		}
+	}
+	mv.remove(dropped...)
+	for _, f := range pointing {
+		next, t := mv.image(f)
+		mv.together(func() {
+			if mv.remove(f); t.exists {
+				mv.write(next, t)
+			}
+		})
+	}
+	mv.removeAll(own)
+	mv.unmark(markers)
+}
+
+// moveMarkers say that a move has begun. There is one under each name, the old name's first. Their
+// IDs hold a slash, which those of the organizations' guards never do.
+func moveMarkers(from, to object) []fact {
+	return []fact{marker(from.id, "to/"+to.id), marker(to.id, "from/"+from.id)}
+}
+
+func marker(id, value string) fact {
+	return fact{resource: object{typeGuard, id}, relation: relVersion, subject: object{typeGuard, value}}
+}
+
+// movedBetween returns the two ends of the move that a marker belongs to.
+func movedBetween(f fact) (from, to object) {
+	direction, other, _ := strings.Cut(f.subject.id, "/")
+	if from, to = (object{typeProject, f.resource.id}), (object{typeProject, other}); direction == "from" {
+		return to, from
+	}
+	return from, to
+}
+
+// markers returns both markers of each unfinished move of a project, or of those with a prefix.
+func (v *view) markers(id, prefix string) []fact {
+	if !v.model.Accepts(typeGuard, relVersion, typeGuard) {
+		return nil
+	}
+	var found []fact
+	for _, f := range v.fetch(&v1.RelationshipFilter{ResourceType: typeGuard, OptionalResourceId: id, OptionalResourceIdPrefix: prefix}, 0) {
+		for _, marker := range moveMarkers(movedBetween(f)) {
+			found = append(found, v.learn(marker.relationship(terms{})))
+		}
+	}
+	return found
+}
+
+// unmark ends a plan. One that fits in a transaction needs no markers, and writes none.
+func (v *view) unmark(markers []fact) {
+	fits := len(v.changes()) <= maxAtomic
+	for _, marker := range markers {
+		v.write(marker, terms{exists: true})
+		if fits {
+			v.remove(marker)
+		} else {
+			v.finally = append(v.finally, marker)
+		}
+	}
+}
+
+// notMoving refuses a project that exists under two names: a grant revoked under one would live on.
+func (v *view) notMoving(scope Scope) error {
+	if scope.Project == "" {
+		return nil
+	}
+	markers := v.markers(scope.object().id, "")
+	if len(markers) == 0 {
+		return nil
+	}
+	from, to := movedBetween(markers[0])
+	if v.acting && from.parentID() != to.parentID() {
+		return refuse(ErrConflict, "project %q is being moved; if that was interrupted, it must be run again", scope)
+	}
+	return refuse(ErrConflict, "project %q is being moved to %q; if that was interrupted, run it again", from.name(), to.name())
+}

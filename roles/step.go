@@ -1,0 +1,135 @@
+package roles
+
+import (
+	"fmt"
+	"strings"
+	"time"
+)
+
+// A Kind says what a Step is about.
+type Kind string
+
+// The kinds of step, with the fields of Step that each uses besides Scope.
+const (
+	KindOrganization Kind = "organization" // only declared: no one tuple stands for it
+	KindProject      Kind = "project"
+	KindTeam         Kind = "team"         // Team
+	KindTeamMember   Kind = "team_member"  // Team, Subject, Expires
+	KindCustomRole   Kind = "custom_role"  // Role
+	KindPermission   Kind = "permission"   // Role, Permission
+	KindGrant        Kind = "grant"        // Subject, Role, Expires
+	KindGuest        Kind = "guest"        // Subject, Expires
+	KindDisplayName  Kind = "display_name" // DisplayName; Team, or for a user Subject and no Scope
+	KindTuple        Kind = "tuple"        // Tuple, Expires: one that is outside the role layout
+)
+
+// A Step is the writing or removal of one tuple, in the words of roles.
+type Step struct {
+	Kind       Kind      `json:"kind"`
+	Removed    bool      `json:"removed"`
+	Scope      Scope     `json:"scope,omitzero"`
+	Team       string    `json:"team,omitempty"`
+	Subject    Subject   `json:"subject,omitzero"`
+	Role       string    `json:"role,omitempty"`
+	Permission string    `json:"permission,omitempty"`
+	Expires    time.Time `json:"expires,omitzero"`
+	Tuple      string    `json:"tuple,omitempty"`
+
+	DisplayName string `json:"display_name,omitempty"`
+	// Temporary marks a role that is laid over the user's standing one. The audit trail does not set it.
+	Temporary bool `json:"temporary,omitempty"`
+	// EndChanged says that the grant, or the membership, was there before with another end. That
+	// is PreviousExpires, which is zero if it was for good. The audit trail sets neither.
+	EndChanged      bool      `json:"end_changed,omitempty"`
+	PreviousExpires time.Time `json:"previous_expires,omitzero"`
+}
+
+func (f fact) step(t terms) Step {
+	s := Step{Kind: f.kind(), Removed: !t.exists, Scope: f.resource.scope(), Expires: t.until}
+	if s.Kind == KindTuple || !f.wellNamed() || t.caveat != nil {
+		s.Kind, s.Scope, s.Tuple = KindTuple, Scope{}, f.String()
+		if t.caveat != nil {
+			s.Tuple += "[" + t.caveat.GetCaveatName() + "]"
+		}
+	}
+	switch s.Kind {
+	case KindTeamMember:
+		s.Subject = Subject{f.subject}
+		fallthrough
+	case KindTeam:
+		s.Team, s.Scope.Project = s.Scope.Project, ""
+	case KindPermission:
+		s.Permission = strings.TrimPrefix(f.relation, grantPrefix)
+		fallthrough
+	case KindCustomRole:
+		s.Role = f.subject.last()
+	case KindGrant:
+		s.Subject, s.Role = Subject{f.subject}, f.role()
+	case KindGuest:
+		s.Subject = Subject{f.subject}
+	case KindDisplayName:
+		if s.DisplayName = f.subject.name(); f.resource.kind == typeUser {
+			s.Subject, s.Scope = Subject{f.resource}, Scope{}
+		} else if f.resource.kind == typeTeam {
+			s.Team, s.Scope.Project = s.Scope.Project, ""
+		}
+	case KindOrganization, KindProject, KindTuple:
+	}
+	return s
+}
+
+// String is a short phrase, such as "grant o_admin to user:bob in acme".
+func (s Step) String() string {
+	either := func(adding, removing string) string {
+		if s.Removed {
+			return removing
+		}
+		return adding
+	}
+	var text string
+	switch create, add, to := either("create", "delete"), either("add", "remove"), either("to", "from"); s.Kind {
+	case KindOrganization, KindProject:
+		text = fmt.Sprintf("%s %s %s", create, s.Kind, s.Scope)
+	case KindTeam:
+		text = fmt.Sprintf("%s team %s/%s", create, s.Scope, s.Team)
+	case KindTeamMember:
+		text = fmt.Sprintf("%s %s %s team %s/%s", add, s.Subject, to, s.Scope, s.Team)
+	case KindCustomRole:
+		text = fmt.Sprintf("%s custom role %s in %s", create, s.Role, s.Scope)
+	case KindPermission:
+		text = fmt.Sprintf("%s %s %s %s in %s", add, s.Permission, to, s.Role, s.Scope)
+	case KindGrant:
+		text = fmt.Sprintf("%s %s %s %s in %s", either("grant", "revoke"), s.Role, to, s.Subject, s.Scope)
+	case KindGuest:
+		text = fmt.Sprintf("%s %s %s %s as a guest", add, s.Subject, to, s.Scope)
+	case KindDisplayName:
+		thing := s.Scope.String()
+		if s.Team != "" {
+			thing = "team " + thing + "/" + s.Team
+		} else if s.Subject != (Subject{}) {
+			thing = s.Subject.String()
+		}
+		text = fmt.Sprintf("%s the display name %q %s %s", either("give", "take"), s.DisplayName, to, thing)
+	case KindTuple:
+		text = either("write ", "delete ") + s.Tuple
+	}
+	if !s.Expires.IsZero() || s.EndChanged {
+		text += " " + lasting(s.Expires)
+	}
+	if s.EndChanged {
+		text += " (was " + lasting(s.PreviousExpires) + ")"
+	}
+	if s.Temporary {
+		text += ", as a temporary role"
+	}
+	return text
+}
+
+func moment(at time.Time) string { return at.UTC().Format(time.RFC3339) }
+
+func lasting(until time.Time) string {
+	if until.IsZero() {
+		return "for good"
+	}
+	return "until " + moment(until)
+}
