@@ -81,8 +81,10 @@ func (b *bench) mirrorWrites(ctx context.Context, ours *server) error {
 		return err
 	}
 	defer plain.Kill()
+	writes := writeRate.lasting(6 * b.duration)
+	writes.config.Warmup = time.Second // both open their connections on demand
 	err = errors.Join(
-		b.versus(ctx, writeRate.lasting(6*b.duration), ours, match{plain, atLeast(0.8)}),
+		b.versus(ctx, writes, ours, match{plain, atLeast(0.8)}),
 		b.versus(ctx, writeP50.lasting(2*b.duration), ours, match{plain, goal{}}))
 	wait, waitErr := b.meanDuring(ours, "remit_mirror_write_wait_seconds", writeP50)(ctx, 0)
 	if waitErr == nil {
