@@ -46,11 +46,12 @@ func postgresConfig(parent *testing.B) func(*testing.B) remit.Config {
 // A callCounter counts reads and writes of tuples.
 type callCounter struct {
 	v1.PermissionsServiceClient
-	calls *int
+	calls, conditions *int
 }
 
 func (c callCounter) WriteRelationships(ctx context.Context, req *v1.WriteRelationshipsRequest, opts ...grpc.CallOption) (*v1.WriteRelationshipsResponse, error) {
 	*c.calls++
+	*c.conditions += len(req.GetOptionalPreconditions())
 	return c.PermissionsServiceClient.WriteRelationships(ctx, req, opts...)
 }
 
@@ -65,17 +66,34 @@ func (c callCounter) ExportBulkRelationships(ctx context.Context, req *v1.Export
 }
 
 func TestSmallOrganizationsShareTheirRoundTrips(t *testing.T) {
-	client, calls := *newClient(t), 0
-	client.PermissionsServiceClient = callCounter{client.PermissionsServiceClient, &calls}
+	client, calls, conditions := *newClient(t), 0, 0
+	client.PermissionsServiceClient = callCounter{client.PermissionsServiceClient, &calls, &conditions}
 	list := memberList(3000, 1000)
-	for _, list := range []string{list, strings.ReplaceAll(list, ",Viewer,", ",Billing,")} {
+	for run, list := range []string{list, strings.ReplaceAll(list, ",Viewer,", ",Billing,")} {
 		calls = 0
 		plan := apply(t, &client, bootstrap.Options{Prune: true}, file(t, "m.csv", list))
 		require.Greater(t, len(plan.Steps), 1000)
 		require.Less(t, calls, 20)
+		if run == 0 {
+			require.Less(t, conditions, 200, "new organizations share their conditions too")
+		}
 		require.False(t, apply(t, &client, bootstrap.Options{Prune: true}, file(t, "m.csv", list)).Changes())
 	}
 	require.Equal(t, 1000, strings.Count(strings.Join(enginetest.Dump(t, &client), "\n"), " version change_guard:"))
+}
+
+func TestOrganizationCreatedMeanwhileFailsASharedCondition(t *testing.T) {
+	for _, name := range []string{"o7", "other"} {
+		client := newClient(t)
+		plan, err := bootstrap.NewPlan(t.Context(), client, []string{file(t, "m.csv", memberList(12, 12))}, bootstrap.Options{})
+		require.NoError(t, err)
+		_, err = roles.New(client).CreateOrganization(t.Context(), name, roles.User("first"))
+		require.NoError(t, err)
+		require.NoError(t, plan.Apply(t.Context(), nil))
+		stored := strings.Join(enginetest.Dump(t, client), "\n")
+		require.Equal(t, 12, strings.Count(stored, " o_owner user:owner"))
+		require.Equal(t, 1, strings.Count(stored, "change_guard:"+name+" "))
+	}
 }
 
 func TestOrganizationsWrittenTogetherKeepTheirOwnGuards(t *testing.T) {

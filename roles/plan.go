@@ -51,6 +51,10 @@ type Plan struct {
 	prune   bool
 	replan  bool        // the snapshot has another schema than the one that the plan is for
 	parts   []*planPart // sorted by name
+	// guarded holds the IDs that are known to have guards, of those that share the first prefix bytes
+	// with the parts' own.
+	guarded []string
+	prefix  int
 }
 
 type planPart struct {
@@ -93,7 +97,7 @@ func (m *Manager) Plan(ctx context.Context, declarations []Declaration, opts Pla
 		p.parts = append(p.parts, &planPart{declared: byOrganization[name], view: s.view(name)})
 	}
 	if !blank && !m.acting {
-		if err := s.loadTogether(p.parts); err != nil {
+		if err := p.loadTogether(s); err != nil {
 			return nil, err
 		}
 	}

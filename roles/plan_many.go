@@ -23,7 +23,8 @@ const (
 
 // loadTogether makes the parts' views whole, and reads their guards. It leaves them to read for
 // themselves when they are few, or a small share of the store.
-func (s session) loadTogether(parts []*planPart) error {
+func (p *Plan) loadTogether(s session) error {
+	parts := p.parts
 	if len(parts) < manyOrganizations {
 		return nil
 	}
@@ -42,6 +43,9 @@ func (s session) loadTogether(parts []*planPart) error {
 				return err
 			}
 			id, _, _ := strings.Cut(rel.GetResource().GetObjectId(), "/")
+			if filter.GetResourceType() == typeGuard {
+				p.guarded = append(p.guarded, rel.GetResource().GetObjectId())
+			}
 			if part := byID[id]; part != nil {
 				part.take(rel)
 			} else if spare--; spare < 0 {
@@ -49,6 +53,7 @@ func (s session) loadTogether(parts []*planPart) error {
 			}
 		}
 	}
+	p.prefix = len(prefix)
 	for _, part := range parts {
 		part.view.whole, part.together = true, true
 	}
@@ -91,12 +96,41 @@ func (p *Plan) commitTogether(ctx context.Context, parts []*planPart) (taken, st
 	case steps == 0:
 		return taken, 0, "", nil
 	}
-	resp, err := p.manager.client.WriteRelationships(ctx, all)
-	// Singly, an organization that has changed is planned again, and a missing guard is explained.
-	if code := status.Code(err); code == codes.Aborted || code == codes.FailedPrecondition {
-		return taken, 0, "", errStale
+	// The wider conditions also fail when an organization outside the plan has been created.
+	for _, conditions := range [][]*v1.Precondition{p.widen(all.GetOptionalPreconditions()), all.GetOptionalPreconditions()} {
+		resp, err := p.manager.client.WriteRelationships(ctx, &v1.WriteRelationshipsRequest{Updates: all.GetUpdates(), OptionalPreconditions: conditions})
+		if code := status.Code(err); code != codes.Aborted && code != codes.FailedPrecondition {
+			return taken, steps, resp.GetWrittenAt().GetToken(), err
+		}
 	}
-	return taken, steps, resp.GetWrittenAt().GetToken(), err
+	return taken, 0, "", errStale
+}
+
+// widen replaces the conditions that organizations have no guard, each of which is a query, with
+// fewer that say so of all whose IDs start alike. It takes the shortest starts that no known guard has.
+func (p *Plan) widen(conditions []*v1.Precondition) (widened []*v1.Precondition) {
+	slices.Sort(p.guarded)
+	alike, known := map[string][]*v1.Precondition{}, p.guarded
+	for _, c := range conditions {
+		id, start := c.GetFilter().GetOptionalResourceId(), ""
+		if c.GetOperation() == v1.Precondition_OPERATION_MUST_NOT_MATCH && c.GetFilter().GetResourceType() == typeGuard {
+			for size := max(1, p.prefix); size <= len(id) && start == ""; size++ {
+				if i, _ := slices.BinarySearch(known, id[:size]); i == len(known) || !strings.HasPrefix(known[i], id[:size]) {
+					start = id[:size]
+				}
+			}
+			p.guarded = append(p.guarded, id)
+		}
+		alike[start] = append(alike[start], c)
+	}
+	for start, group := range alike {
+		if start != "" && len(group) >= manyOrganizations {
+			filter := &v1.RelationshipFilter{ResourceType: typeGuard, OptionalResourceIdPrefix: start, OptionalRelation: relVersion}
+			group = []*v1.Precondition{{Operation: v1.Precondition_OPERATION_MUST_NOT_MATCH, Filter: filter}}
+		}
+		widened = append(widened, group...)
+	}
+	return widened
 }
 
 // commitAlone plans the organization again if it has changed since it was read.
