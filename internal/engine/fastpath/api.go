@@ -3,114 +3,139 @@ package fastpath
 import (
 	"cmp"
 	"context"
+	"slices"
+	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	"github.com/authzed/spicedb/pkg/datalayer"
-	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/tuple"
-	"github.com/authzed/spicedb/pkg/zedtoken"
-	"github.com/remit-authz/remit/internal/engine/index"
+	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
 )
 
-// CheckPermission answers the request, or returns nil to hand it over.
-func (p *Path) CheckPermission(req *v1.CheckPermissionRequest) *v1.CheckPermissionResponse {
-	if req.GetWithTracing() {
-		return nil
+// CheckPermission keeps nothing of the request.
+func (p *Path) CheckPermission(ctx context.Context, req *v1.CheckPermissionRequest) (*v1.CheckPermissionResponse, error) {
+	if p == nil || req.GetWithTracing() {
+		return nil, ErrHandOver
 	}
-	v, token, ok := p.openFor(req.GetConsistency(), nil)
-	if !ok {
-		return nil
+	w, at, err := p.openFor(ctx, req.GetConsistency(), nil)
+	if err != nil {
+		return nil, err
 	}
-	defer v.Release()
-	answer, ok := p.answer(v, req)
-	if !ok {
-		return nil
+	defer w.discard()
+	q := p.parse(w, req)
+	if q.node == nil {
+		return nil, ErrHandOver
 	}
-	return &v1.CheckPermissionResponse{CheckedAt: token, Permissionship: answer}
+	w.subject, w.context = q.subject, q.context
+	r := w.check(q.node, q.id)
+	if r.value == failed {
+		return nil, r.doubt.err
+	}
+	return &v1.CheckPermissionResponse{CheckedAt: at.token, Permissionship: r.permissionship(), PartialCaveatInfo: r.doubt.info()}, nil
 }
 
-// CheckBulkPermissions answers every item, or returns nil to hand the whole request over.
-func (p *Path) CheckBulkPermissions(req *v1.CheckBulkPermissionsRequest) *v1.CheckBulkPermissionsResponse {
-	items := req.GetItems()
-	if req.GetWithTracing() || len(items) > p.limits.BulkItems {
-		return nil
+// CheckBulkPermissions answers every item, or hands the whole request over. An item without an
+// answer carries its own error.
+func (p *Path) CheckBulkPermissions(ctx context.Context, req *v1.CheckBulkPermissionsRequest) (*v1.CheckBulkPermissionsResponse, error) {
+	if req.GetWithTracing() {
+		return nil, ErrHandOver
 	}
-	v, token, ok := p.openFor(req.GetConsistency(), nil)
-	if !ok {
-		return nil
+	results, token, err := checkAll(ctx, p, req.GetConsistency(), req.GetItems())
+	if err != nil {
+		return nil, err
 	}
-	defer v.Release()
-	type result struct {
+	type answer struct {
 		pair   v1.CheckBulkPermissionsPair
 		choice v1.CheckBulkPermissionsPair_Item
 		item   v1.CheckBulkPermissionsResponseItem
 	}
-	results, pairs := make([]result, len(items)), make([]*v1.CheckBulkPermissionsPair, len(items))
+	answers, pairs := make([]answer, len(results)), make([]*v1.CheckBulkPermissionsPair, len(results))
+	for i, r := range results {
+		a := &answers[i]
+		a.item.Permissionship, a.item.PartialCaveatInfo = r.permissionship(), r.doubt.info()
+		a.choice.Item, a.pair.Request, a.pair.Response, pairs[i] = &a.item, req.GetItems()[i], &a.choice, &a.pair
+		if r.value == failed {
+			a.pair.Response = &v1.CheckBulkPermissionsPair_Error{Error: status.Convert(r.doubt.err).Proto()}
+		}
+	}
+	return &v1.CheckBulkPermissionsResponse{CheckedAt: token, Pairs: pairs}, nil
+}
+
+// BulkCheckPermission is the experimental service's CheckBulkPermissions.
+func (p *Path) BulkCheckPermission(ctx context.Context, req *v1.BulkCheckPermissionRequest) (*v1.BulkCheckPermissionResponse, error) {
+	items := req.GetItems() //nolint:staticcheck // the whole method is deprecated, and clients still call it
+	results, token, err := checkAll(ctx, p, req.GetConsistency(), items)
+	if err != nil {
+		return nil, err
+	}
+	pairs := make([]*v1.BulkCheckPermissionPair, len(results))
+	for i, r := range results {
+		pairs[i] = &v1.BulkCheckPermissionPair{Request: items[i], Response: &v1.BulkCheckPermissionPair_Item{
+			Item: &v1.BulkCheckPermissionResponseItem{Permissionship: r.permissionship(), PartialCaveatInfo: r.doubt.info()},
+		}}
+		if r.value == failed {
+			pairs[i].Response = &v1.BulkCheckPermissionPair_Error{Error: status.Convert(r.doubt.err).Proto()}
+		}
+	}
+	return &v1.BulkCheckPermissionResponse{CheckedAt: token, Pairs: pairs}, nil
+}
+
+func checkAll[T checkMessage](ctx context.Context, p *Path, consistency *v1.Consistency, items []T) ([]result, *v1.ZedToken, error) {
+	if p == nil || len(items) > p.limits.BulkItems {
+		return nil, nil, ErrHandOver
+	}
+	w, at, err := p.openFor(ctx, consistency, nil)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer w.discard()
+	questions, order := make([]question, len(items)), make([]int, len(items))
 	for i, item := range items {
-		r := &results[i]
-		if r.item.Permissionship, ok = p.answer(v, item); !ok {
-			return nil
-		}
-		r.choice.Item, r.pair.Request, r.pair.Response, pairs[i] = &r.item, item, &r.choice, &r.pair
-	}
-	return &v1.CheckBulkPermissionsResponse{CheckedAt: token, Pairs: pairs}
-}
-
-// LookupResources sends the results and reports true, or sends nothing and reports false. It
-// lets go of its snapshot before it sends, so a slow reader holds only its own results.
-func (p *Path) LookupResources(req *v1.LookupResourcesRequest, send func(*v1.LookupResourcesResponse) error) (bool, error) {
-	if req.GetWithDebug() || req.GetOptionalLimit() > p.limits.LookupLimit || !p.fits(req.GetContext()) {
-		return false, nil
-	}
-	page, ok := p.pageOf(req)
-	if !ok {
-		return false, nil
-	}
-	v, token, ok := p.openFor(req.GetConsistency(), page.at)
-	if !ok {
-		return false, nil
-	}
-	permission := tuple.RR(req.GetResourceObjectType(), req.GetPermission())
-	ids, ok := v.lookup(permission, subjectOf(req.GetSubject()), page.after, int(req.GetOptionalLimit()))
-	page.at = v.revision
-	v.Release()
-	if len(ids) == 0 {
-		return ok, nil
-	}
-
-	cursors := page.cursors()
-	resp := &v1.LookupResourcesResponse{
-		LookedUpAt:        token,
-		Permissionship:    v1.LookupPermissionship_LOOKUP_PERMISSIONSHIP_HAS_PERMISSION,
-		AfterResultCursor: &v1.Cursor{},
-	}
-	for _, id := range ids {
-		resp.ResourceObjectId, resp.AfterResultCursor.Token = id, cursors.after(id)
-		if err := send(resp); err != nil {
-			return true, err
+		if questions[i], order[i] = p.parse(w, item), i; questions[i].node == nil {
+			return nil, nil, ErrHandOver
 		}
 	}
-	return true, nil
+	// Questions about one subject share what the walk learns, if they come together.
+	slices.SortFunc(order, func(a, b int) int {
+		return cmp.Or(strings.Compare(questions[a].subject.ObjectID, questions[b].subject.ObjectID), a-b)
+	})
+	results := make([]result, len(items))
+	for _, i := range order {
+		q := &questions[i]
+		if !w.tick() {
+			break
+		}
+		if len(w.caveats) > 0 && q.context != w.context && !proto.Equal(q.context, w.context) {
+			w.within(q.context)
+		}
+		w.about(q.subject)
+		results[i] = w.check(q.node, q.id)
+	}
+	return results, at.token, w.err
 }
 
-// A question is a check request, or an item of a bulk one.
-type question interface {
+// A checkMessage is a check request, or an item of a bulk one.
+type checkMessage interface {
 	GetResource() *v1.ObjectReference
 	GetPermission() string
 	GetSubject() *v1.SubjectReference
 	GetContext() *structpb.Struct
 }
 
-func (p *Path) answer(v view, q question) (v1.CheckPermissionResponse_Permissionship, bool) {
-	resource := onr(q.GetResource().GetObjectType(), q.GetResource().GetObjectId(), q.GetPermission())
-	allowed, ok := v.check(resource, subjectOf(q.GetSubject()))
-	ok = ok && p.fits(q.GetContext())
-	if allowed && ok {
-		return v1.CheckPermissionResponse_PERMISSIONSHIP_HAS_PERMISSION, true
+type question struct {
+	vertex  // without a node if the question is not valid
+	subject tuple.ObjectAndRelation
+	context *structpb.Struct
+}
+
+func (p *Path) parse(w *walk, m checkMessage) question {
+	resource := tuple.ObjectAndRelation{ObjectType: m.GetResource().GetObjectType(), ObjectID: m.GetResource().GetObjectId(), Relation: m.GetPermission()}
+	q := question{subject: subjectOf(m.GetSubject()), context: m.GetContext()}
+	if p.fits(q.context) {
+		q.vertex = vertex{w.planCheck(&resource, &q.subject), resource.ObjectID}
 	}
-	return v1.CheckPermissionResponse_PERMISSIONSHIP_NO_PERMISSION, ok
+	return q
 }
 
 func (p *Path) fits(caveatContext *structpb.Struct) bool {
@@ -118,57 +143,29 @@ func (p *Path) fits(caveatContext *structpb.Struct) bool {
 }
 
 func subjectOf(s *v1.SubjectReference) tuple.ObjectAndRelation {
-	if s.GetOptionalRelation() == tuple.Ellipsis { // not valid in a request
-		return tuple.ObjectAndRelation{}
-	}
-	return onr(s.GetObject().GetObjectType(), s.GetObject().GetObjectId(), cmp.Or(s.GetOptionalRelation(), tuple.Ellipsis))
+	return tuple.ObjectAndRelation{ObjectType: s.GetObject().GetObjectType(), ObjectID: s.GetObject().GetObjectId(), Relation: relationOf(s.GetOptionalRelation())}
 }
 
-// openFor opens the snapshot that a request asks for. A cursor's revision overrides it.
-func (p *Path) openFor(consistency *v1.Consistency, cursorAt datastore.Revision) (view, *v1.ZedToken, bool) {
-	var at, atLeast datastore.Revision
-	ok := consistency == nil || consistency.GetFullyConsistent() || consistency.GetMinimizeLatency()
-	if token := cmp.Or(consistency.GetAtLeastAsFresh(), consistency.GetAtExactSnapshot()); token != nil {
-		decoded, err := zedtoken.DecodeRevision(token, p.source)
-		foreign := decoded.Status == zedtoken.StatusMismatchedDatastoreID
-		ok = err == nil && token.Validate() == nil
-		switch {
-		case consistency.GetAtExactSnapshot() != nil:
-			at, ok = decoded.Revision, ok && !foreign
-		case !foreign: // another store's token asks for full consistency
-			atLeast = decoded.Revision
-		}
+func relationOf(optional string) string {
+	if optional == tuple.Ellipsis { // not valid in a request
+		return ""
 	}
-	if !ok {
-		return view{}, nil, false
-	}
-	v, ok := p.open(index.Need{Latest: consistency.GetFullyConsistent(), AtLeast: atLeast, At: cmp.Or(cursorAt, at)})
-	if !ok {
-		return view{}, nil, false
-	}
-	rev := v.revision
-	token := p.tokenOf(rev)
-	if token == nil {
-		v.Release()
-		return view{}, nil, false
-	}
-	return v, token, true
+	return cmp.Or(optional, tuple.Ellipsis)
 }
 
-type revisionToken struct {
-	revision datastore.Revision
-	token    *v1.ZedToken
+func (r result) permissionship() v1.CheckPermissionResponse_Permissionship {
+	switch r.value {
+	case yes:
+		return v1.CheckPermissionResponse_PERMISSIONSHIP_HAS_PERMISSION
+	case conditional:
+		return v1.CheckPermissionResponse_PERMISSIONSHIP_CONDITIONAL_PERMISSION
+	}
+	return v1.CheckPermissionResponse_PERMISSIONSHIP_NO_PERMISSION
 }
 
-// tokenOf encodes a revision once for all the responses that share it.
-func (p *Path) tokenOf(rev datastore.Revision) *v1.ZedToken {
-	if last := p.token.Load(); last != nil && last.revision.Equal(rev) {
-		return last.token
-	}
-	token, err := zedtoken.NewFromRevision(context.Background(), rev, datalayer.NoSchemaHashInLegacyMode, p.source)
-	if err != nil {
+func (d *doubt) info() *v1.PartialCaveatInfo {
+	if d == nil {
 		return nil
 	}
-	p.token.Store(&revisionToken{rev, token})
-	return token
+	return &v1.PartialCaveatInfo{MissingRequiredContext: d.missing}
 }

@@ -1,7 +1,11 @@
 package fastpath_test
 
 import (
+	"cmp"
+	"context"
 	"fmt"
+	"slices"
+	"strings"
 	"testing"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
@@ -15,7 +19,7 @@ import (
 )
 
 func TestDeepNestingIsExactUpToAndBeyondTheDepthLimit(t *testing.T) {
-	p := newPair(t)
+	p := newPair(t, counts{})
 	require.True(t, p.writeSchema(`definition user {}
 		definition group {
 			relation member: user | group#member
@@ -32,28 +36,35 @@ func TestDeepNestingIsExactUpToAndBeyondTheDepthLimit(t *testing.T) {
 			fmt.Sprintf("group:%d#member@group:%d#member", depth, depth-1), fmt.Sprintf("folder:%d#parent@folder:%d", depth, depth-1))))
 		for _, line := range []string{"group:%d#member@user:ada", "group:%d#member@user:nobody", "folder:%d#view@user:bob"} {
 			q := enginetest.Question(t, fmt.Sprintf(line, depth))
-			p.check(q, full)
-			p.lookup(lookupOf(q, 0), full)
+			ours, theirs, fast := askBoth(p, q, p.full(), func(ctx context.Context, a asker, _ int) verdict { return a.one(ctx, q) })
+			require.Equal(t, theirs, ours, q)
+			require.True(t, fast, q)
+			if !strings.Contains(line, "nobody") {
+				l := askerOf(p.clients[0]).allResources(t.Context(), resourcesOf(q, 0))
+				require.Equal(t, ours, cmp.Or(l.failure, l.says(q.GetResource().GetObjectId())), q)
+				l = askerOf(p.clients[0]).allSubjects(t.Context(), subjectsOf(q, 0))
+				require.Equal(t, ours, cmp.Or(l.failure, l.says(q.GetSubject().GetObject().GetObjectId())), q)
+			}
 		}
 	}
-	require.Greater(t, p.fastAllows, 100)
 	_, err := p.engine.Check(t.Context(), "group:56", "member", "user:ada")
 	require.True(t, wire.HasReason(err, v1.ErrorReason_ERROR_REASON_MAXIMUM_DEPTH_EXCEEDED), err)
 }
 
 func TestInvalidRequestsGetSpiceDBsErrors(t *testing.T) {
-	p := newPair(t)
+	p := newPair(t, counts{})
 	require.True(t, p.writeSchema(schema.BuiltIn()))
 	require.True(t, p.writeTuples(enginetest.Updates(t, "project:a#p_owner@user:ada")))
 	ask := func(q *v1.CheckPermissionRequest, m mode) {
 		p.check(q, m)
-		p.lookup(lookupOf(q, 0), m)
-		p.bulk(&v1.CheckBulkPermissionsRequest{Items: []*v1.CheckBulkPermissionsRequestItem{itemOf(q)}}, m)
+		p.lookups(q, 0, m)
+		p.lookups(q, 1, m)
+		p.bulk([]*v1.CheckPermissionRequest{q}, m)
 	}
 	for _, spoil := range spoilers {
 		q := enginetest.Question(t, "project:a#debug_run@user:ada")
 		spoil(q)
-		ask(q, full)
+		ask(q, p.full())
 	}
 	q := enginetest.Question(t, "project:a#debug_run@user:ada")
 	for _, bad := range []*v1.Consistency{
@@ -64,26 +75,22 @@ func TestInvalidRequestsGetSpiceDBsErrors(t *testing.T) {
 		wire.AtLeast(&v1.ZedToken{Token: "nonsense"}),
 		wire.At(&v1.ZedToken{Token: "nonsense"}),
 	} {
-		ask(q, func(int) *v1.Consistency { return bad })
+		ask(q, p.same(bad))
 	}
-	others := func(side int) *v1.ZedToken { return p.tokens[1][1-side] }
-	ask(q, func(side int) *v1.Consistency { return wire.AtLeast(others(side)) })
-	ask(q, func(side int) *v1.Consistency { return wire.At(others(side)) })
+	own := p.past[len(p.past)-1].tokens
+	ask(q, mode{[2]*v1.Consistency{wire.AtLeast(own[1]), wire.AtLeast(own[0])}, p.head()})
+	ask(q, mode{[2]*v1.Consistency{wire.At(own[1]), wire.At(own[0])}, p.head()})
 
-	p.lookup(lookupOf(q, 1001), full)
-	p.bulk(&v1.CheckBulkPermissionsRequest{}, full)
-	tooMany := &v1.CheckBulkPermissionsRequest{}
-	for range 10_001 {
-		tooMany.Items = append(tooMany.Items, itemOf(q))
-	}
-	p.bulk(tooMany, full)
+	p.lookups(q, 1001, p.full())
+	p.bulk(nil, p.full())
+	p.bulk(slices.Repeat([]*v1.CheckPermissionRequest{q}, 10_001), p.full())
 }
 
 func TestPagesStayOnOneSnapshotAndCursorsStayWithTheirRequest(t *testing.T) {
 	dir := t.TempDir()
 	engine := enginetest.Open(t, remit.Config{DataDir: dir})
 	enginetest.Write(t, engine.Client(), "project:a#p_owner@user:ada", "project:b#p_viewer@user:ada", "project:c#p_member@user:ada")
-	req := lookupOf(enginetest.Question(t, "project:a#report_read@user:ada"), 2)
+	req := resourcesOf(enginetest.Question(t, "project:a#report_read@user:ada"), 2)
 	page := func(req *v1.LookupResourcesRequest) (ids []string, cursor *v1.Cursor, code codes.Code) {
 		for resp, err := range wire.Stream(t.Context(), engine.Client().LookupResources, req) {
 			if err != nil {

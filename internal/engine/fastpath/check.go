@@ -1,81 +1,201 @@
 package fastpath
 
 import (
-	"sync"
+	"slices"
 
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit/internal/engine/index"
-	"github.com/remit-authz/remit/tuples"
 )
 
-// maxVisits stops a check on a graph with a huge number of paths, which SpiceDB's batching and
-// deadlines are better suited to.
-const maxVisits = 1 << 20
+// fewEdges is how many of an object's edges a check follows before it also works from the
+// subject's side.
+const fewEdges = 4
 
-// A walk is one check: a depth-first search from the resource towards the subject.
-type walk struct {
-	snapshot *index.Snapshot
-	subject  tuple.ObjectAndRelation
-	// thorough walks on after an allow. Where the data could hold a cycle or a long chain,
-	// SpiceDB might meet that first and answer with an error.
-	thorough bool
-	visits   int
-	allowed  bool
-	unsure   bool
-}
+// undecided is how the depth-first search gives up, on a cycle or at the depth limit.
+var undecided = result{value: cyclic}
 
-var walks = sync.Pool{New: func() any { return new(walk) }}
-
-func (v view) check(resource, subject tuple.ObjectAndRelation) (allowed, ok bool) {
-	n := v.plan(resource.RelationReference(), subject)
-	if n == nil || !tuples.IsID(resource.ObjectID) {
-		return false, false
-	}
-	w, _ := walks.Get().(*walk)
-	w.snapshot, w.subject, w.thorough = v.Snapshot, subject, !n.bounded
-	w.visit(n, resource.ObjectID, v.maxDepth)
-	allowed, ok = w.allowed && !w.unsure, !w.unsure
-	*w = walk{}
-	walks.Put(w)
-	return allowed, ok
-}
-
-// visit reports whether the walk is over.
-func (w *walk) visit(n *node, id string, depthLeft int) bool {
-	depthLeft -= n.depth
-	if w.visits++; depthLeft < 0 || w.visits > maxVisits {
-		w.unsure = true
-		return true
-	}
-	if id == w.subject.ObjectID && n.contains(w.subject) && w.allow() {
-		return true
-	}
+// check returns a no, a yes, a conditional or a failed result.
+func (w *walk) check(n *node, id string) result {
 	for i := range n.grants {
-		g := &n.grants[i]
-		subject, possible := g.subject(w.subject)
-		if !possible {
+		if kind := n.grants[i].kind; kind.SubjectType == w.subject.ObjectType {
+			w.snapshot.Reach(kind, id, w.subject.ObjectID)
+			break
+		}
+	}
+	return w.final(vertex{n, id}, w.settle(n, id))
+}
+
+// settle tries the depth-first search, which stops at the first input that decides.
+func (w *walk) settle(n *node, id string) result {
+	r := w.visit(n, id, w.maxDepth)
+	if (r.value == cyclic || r.height > w.maxDepth) && w.err == nil {
+		return w.solve(vertex{n, id})
+	}
+	return r
+}
+
+// final turns whatever is not an answer into a failure.
+func (w *walk) final(v vertex, r result) result {
+	switch {
+	case w.err != nil:
+		return failure(w.err)
+	case r.value == cyclic || r.value == open:
+		return failure(w.cycleError(v))
+	case r.height > w.maxDepth:
+		return failure(depthError(w.maxDepth, "the answer for %s lies more than %d levels deep; nest the data less", v, w.maxDepth))
+	}
+	return r
+}
+
+func (w *walk) visit(n *node, id string, depthLeft int32) result {
+	switch {
+	case id == w.subject.ObjectID && n.includes(&w.subject):
+		return granted
+	case len(n.links) == 0:
+		return w.local(n, id)
+	case depthLeft <= 0 || !w.tick():
+		return undecided
+	}
+	if w.visits++; w.visits <= rememberAfter {
+		return w.explore(n, id, depthLeft)
+	}
+	v := vertex{n, id}
+	r, known := w.memo[v]
+	if !known {
+		w.memo[v] = undecided // what a cycle finds
+		r = w.explore(n, id, depthLeft)
+		w.memo[v] = r
+	}
+	return r
+}
+
+func (w *walk) explore(n *node, id string, depthLeft int32) result {
+	r := w.local(n, id)
+	for i := 0; i < len(n.far) && r.value != n.decisive(); i++ {
+		l := &n.far[i]
+		if l.kind == nil {
+			next := w.visit(l.next, id, depthLeft-l.cost)
+			if next.value == cyclic {
+				return undecided
+			}
+			r = n.fold(r, next.through(l))
 			continue
 		}
-		caveat, found := w.snapshot.Has(g.kind, id, subject.ObjectID)
-		if w.unsure = caveat != ""; w.unsure || found && w.allow() {
-			return true
+		for e := w.snapshot.Subjects(l.kind, id, ""); r.value != n.decisive() && e.Next(); {
+			next := w.visit(l.next, e.ID, depthLeft-l.cost)
+			if next.value == cyclic || !w.tick() {
+				return undecided
+			}
+			r = n.fold(r, w.along(e.Caveat, next.through(l)))
 		}
 	}
-	for _, s := range n.steps {
-		for next := w.snapshot.Subjects(s.kind, id, ""); next.Next(); {
-			if w.unsure = next.Caveat != ""; w.unsure || w.visit(s.next, next.ID, depthLeft) {
-				return true
+	return r
+}
+
+// along is a result as seen through a relationship. The caveat runs only if it matters.
+func (w *walk) along(c index.Caveat, r result) result {
+	if c == "" || r.value == no {
+		return r
+	}
+	return r.and(w.evaluate(c))
+}
+
+// local folds the grants and the near links of a vertex: all that cannot lead into a cycle.
+func (w *walk) local(n *node, id string) result {
+	var r result
+	switch {
+	case !n.all:
+		r = w.granted(n, id)
+	case !n.every || w.hasEdge(n, id):
+		r = granted
+	}
+	for i := 0; i < len(n.near) && r.value != n.decisive(); i++ {
+		if l := &n.near[i]; l.kind == nil {
+			r = n.fold(r, w.visit(l.next, id, w.maxDepth).through(l))
+		} else if e := w.snapshot.Subjects(l.kind, id, ""); e.Next() {
+			r = w.follow(n, l.next, &e, r)
+		}
+	}
+	if r.height = n.depth; r.value == n.decisive() {
+		r.height = n.least
+	}
+	return r
+}
+
+func (w *walk) granted(n *node, id string) (r result) {
+	for i := 0; i < len(n.grants) && r.value != yes; i++ {
+		g := &n.grants[i]
+		if !g.holds(&w.subject) {
+			continue
+		}
+		if g.plain {
+			if c, found := w.snapshot.Has(g.kind, id, w.subject.ObjectID); found {
+				r = r.or(w.holds(c))
+			}
+		}
+		if g.wildcard && r.value != yes {
+			if c, found := w.snapshot.Has(g.kind, id, tuple.PublicWildcard); found {
+				r = r.or(w.holds(c))
 			}
 		}
 	}
-	return false
+	return r
 }
 
-func (w *walk) allow() (over bool) {
-	w.allowed = true
-	return !w.thorough
+func (w *walk) hasEdge(n *node, id string) bool {
+	return slices.ContainsFunc(n.links, func(l link) bool {
+		e := w.snapshot.Subjects(l.kind, id, "")
+		return e.Next()
+	})
 }
 
-func onr(objectType, id, relation string) tuple.ObjectAndRelation {
-	return tuple.ObjectAndRelation{ObjectType: objectType, ObjectID: id, Relation: relation}
+// follow folds a bounded node on each of the edges into r, from the current one on. Where they are
+// many, a union looks only at the objects that the subject can have, if those are fewer.
+func (w *walk) follow(n, next *node, e *index.Edges, r result) result {
+	for count := 1; w.tick(); count++ {
+		r = n.fold(r, w.along(e.Caveat, w.visit(next, e.ID, w.maxDepth)))
+		switch {
+		case r.value == n.decisive() || !e.Next():
+			return r
+		case n.all || count < fewEdges:
+		case len(next.links) == 0 && !next.wild && !next.includes(&w.subject):
+			return r.or(w.followGrants(next, e))
+		default:
+			if found := w.race(next).advance(fewEdges); found != nil {
+				return r.or(w.followFound(next, e, found.sorted()))
+			}
+		}
+	}
+	return r
+}
+
+// followGrants joins the edges with the subject's own grants. Each side skips to the other's next ID.
+func (w *walk) followGrants(next *node, edges *index.Edges) (r result) {
+	for i := range next.grants {
+		kind := next.grants[i].kind
+		if !next.grants[i].holds(&w.subject) {
+			continue
+		}
+		e, held := *edges, w.snapshot.Resources(kind, w.subject.ObjectID, "")
+		for r.value != yes && held.Seek(e.ID) && e.Seek(held.ID) && w.tick() {
+			if e.ID != held.ID {
+				continue
+			}
+			if r = r.or(w.along(e.Caveat, w.holds(held.Caveat))); !e.Next() {
+				break
+			}
+		}
+	}
+	return r
+}
+
+// followFound joins the edges with all the objects on which the subject may have next.
+func (w *walk) followFound(next *node, e *index.Edges, found []candidate) (r result) {
+	for r.value != yes && len(found) > 0 && e.Seek(found[0].id) && w.tick() {
+		at, equal := slices.BinarySearchFunc(found, candidate{id: e.ID}, byID)
+		if found = found[at:]; equal {
+			r, found = r.or(w.along(e.Caveat, w.visit(next, e.ID, w.maxDepth))), found[1:]
+		}
+	}
+	return r
 }

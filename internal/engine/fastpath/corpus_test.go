@@ -24,20 +24,21 @@ func TestSpiceDBValidationFilesAgree(t *testing.T) {
 	paths, err := filepath.Glob(filepath.Join(strings.TrimSpace(string(module)), "internal/services/integrationtesting/testconfigs/*.yaml"))
 	require.NoError(t, err)
 	require.Greater(t, len(paths), 50)
-	fastAllows := 0
+	c := counts{}
 	for _, path := range paths {
-		t.Run(filepath.Base(path), func(t *testing.T) { fastAllows += replay(t, path) })
+		t.Run(filepath.Base(path), func(t *testing.T) { replay(t, path, c) })
 	}
-	require.Greater(t, fastAllows, 500)
+	t.Log(c)
+	require.Greater(t, c["allows"], 500)
 }
 
-func replay(t *testing.T, path string) (fastAllows int) {
+func replay(t *testing.T, path string, c counts) {
 	t.Helper()
 	data, err := os.ReadFile(path)
 	require.NoError(t, err)
 	file, err := validationfile.DecodeValidationFile(data)
 	require.NoError(t, err)
-	p := newPair(t)
+	p := newPair(t, c)
 	require.True(t, p.writeSchema(file.Schema.Schema))
 	var objects []tuple.ObjectAndRelation
 	for rels := range slices.Chunk(file.Relationships.Relationships, 500) {
@@ -52,13 +53,13 @@ func replay(t *testing.T, path string) (fastAllows int) {
 	ask := func(rel tuple.Relationship, context *structpb.Struct) *v1.CheckPermissionRequest {
 		asked := tuple.ToV1Relationship(rel)
 		q := &v1.CheckPermissionRequest{Resource: asked.GetResource(), Permission: asked.GetRelation(), Subject: asked.GetSubject(), Context: context}
-		p.check(q, full)
+		p.check(q, p.full())
 		return q
 	}
 	for _, assertion := range slices.Concat(file.Assertions.AssertTrue, file.Assertions.AssertFalse, file.Assertions.AssertCaveated) {
 		context, err := structpb.NewStruct(assertion.CaveatContext)
 		require.NoError(t, err)
-		p.lookup(lookupOf(ask(assertion.Relationship, context), 0), full)
+		p.lookups(ask(assertion.Relationship, context), 0, p.full())
 	}
 
 	// Beyond the file's own assertions: its objects against each other, in every relation and permission.
@@ -75,7 +76,6 @@ func replay(t *testing.T, path string) (fastAllows int) {
 		resource, subject := objects[2*rng.IntN(len(objects)/2)], objects[rng.IntN(len(objects))]
 		resource.Relation = names[resource.ObjectType][rng.IntN(len(names[resource.ObjectType]))]
 		q := ask(tuple.Relationship{RelationshipReference: tuple.RelationshipReference{Resource: resource, Subject: subject}}, nil)
-		p.lookup(lookupOf(q, uint32(i%2*100)), full)
+		p.lookups(q, i%2*100, p.full())
 	}
-	return p.fastAllows
 }

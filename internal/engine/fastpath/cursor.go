@@ -3,43 +3,35 @@ package fastpath
 import (
 	"encoding/base64"
 	"encoding/binary"
+	"math"
 	"strconv"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/spicedb/pkg/cursor"
 	"github.com/authzed/spicedb/pkg/datastore"
+	"github.com/authzed/spicedb/pkg/zedtoken"
 	"github.com/cespare/xxhash/v2"
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/structpb"
 )
 
 // A page is where in a lookup a request starts.
 //
 // Its cursors are SpiceDB's own message, with the last ID as the one section and a request hash
 // that SpiceDB would never compute. So each side knows its own cursors, and SpiceDB refuses a
-// stale or misused one of ours with its usual error.
+// misused one of ours with its usual error.
 type page struct {
-	hash  string
-	at    datastore.Revision // nil on the first page
-	after string
+	request []byte // all but its cursor
+	hash    string
+	at      datastore.Revision // nil on the first page
+	after   string
+	limit   int
 }
 
-func (p *Path) pageOf(req *v1.LookupResourcesRequest) (page, bool) {
-	hash, ok := requestHash(req)
-	if !ok || req.GetOptionalCursor() == nil {
-		return page{hash: hash}, ok
-	}
-	decoded, err := cursor.Decode(req.GetOptionalCursor())
-	c := decoded.GetV1()
-	if err != nil || c.GetCallAndParametersHash() != hash || len(c.GetSections()) != 1 {
-		return page{}, false
-	}
-	at, err := p.source.RevisionFromString(c.GetRevision())
-	return page{hash, at, c.GetSections()[0]}, err == nil
-}
-
-// requestHash covers what SpiceDB's does: everything but the cursor.
-func requestHash(req *v1.LookupResourcesRequest) (string, bool) {
+// resourcesPage reports false if the request has a cursor that is not one of ours for it. The hash
+// covers what SpiceDB's does.
+func resourcesPage(req *v1.LookupResourcesRequest, revisions zedtoken.RevisionHolder) (page, bool) {
 	b, err := (&v1.LookupResourcesRequest{
 		Consistency:        req.GetConsistency(),
 		ResourceObjectType: req.GetResourceObjectType(),
@@ -47,11 +39,54 @@ func requestHash(req *v1.LookupResourcesRequest) (string, bool) {
 		Subject:            req.GetSubject(),
 		OptionalLimit:      req.GetOptionalLimit(),
 	}).MarshalVT()
-	if err == nil && req.GetContext() != nil {
-		b, err = proto.MarshalOptions{Deterministic: true}.MarshalAppend(b, req.GetContext())
-	}
-	return "r" + strconv.FormatUint(xxhash.Sum64(b), 36), err == nil
+	pg := page{request: b, limit: int(req.GetOptionalLimit())}
+	ok := err == nil && pg.locate("r", req, revisions)
+	return pg, ok
 }
+
+func subjectsPage(req *v1.LookupSubjectsRequest, revisions zedtoken.RevisionHolder) (page, error) {
+	b, err := (&v1.LookupSubjectsRequest{
+		Consistency:             req.GetConsistency(),
+		Resource:                req.GetResource(),
+		Permission:              req.GetPermission(),
+		SubjectObjectType:       req.GetSubjectObjectType(),
+		OptionalSubjectRelation: req.GetOptionalSubjectRelation(),
+		OptionalConcreteLimit:   req.GetOptionalConcreteLimit(),
+		WildcardOption:          req.GetWildcardOption(),
+	}).MarshalVT()
+	pg := page{request: b, limit: int(min(req.GetOptionalConcreteLimit(), math.MaxInt32-1))}
+	if err != nil || !pg.locate("s", req, revisions) {
+		return page{}, cursor.NewInvalidCursorErr(cursor.ErrHashMismatch)
+	}
+	return pg, nil
+}
+
+type pagedRequest interface {
+	GetContext() *structpb.Struct
+	GetOptionalCursor() *v1.Cursor
+}
+
+func (pg *page) locate(method string, req pagedRequest, revisions zedtoken.RevisionHolder) bool {
+	var err error
+	if req.GetContext() != nil {
+		pg.request, err = proto.MarshalOptions{Deterministic: true}.MarshalAppend(pg.request, req.GetContext())
+	}
+	pg.hash = method + strconv.FormatUint(xxhash.Sum64(pg.request), 36)
+	if err != nil || req.GetOptionalCursor() == nil {
+		return err == nil
+	}
+	decoded, err := cursor.Decode(req.GetOptionalCursor())
+	c := decoded.GetV1()
+	if err != nil || c.GetCallAndParametersHash() != pg.hash || len(c.GetSections()) != 1 {
+		return false
+	}
+	pg.after = c.GetSections()[0]
+	pg.at, err = revisions.RevisionFromString(c.GetRevision())
+	return err == nil
+}
+
+// key names the whole lookup. It holds the request itself, since a hash can be made to collide.
+func (pg *page) key() string { return pg.hash + " " + pg.at.String() + " " + string(pg.request) }
 
 // Field numbers of SpiceDB's DecodedCursor and V1Cursor.
 const (
@@ -66,7 +101,7 @@ type cursorWriter struct {
 	shared, message, text []byte
 }
 
-func (pg page) cursors() cursorWriter {
+func (pg *page) cursors() cursorWriter {
 	buffer := make([]byte, 512)
 	return cursorWriter{
 		shared:  appendField(appendField(buffer[:0:64], fieldRevision, pg.at.String()), fieldHash, pg.hash),

@@ -1,21 +1,25 @@
 // Package fastpath answers checks and lookups straight from a snapshot of the relationships.
 //
-// It compiles whichever schema is live, and keeps no answers. It covers unions, arrows, subject
-// sets, wildcards and expiry. For anything else, and for every invalid request, its methods
-// report false: the caller must then put the same request to SpiceDB, so that the answer or the
-// error is SpiceDB's own.
+// It compiles whichever schema is live, and covers the whole schema language. For a request that is
+// invalid or traced, or that needs a state which the source does not hold, its methods return
+// ErrHandOver and nothing else: the caller must then put the same request to SpiceDB, so that the
+// answer or the error is SpiceDB's own. Every other error is a gRPC status.
 package fastpath
 
 import (
+	"cmp"
 	"context"
 	"sync/atomic"
 
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/authzed/spicedb/pkg/datalayer"
 	"github.com/authzed/spicedb/pkg/datastore"
-	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/authzed/spicedb/pkg/zedtoken"
 	"github.com/remit-authz/remit/internal/engine/index"
-	"github.com/remit-authz/remit/tuples"
 )
+
+// ErrHandOver means that SpiceDB must answer.
+var ErrHandOver = index.ErrNotHeld
 
 // A Source gives out states.
 type Source interface {
@@ -24,15 +28,15 @@ type Source interface {
 	State(ctx context.Context, need index.Need) (*index.State, error)
 }
 
-// Limits are those of the SpiceDB behind the fast path. A request beyond one is handed over.
+// Limits are those of the SpiceDB behind the fast path.
 type Limits struct {
-	Depth       int
+	Depth       int32
 	BulkItems   int
 	LookupLimit uint32
 	ContextSize int
 }
 
-// A Path is safe for concurrent use.
+// A Path is safe for concurrent use. A nil one hands everything over.
 type Path struct {
 	source Source
 	limits Limits
@@ -41,70 +45,88 @@ type Path struct {
 	// readers of the head do not make each other compile.
 	programs [2]atomic.Pointer[program]
 	token    atomic.Pointer[revisionToken]
+	shelf    shelf
 }
 
 // New returns a fast path over source.
 func New(source Source, limits Limits) *Path {
-	// A plan's depth is an estimate from above of SpiceDB's. The margin is for its being wrong.
-	limits.Depth -= limits.Depth / 5
 	return &Path{source: source, limits: limits}
 }
 
-// A view is a snapshot with its compiled schema.
-type view struct {
-	*index.Snapshot
-	*program
-	revision datastore.Revision
+func (p *Path) open(ctx context.Context, need index.Need) (*walk, datastore.Revision, error) {
+	if p == nil {
+		return nil, nil, ErrHandOver
+	}
+	st, err := p.source.State(ctx, need)
+	if err != nil {
+		return nil, nil, err
+	}
+	w, _ := walks.Get().(*walk)
+	w.program, w.snapshot, w.ctx, w.maxDepth = p.programOf(st.Schema), st.Snapshot(), ctx, p.limits.Depth
+	return w, st.Revision, nil
 }
 
-func (p *Path) open(need index.Need) (view, bool) {
-	st, err := p.source.State(context.Background(), need)
-	if err != nil {
-		return view{}, false
-	}
+func (p *Path) programOf(schema *index.Schema) *program {
 	for i := range p.programs {
-		if prog := p.programs[i].Load(); prog != nil && prog.schema == st.Schema {
-			return view{st.Snapshot(), prog, st.Revision}, true
+		if prog := p.programs[i].Load(); prog != nil && prog.schema == schema {
+			return prog
 		}
 	}
-	prog := compile(st.Schema, p.limits.Depth)
+	prog := compile(schema, p.limits.Depth)
 	p.programs[1].Store(p.programs[0].Swap(prog))
-	return view{st.Snapshot(), prog, st.Revision}, true
+	return prog
 }
 
-// plan returns the node that answers for a permission and a subject, or nil.
-func (v view) plan(permission tuple.RelationReference, subject tuple.ObjectAndRelation) *node {
-	n := v.nodes[permission]
-	if n == nil || !n.exact || !tuples.IsID(subject.ObjectID) {
-		return nil
+// openFor opens the snapshot that a request asks for. A cursor's revision overrides it.
+func (p *Path) openFor(ctx context.Context, consistency *v1.Consistency, cursorAt datastore.Revision) (*walk, *revisionToken, error) {
+	need := index.Need{Latest: consistency.GetFullyConsistent()}
+	ok := consistency == nil || need.Latest || consistency.GetMinimizeLatency()
+	if token := cmp.Or(consistency.GetAtLeastAsFresh(), consistency.GetAtExactSnapshot()); token != nil {
+		decoded, err := zedtoken.DecodeRevision(token, p.source)
+		foreign := decoded.Status == zedtoken.StatusMismatchedDatastoreID
+		ok = err == nil && token.Validate() == nil
+		switch {
+		case consistency.GetAtExactSnapshot() != nil:
+			need.At, ok = decoded.Revision, ok && !foreign
+		case foreign: // another store's token asks for full consistency
+			need.Latest = true
+		default:
+			need.AtLeast = decoded.Revision
+		}
 	}
-	wildcards, known := v.types[subject.ObjectType]
-	if subject.Relation != tuple.Ellipsis {
-		// SpiceDB's checks let type:* stand for type:id#relation, and its lookups do not.
-		known = !wildcards && v.nodes[subject.RelationReference()] != nil
-	}
-	if !known {
-		return nil
-	}
-	return n
-}
-
-// Check answers at the head revision. A plain subject has the relation tuple.Ellipsis.
-func (p *Path) Check(resource, subject tuple.ObjectAndRelation) (allowed, ok bool) {
-	v, ok := p.open(index.Need{})
 	if !ok {
-		return false, false
+		return nil, nil, ErrHandOver
 	}
-	defer v.Release()
-	return v.check(resource, subject)
+	if cursorAt != nil {
+		need = index.Need{At: cursorAt}
+	}
+	w, revision, err := p.open(ctx, need)
+	if err != nil {
+		return nil, nil, err
+	}
+	at, err := p.tokenOf(ctx, revision)
+	if err != nil {
+		w.discard()
+		return nil, nil, ErrHandOver
+	}
+	return w, at, nil
 }
 
-// Lookup returns, sorted, the IDs of all resources on which subject has a permission at the head.
-func (p *Path) Lookup(permission tuple.RelationReference, subject tuple.ObjectAndRelation) (ids []string, ok bool) {
-	v, ok := p.open(index.Need{})
-	if !ok {
-		return nil, false
+type revisionToken struct {
+	revision datastore.Revision
+	token    *v1.ZedToken
+}
+
+// tokenOf encodes a revision once for all the responses that share it.
+func (p *Path) tokenOf(ctx context.Context, revision datastore.Revision) (*revisionToken, error) {
+	if last := p.token.Load(); last != nil && last.revision.Equal(revision) {
+		return last, nil
 	}
-	defer v.Release()
-	return v.lookup(permission, subject, "", 0)
+	token, err := zedtoken.NewFromRevision(ctx, revision, datalayer.NoSchemaHashInLegacyMode, p.source)
+	if err != nil {
+		return nil, err
+	}
+	at := &revisionToken{revision, token}
+	p.token.Store(at)
+	return at, nil
 }

@@ -2,168 +2,221 @@ package fastpath_test
 
 import (
 	"context"
-	"fmt"
+	"encoding/json"
 	"maps"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
+	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit"
 	"github.com/remit-authz/remit/internal/lab/enginetest"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/stretchr/testify/require"
-	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/proto"
 )
 
-// A pair is Remit and a plain SpiceDB that have had the same writes.
+// A pair is Remit and a plain SpiceDB that have had the same writes. Every valid question must get a
+// fast answer. Where that is not SpiceDB's, it must be the naive evaluator's, for a known reason.
 type pair struct {
 	t       *testing.T
 	engine  *remit.Engine
 	clients [2]*authzed.Client
-	tokens  [][2]*v1.ZedToken
-	// fastAllows counts the allows that came from the fast path: the answers that matter most.
-	fastAllows int
+	past    []revision
+	counts  counts
+	// patience is how long SpiceDB gets. On a cycle, two of its branches can wait for each other for good.
+	patience time.Duration
 }
 
-func newPair(t *testing.T) *pair {
+type revision struct {
+	tokens [2]*v1.ZedToken
+	model  model
+}
+
+// counts holds how many questions, allows and differences of each kind there have been.
+type counts map[string]int
+
+func newPair(t *testing.T, c counts) *pair {
 	t.Helper()
 	engine := enginetest.Open(t, remit.Config{})
-	return &pair{t: t, engine: engine, clients: [2]*authzed.Client{engine.Client(), enginetest.Dial(t, enginetest.Plain(t), enginetest.Token)}}
+	return &pair{t: t, engine: engine, counts: c, patience: time.Hour, past: []revision{{}},
+		clients: [2]*authzed.Client{engine.Client(), enginetest.Dial(t, enginetest.Plain(t), enginetest.Token)}}
 }
 
+func (p *pair) head() model { return p.past[len(p.past)-1].model }
+
 // write reports whether both sides took the write. They must agree on that.
-func (p *pair) write(call func(*authzed.Client) (*v1.ZedToken, error)) bool {
+func (p *pair) write(next func() model, call func(*authzed.Client) (*v1.ZedToken, error)) bool {
 	ours, ourErr := call(p.clients[0])
 	theirs, theirErr := call(p.clients[1])
 	require.Equal(p.t, status.Code(theirErr), status.Code(ourErr), "Remit: %v; SpiceDB: %v", ourErr, theirErr)
 	if ourErr == nil {
-		p.tokens = append(p.tokens, [2]*v1.ZedToken{ours, theirs})
+		p.past = append(p.past, revision{[2]*v1.ZedToken{ours, theirs}, next()})
 	}
 	return ourErr == nil
 }
 
 func (p *pair) writeSchema(text string) bool {
-	return p.write(func(c *authzed.Client) (*v1.ZedToken, error) {
+	return p.write(func() model { return model{compiled(p.t, text), p.head().tuples} }, func(c *authzed.Client) (*v1.ZedToken, error) {
 		resp, err := c.WriteSchema(p.t.Context(), &v1.WriteSchemaRequest{Schema: text})
 		return resp.GetWrittenAt(), err
 	})
 }
 
 func (p *pair) writeTuples(req *v1.WriteRelationshipsRequest) bool {
-	return p.write(func(c *authzed.Client) (*v1.ZedToken, error) {
+	return p.write(func() model { return p.head().after(updatesOf(req)...) }, func(c *authzed.Client) (*v1.ZedToken, error) {
 		resp, err := c.WriteRelationships(p.t.Context(), req)
 		return resp.GetWrittenAt(), err
 	})
 }
 
-// A mode gives each side its own form of one consistency.
-type mode func(side int) *v1.Consistency
-
-func full(int) *v1.Consistency { return wire.FullyConsistent() }
-
-const tooDeep = "too deep"
-
-func outcome(err error) string {
-	if status.Code(err) == codes.DeadlineExceeded || wire.HasReason(err, v1.ErrorReason_ERROR_REASON_MAXIMUM_DEPTH_EXCEEDED) {
-		return tooDeep
-	}
-	return status.Code(err).String()
+// A mode is one consistency in each side's own form, with the data that it reads.
+type mode struct {
+	consistency [2]*v1.Consistency
+	model       model
 }
 
-// agree asks both sides, and requires the same answer.
-func (p *pair) agree(req proto.Message, ask func(ctx context.Context, side int) string) {
-	p.t.Helper()
-	within := func(limit time.Duration, side int) string {
-		ctx, cancel := context.WithTimeout(p.t.Context(), limit)
-		defer cancel()
-		return ask(ctx, side)
-	}
+func (p *pair) same(c *v1.Consistency) mode { return mode{[2]*v1.Consistency{c, c}, p.head()} }
+func (p *pair) full() mode                  { return p.same(wire.FullyConsistent()) }
+
+// askBoth asks Remit and then SpiceDB, and reports whether Remit handed nothing over.
+func askBoth[T any](p *pair, q *v1.CheckPermissionRequest, m mode, ask func(ctx context.Context, a asker, side int) T) (ours, theirs T, fast bool) {
+	ctx, cancel := context.WithTimeout(p.t.Context(), time.Hour)
+	defer cancel()
 	before := p.engine.Stats().HandOvers
-	ours := within(3*time.Second, 0)
-	if p.engine.Stats().HandOvers > before {
-		// Both answers are SpiceDB's. On a cycle its branches race: the error of one may or may not
-		// beat the answer of another, and now and then two wait for each other until the deadline.
-		if theirs := within(3*time.Second, 1); !strings.Contains(ours+theirs, tooDeep) {
-			require.Equal(p.t, theirs, ours, "handed over: %v", req)
-		}
+	q.Consistency = m.consistency[0]
+	ours = ask(ctx, askerOf(p.clients[0]), 0)
+	ctx, cancel = context.WithTimeout(ctx, p.patience)
+	defer cancel()
+	q.Consistency = m.consistency[1]
+	return ours, ask(ctx, askerOf(p.clients[1]), 1), p.engine.Stats().HandOvers == before
+}
+
+// The reasons for which SpiceDB may differ.
+const (
+	onCycle       = "differs: SpiceDB fails on a cycle or a depth that does not decide"
+	onCaveat      = "differs: SpiceDB fails on a caveat that does not decide"
+	onWildcard    = "differs: SpiceDB lets a wildcard stand for a subject set"
+	onListing     = "differs: SpiceDB lists the same subjects in another form"
+	onWrongLookup = "differs: SpiceDB's lookup contradicts its own checks"
+)
+
+func (m model) hasWildcardFor(subject tuple.ObjectAndRelation) bool {
+	return subject.Relation != tuple.Ellipsis && slices.ContainsFunc(slices.Collect(maps.Keys(m.tuples)), func(ref tuple.RelationshipReference) bool {
+		return ref.Subject == tuple.ONR(subject.ObjectType, tuple.PublicWildcard, tuple.Ellipsis)
+	})
+}
+
+func excuse(theirs verdict, q *v1.CheckPermissionRequest, m model) string {
+	switch {
+	case theirs == open || theirs == late:
+		return onCycle
+	case theirs == broken:
+		return onCaveat
+	case m.hasWildcardFor(subjectOf(q)):
+		return onWildcard
+	}
+	return ""
+}
+
+// compare takes the answers to one check, and the naive one in case they differ.
+func (p *pair) compare(q *v1.CheckPermissionRequest, m model, ours, theirs verdict, naive func() verdict) {
+	p.t.Helper()
+	if p.counts["checks"]++; ours == yes {
+		p.counts["allows"]++
+	}
+	if ours != theirs {
+		require.False(p.t, ours.isRefusal() || theirs.isRefusal(), "%v: Remit: %s; SpiceDB: %s", q, ours, theirs)
+		require.Equal(p.t, naive(), ours, "%v: SpiceDB: %s", q, theirs)
+		reason := excuse(theirs, q, m)
+		require.NotEmpty(p.t, reason, "%v: Remit and the naive evaluator: %s; SpiceDB: %s", q, ours, theirs)
+		p.counts[reason]++
+	}
+}
+
+func (p *pair) check(q *v1.CheckPermissionRequest, m mode) {
+	p.t.Helper()
+	ours, theirs, fast := askBoth(p, q, m, func(ctx context.Context, a asker, _ int) verdict { return a.one(ctx, q) })
+	require.Equal(p.t, !theirs.isRefusal(), fast, "whether it is fast: %v", q)
+	p.compare(q, m.model, ours, theirs, func() verdict { return m.model.naive(q.GetContext()).check(resourceOf(q), subjectOf(q)).verdict })
+}
+
+func (p *pair) bulk(questions []*v1.CheckPermissionRequest, m mode) {
+	p.t.Helper()
+	ours, theirs, fast := askBoth(p, &v1.CheckPermissionRequest{}, m, func(ctx context.Context, a asker, side int) []verdict {
+		return a.many(ctx, m.consistency[side], questions)
+	})
+	if len(questions) > 0 {
+		require.Equal(p.t, !slices.ContainsFunc(theirs, verdict.isRefusal), fast, "whether it is fast: %v", theirs)
+	}
+	require.Len(p.t, ours, len(theirs))
+	naives := map[string]*naive{}
+	for i, q := range questions {
+		p.compare(q, m.model, ours[i], theirs[i], func() verdict {
+			key := string(must(json.Marshal(q.GetContext().AsMap())))
+			if naives[key] == nil {
+				naives[key] = m.model.naive(q.GetContext())
+			}
+			return naives[key].check(resourceOf(q), subjectOf(q)).verdict
+		})
+	}
+}
+
+// lookups follows the fast path's cursors to the end. SpiceDB is asked for all results at once,
+// because on a recursive schema its pages may never end.
+func (p *pair) lookups(q *v1.CheckPermissionRequest, limit int, m mode) {
+	p.t.Helper()
+	limits := [2]int{limit, 0}
+	if limit > 1000 {
+		limits[1] = limit
+	}
+	ours, theirs, fast := askBoth(p, q, m, func(ctx context.Context, a asker, side int) list {
+		return a.allResources(ctx, resourcesOf(q, limits[side]))
+	})
+	p.compareLists("LookupResources", q, m, ours, theirs, fast, m.model.resources, withResource)
+	limits[1] = 0
+	ours, theirs, fast = askBoth(p, q, m, func(ctx context.Context, a asker, side int) list {
+		return a.allSubjects(ctx, subjectsOf(q, limits[side]))
+	})
+	p.compareLists("LookupSubjects", q, m, ours, theirs, fast, m.model.subjects, withSubject)
+}
+
+func (p *pair) compareLists(method string, q *v1.CheckPermissionRequest, m mode, ours, theirs list, fast bool,
+	naive func(*v1.CheckPermissionRequest) map[string]fact, about func(*v1.CheckPermissionRequest, string) *v1.CheckPermissionRequest,
+) {
+	p.t.Helper()
+	p.counts[method]++
+	require.Equal(p.t, !theirs.failure.isRefusal(), fast, "whether %s is fast: %v: %v", method, q, theirs)
+	if fast {
+		ours.requireOrder(p.t)
+	}
+	if ours.String() == theirs.String() {
 		return
 	}
-	if ours == tooDeep { // the machine stalled, since the fast path has no such error
-		ours = within(time.Minute, 0)
-	}
-	require.Equal(p.t, within(time.Minute, 1), ours, "on the fast path: %v", req)
-	p.fastAllows += strings.Count(ours, "_HAS_PERMISSION")
-}
-
-func (p *pair) check(req *v1.CheckPermissionRequest, m mode) {
-	p.t.Helper()
-	p.agree(req, func(ctx context.Context, side int) string {
-		req.Consistency = m(side)
-		resp, err := p.clients[side].CheckPermission(ctx, req)
-		return fmt.Sprint(outcome(err), " ", resp.GetPermissionship())
-	})
-}
-
-func (p *pair) bulk(req *v1.CheckBulkPermissionsRequest, m mode) {
-	p.t.Helper()
-	p.agree(req, func(ctx context.Context, side int) string {
-		req.Consistency = m(side)
-		resp, err := p.clients[side].CheckBulkPermissions(ctx, req)
-		answer := outcome(err)
-		for _, item := range resp.GetPairs() {
-			answer += fmt.Sprint("\n", item.GetRequest().GetResource().GetObjectId(), " ", outcome(status.ErrorProto(item.GetError())), " ", item.GetItem().GetPermissionship())
-		}
-		return answer
-	})
-}
-
-// lookup compares the results as sets. It follows the fast path's cursors to the end. SpiceDB is
-// asked for all results at once, because on a recursive schema its pages may never end.
-func (p *pair) lookup(asked *v1.LookupResourcesRequest, m mode) {
-	p.t.Helper()
-	p.agree(asked, func(ctx context.Context, side int) string {
-		req := asked.CloneVT()
-		if req.Consistency = m(side); side == 1 && req.GetOptionalLimit() <= 1000 {
-			req.OptionalLimit = 0
-		}
-		before := p.engine.Stats().FastAnswers
-		var order []string
-		found := map[string]v1.LookupPermissionship{}
-		for more := true; more; {
-			count := len(order)
-			for resp, err := range wire.Stream(ctx, p.clients[side].LookupResources, req) {
-				if err != nil {
-					return outcome(err)
-				}
-				if id := resp.GetResourceObjectId(); found[id] != v1.LookupPermissionship_LOOKUP_PERMISSIONSHIP_HAS_PERMISSION {
-					found[id] = resp.GetPermissionship()
-				}
-				order, req.OptionalCursor = append(order, resp.GetResourceObjectId()), resp.GetAfterResultCursor()
-			}
-			more = req.GetOptionalLimit() > 0 && len(order) > count
-			if more && p.engine.Stats().FastAnswers == before {
-				req.OptionalLimit, req.OptionalCursor = 0, nil
+	require.True(p.t, fast, "%s %v: Remit: %v; SpiceDB: %v", method, q, ours, theirs)
+	q = withSubject(withResource(q, anyID(q.GetResource().GetObjectId())), anyID(q.GetSubject().GetObject().GetObjectId()))
+	facts := naive(q)
+	requireList(p.t, ours, facts, q)
+	reason := excuse(theirs.failure, q, m.model)
+	if reason == "" {
+		reason = onListing
+		for id, f := range facts {
+			if said := theirs.says(id); said[:2] != f.verdict[:2] && (f.verdict != open || said != no) {
+				reason = onWrongLookup
+				p.check(about(q, id), m)
 			}
 		}
-		if p.engine.Stats().FastAnswers > before {
-			require.Equal(p.t, slices.Sorted(maps.Keys(found)), order, "results must be sorted and distinct")
-		}
-		return fmt.Sprint(found)
-	})
-}
-
-func lookupOf(q *v1.CheckPermissionRequest, limit uint32) *v1.LookupResourcesRequest {
-	return &v1.LookupResourcesRequest{
-		ResourceObjectType: q.GetResource().GetObjectType(), Permission: q.GetPermission(), Subject: q.GetSubject(),
-		Context: q.GetContext(), OptionalLimit: limit,
+		p.t.Logf("%s %s: %v: Remit: %v; SpiceDB: %v", method, reason, q, ours, theirs)
 	}
+	p.counts[method+" "+reason]++
 }
 
-func itemOf(q *v1.CheckPermissionRequest) *v1.CheckBulkPermissionsRequestItem {
-	return &v1.CheckBulkPermissionsRequestItem{Resource: q.GetResource(), Permission: q.GetPermission(), Subject: q.GetSubject(), Context: q.GetContext()}
+// anyID replaces an ID that a lookup does not use, if that is not valid.
+func anyID(id string) string {
+	if tuple.ValidateResourceID(id) != nil {
+		return stranger
+	}
+	return id
 }

@@ -2,200 +2,122 @@ package fastpath
 
 import (
 	"slices"
+	"sync"
 
-	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	core "github.com/authzed/spicedb/pkg/proto/core/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit/internal/engine/index"
 )
 
 // A program is a compiled schema.
 type program struct {
-	schema   *index.Schema
-	maxDepth int
-	nodes    map[tuple.RelationReference]*node
-	types    map[string]bool // the object types, and whether each is used as a wildcard
+	schema  *index.Schema
+	nodes   map[tuple.RelationReference]*node
+	types   map[string]bool
+	caveats map[string]func() (*caveat, error) // each is compiled when it is first needed
 }
 
-// A node is a relation or a permission, flattened into one union: a subject has it on an object
-// through a grant, through a step to another object, or by being one of the object's own sets.
+// A node is a relation, a permission, or an operand of one. It is a single union or a single
+// intersection, flattened as far as it can be. A subject has a union on an object through a grant
+// or through any link, and an intersection through all links.
+//
+// Depths, costs and heights count SpiceDB's nested dispatches, so that both meet the depth limit
+// on the same data. Where the counts differ, ours is the lower.
 type node struct {
 	objectType string
-	own        []string // the relations and permissions of the same object that it includes
+	name       string   // of the relation or permission that it is, or is part of
+	own        []string // the relations and permissions of the same object that it includes whole
+	self       bool     // the object has it on itself
 	grants     []grant
-	steps      []step
-	depth      int // how many of SpiceDB's nested dispatches it stands for
+	links      []link // cheapest first
+	near, far  []link // the links to bounded nodes, and to the others
 
-	// These three cover every node that it can reach, too.
-	exact    bool // only unions and arrows
-	caveated bool
-	bounded  bool // no data can take it to the depth limit
+	all   bool // an intersection
+	every bool // an intersection over an arrow, which also needs one relationship at least
 
-	reach []*node // the nodes that its steps lead to, at any distance
+	// The height of an answer that needs no far link: least if that settles the node, else depth.
+	least, depth int32
+
+	bounded bool // no data can take it into a cycle, or to the depth limit
+	wild    bool // a lookup of it starts from a wildcard, and so from every tenant's data
+
+	routesOnce sync.Once
+	routes     []*route
+	orderOnce  sync.Once
+	order      []link
 }
 
-// A grant is a relation that holds subjects of one type, or that type's wildcard.
+// A grant is a relation that holds subjects of one type, that type's wildcard, or both.
 type grant struct {
-	kind     *index.Kind
-	wildcard bool
+	kind            *index.Kind
+	plain, wildcard bool
 }
 
-// A step follows one kind of relationship to its subjects, and asks next of each. Subject sets
-// and arrows both compile to steps.
-type step struct {
-	kind *index.Kind
-	next *node
+// holds reports whether the relation can hold the subject. A wildcard stands for objects, never for
+// subject sets.
+func (g *grant) holds(subject *tuple.ObjectAndRelation) bool {
+	return g.kind.SubjectType == subject.ObjectType && subject.Relation == tuple.Ellipsis
 }
 
-type compiler struct {
-	*program
-	relations map[tuple.RelationReference]*core.Relation
+// A link asks next of the subjects of one kind of relationship: subject sets and arrows both
+// compile to that. Without a kind, it asks next of the same object.
+type link struct {
+	kind    *index.Kind
+	next    *node
+	cost    int32
+	negated bool // the right side of an exclusion
 }
 
-func compile(schema *index.Schema, maxDepth int) *program {
-	c := compiler{
-		&program{schema: schema, maxDepth: maxDepth, nodes: map[tuple.RelationReference]*node{}, types: map[string]bool{}},
-		map[tuple.RelationReference]*core.Relation{},
-	}
-	for _, def := range schema.Definitions {
-		c.types[def.GetName()] = false
-		for _, rel := range def.GetRelation() {
-			ref := tuple.RR(def.GetName(), rel.GetName())
-			c.relations[ref], c.nodes[ref] = rel, &node{objectType: def.GetName(), exact: true}
-		}
-	}
-	for ref, n := range c.nodes {
-		n.depth = c.include(n, ref.Relation, map[string]int{})
-	}
-	c.propagate()
-
-	// A name that the schema language allows but the API does not must get the API's error.
-	for name := range c.types {
-		if (&v1.ObjectReference{ObjectType: name, ObjectId: "x"}).Validate() != nil {
-			delete(c.types, name)
-		}
-	}
-	for ref := range c.nodes {
-		if _, ok := c.types[ref.ObjectType]; !ok || (&v1.SubjectFilter_RelationFilter{Relation: ref.Relation}).Validate() != nil {
-			delete(c.nodes, ref)
-		}
-	}
-	return c.program
+// A vertex is a node on one object.
+type vertex struct {
+	*node
+	id string
 }
 
-// include adds one of the object's own relations or permissions to n, and returns its depth.
-// depths holds those already added, with 0 for the ones in progress.
-func (c compiler) include(n *node, name string, depths map[string]int) int {
-	rel := c.relations[tuple.RR(n.objectType, name)]
-	if depth, seen := depths[name]; seen || rel == nil {
-		n.exact = n.exact && depth > 0
-		return depth
+func (v vertex) String() string { return v.objectType + ":" + v.id + "#" + v.name }
+
+// includes reports whether the subject has n on its own object for being what it is.
+func (n *node) includes(subject *tuple.ObjectAndRelation) bool {
+	switch {
+	case subject.ObjectType != n.objectType:
+		return false
+	case subject.Relation == tuple.Ellipsis:
+		return n.self
 	}
-	depths[name] = 0
-	n.own = append(n.own, name)
-	depth := 1
-	if rewrite := rel.GetUsersetRewrite(); rewrite != nil {
-		depth += c.union(n, rewrite, depths)
-	}
-	for _, allowed := range rel.GetTypeInformation().GetAllowedDirectRelations() {
-		n.caveated = n.caveated || allowed.GetRequiredCaveat() != nil
-		wildcard := allowed.GetPublicWildcard() != nil
-		if wildcard {
-			c.types[allowed.GetNamespace()] = true
-		}
-		if wildcard || allowed.GetRelation() == tuple.Ellipsis {
-			n.grants = appendNew(n.grants, grant{index.KindOf(n.objectType, name, allowed.GetNamespace(), tuple.Ellipsis), wildcard})
-		} else if next := c.nodes[tuple.RR(allowed.GetNamespace(), allowed.GetRelation())]; next != nil {
-			n.steps = appendNew(n.steps, step{index.KindOf(n.objectType, name, next.objectType, allowed.GetRelation()), next})
-		} else {
-			n.exact = false
-		}
-	}
-	depths[name] = depth
-	return depth
+	return slices.Contains(n.own, subject.Relation)
 }
 
-func (c compiler) union(n *node, rewrite *core.UsersetRewrite, depths map[string]int) (depth int) {
-	n.exact = n.exact && rewrite.GetUnion() != nil
-	for _, child := range rewrite.GetUnion().GetChild() {
-		switch child := child.GetChildType().(type) {
-		case *core.SetOperation_Child_ComputedUserset:
-			depth = max(depth, c.include(n, child.ComputedUserset.GetRelation(), depths))
-		case *core.SetOperation_Child_UsersetRewrite:
-			depth = max(depth, c.union(n, child.UsersetRewrite, depths))
-		case *core.SetOperation_Child_TupleToUserset:
-			c.arrow(n, child.TupleToUserset.GetTupleset().GetRelation(), child.TupleToUserset.GetComputedUserset().GetRelation())
-		case *core.SetOperation_Child_FunctionedTupleToUserset:
-			arrow := child.FunctionedTupleToUserset
-			n.exact = n.exact && arrow.GetFunction() == core.FunctionedTupleToUserset_FUNCTION_ANY
-			c.arrow(n, arrow.GetTupleset().GetRelation(), arrow.GetComputedUserset().GetRelation())
-		case *core.SetOperation_Child_XNil:
-		default:
-			n.exact = false
-		}
+// decisive is the value of one input that settles n.
+func (n *node) decisive() value {
+	if n.all {
+		return no
 	}
-	return depth
+	return yes
 }
 
-// arrow ignores the subjects' relation, and subject types that lack the target, as SpiceDB does.
-func (c compiler) arrow(n *node, relation, target string) {
-	subjects := c.relations[tuple.RR(n.objectType, relation)].GetTypeInformation().GetAllowedDirectRelations()
-	n.exact = n.exact && len(subjects) > 0
-	for _, allowed := range subjects {
-		n.caveated = n.caveated || allowed.GetRequiredCaveat() != nil
-		n.exact = n.exact && allowed.GetPublicWildcard() == nil
-		if next := c.nodes[tuple.RR(allowed.GetNamespace(), target)]; next != nil {
-			n.steps = appendNew(n.steps, step{index.KindOf(n.objectType, relation, next.objectType, allowed.GetRelation()), next})
-		}
+func (n *node) fold(a, b result) result {
+	if n.all {
+		return a.and(b)
 	}
+	return a.or(b)
 }
 
-// propagate gives each node the properties of all that it reaches.
-func (c compiler) propagate() {
-	deepest := map[*node]int{}
-	var depthOf func(n *node) int
-	depthOf = func(n *node) int {
-		if _, seen := deepest[n]; !seen {
-			deepest[n] = c.maxDepth + 1 // what a cycle back to n finds
-			below := 0
-			for _, s := range n.steps {
-				below = max(below, depthOf(s.next))
-			}
-			deepest[n] = min(n.depth+below, c.maxDepth+1)
-		}
-		return deepest[n]
-	}
-	for _, n := range c.nodes {
-		n.bounded = depthOf(n) <= c.maxDepth
-		seen := map[*node]bool{}
-		for queue := []*node{n}; len(queue) > 0; queue = queue[1:] {
-			for _, s := range queue[0].steps {
-				if !seen[s.next] {
-					seen[s.next] = true
-					n.reach, queue = append(n.reach, s.next), append(queue, s.next)
-					n.exact, n.caveated = n.exact && s.next.exact, n.caveated || s.next.caveated
-				}
+// direct reports whether the object's own grants take part in n.
+func (n *node) direct() bool {
+	return len(n.grants) > 0 || slices.ContainsFunc(n.links, func(l link) bool {
+		return l.kind == nil && !l.negated && len(l.next.grants) > 0
+	})
+}
+
+// sides returns the operands of an intersection that a lookup can start from. The likeliest to be
+// selective is first: what is shared on one object is scarcer than what it inherits.
+func (n *node) sides() []link {
+	var sides []link
+	for _, direct := range []bool{true, false} {
+		for _, l := range n.links {
+			if !l.negated && (n.wild || !l.next.wild) && l.next.direct() == direct {
+				sides = append(sides, l)
 			}
 		}
 	}
-}
-
-func appendNew[T comparable](list []T, item T) []T {
-	if slices.Contains(list, item) {
-		return list
-	}
-	return append(list, item)
-}
-
-// contains reports whether the subject is one of the sets that make up n on the subject's own object.
-func (n *node) contains(subject tuple.ObjectAndRelation) bool {
-	return subject.Relation != tuple.Ellipsis && subject.ObjectType == n.objectType && slices.Contains(n.own, subject.Relation)
-}
-
-// subject returns whom to look for in the relation, if it can hold the one asked about.
-func (g *grant) subject(asked tuple.ObjectAndRelation) (tuple.ObjectAndRelation, bool) {
-	if g.wildcard {
-		asked.ObjectID = tuple.PublicWildcard
-	}
-	return asked, asked.ObjectType == g.kind.SubjectType && asked.Relation == tuple.Ellipsis
+	return sides
 }

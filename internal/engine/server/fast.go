@@ -2,34 +2,27 @@ package server
 
 import (
 	"context"
+	"errors"
 
 	"github.com/authzed/authzed-go/pkg/requestmeta"
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit/internal/engine/fastpath"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/protobuf/proto"
 )
 
-// Check tries the fast path for the library. When ok is false, the caller asks through Client,
-// which is what counts the hand-over.
-func (s *Server) Check(resource, subject tuple.ObjectAndRelation) (allowed, ok bool) {
-	if s.fast != nil {
-		if allowed, ok = s.fast.Check(resource, subject); ok {
-			s.metrics.fast.Add(1)
-		}
-	}
-	return allowed, ok
-}
+// Fast returns the fast path, which is nil where there is none.
+func (s *Server) Fast() *fastpath.Path { return s.fast }
 
-// Lookup is Check for lookups.
-func (s *Server) Lookup(permission tuple.RelationReference, subject tuple.ObjectAndRelation) (ids []string, ok bool) {
-	if s.fast != nil {
-		if ids, ok = s.fast.Lookup(permission, subject); ok {
-			s.metrics.fast.Add(1)
-		}
+// Answered takes the error of a call to the fast path, and reports whether that dealt with the
+// request. If not, the library asks through Client, which is what counts the hand-over.
+func (s *Server) Answered(err error) bool {
+	if err != nil && errors.Is(err, fastpath.ErrHandOver) {
+		return false
 	}
-	return ids, ok
+	s.metrics.fast.Add(1)
+	return true
 }
 
 // Counts returns how many checks and lookups the fast path has answered, and handed over.
@@ -37,62 +30,74 @@ func (s *Server) Counts() (fast, handedOver uint64) {
 	return s.metrics.fast.Load(), s.metrics.handedOver.Load()
 }
 
-func (s *Server) count(answered bool) bool {
-	if answered {
-		s.metrics.fast.Add(1)
-	} else {
+// count is Answered for a request of the API.
+func (s *Server) count(err error) bool {
+	answered := s.Answered(err)
+	if !answered && s.fast != nil {
 		s.metrics.handedOver.Add(1)
 	}
 	return answered
 }
 
-// answerFast returns nil for a request that SpiceDB must answer.
-func (s *Server) answerFast(ctx context.Context, req any) proto.Message {
-	if s.fast == nil {
-		return nil
-	}
+// fastUnary returns nil and no error for a request that SpiceDB must answer.
+func (s *Server) fastUnary(ctx context.Context, req proto.Message) (resp proto.Message, err error) {
 	switch req := req.(type) {
 	case *v1.CheckPermissionRequest:
-		var resp *v1.CheckPermissionResponse
-		if metadata.ValueFromIncomingContext(ctx, string(requestmeta.RequestDebugInformation)) == nil {
-			resp = s.fast.CheckPermission(req)
-		}
-		if s.count(resp != nil) {
-			return resp
+		if err = fastpath.ErrHandOver; metadata.ValueFromIncomingContext(ctx, string(requestmeta.RequestDebugInformation)) == nil {
+			resp, err = s.fast.CheckPermission(ctx, req)
 		}
 	case *v1.CheckBulkPermissionsRequest:
-		if resp := s.fast.CheckBulkPermissions(req); s.count(resp != nil) {
-			return resp
-		}
+		resp, err = s.fast.CheckBulkPermissions(ctx, req)
+	case *v1.BulkCheckPermissionRequest:
+		resp, err = s.fast.BulkCheckPermission(ctx, req)
+	default:
+		return nil, nil
 	}
-	return nil
+	if !s.count(err) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	return resp, nil
 }
 
-// lookupFast returns the stream to hand to SpiceDB, or nil when it has dealt with the call.
+// fastStream answers a lookup whose request has been received, or sends nothing.
+func (s *Server) fastStream(req proto.Message, stream grpc.ServerStream) (answered bool, err error) {
+	ctx, relay := stream.Context(), fastpath.Relay{SpiceDB: s.client, Revisions: s.datastore}
+	switch req := req.(type) {
+	case *v1.LookupResourcesRequest:
+		send := func(resp *v1.LookupResourcesResponse) error { return stream.SendMsg(resp) }
+		// The embedded store has one server. If that has no fast path, the cursor is from before a restart.
+		if err = s.fast.LookupResources(ctx, req, send); !s.count(err) && (s.fast != nil || s.store == nil) {
+			err = relay.LookupResources(ctx, req, send)
+		}
+	case *v1.LookupSubjectsRequest:
+		send := func(resp *v1.LookupSubjectsResponse) error { return stream.SendMsg(resp) }
+		if err = s.fast.LookupSubjects(ctx, req, send); !s.count(err) {
+			err = relay.LookupSubjects(ctx, req, send)
+		}
+	default:
+		return false, nil
+	}
+	if errors.Is(err, fastpath.ErrHandOver) {
+		return false, nil
+	}
+	return true, err
+}
+
+func (s *Server) answerFast(ctx context.Context, req proto.Message) proto.Message {
+	resp, _ := s.fastUnary(ctx, req)
+	return resp
+}
+
 func (s *Server) lookupFast(stream grpc.ServerStream) (grpc.ServerStream, error) {
 	req := &v1.LookupResourcesRequest{}
 	if err := stream.RecvMsg(req); err != nil {
 		return nil, err
 	}
-	answered, err := s.fast.LookupResources(req, func(resp *v1.LookupResourcesResponse) error { return stream.SendMsg(resp) })
-	if s.count(answered) {
+	if answered, err := s.fastStream(req, stream); answered {
 		return nil, err
 	}
-	return &replayed{stream, req}, nil
-}
-
-// replayed gives a handler the request that was already taken from its stream.
-type replayed struct {
-	grpc.ServerStream
-	first proto.Message
-}
-
-func (r *replayed) RecvMsg(m any) error {
-	into, ok := m.(proto.Message)
-	if !ok || r.first == nil {
-		return r.ServerStream.RecvMsg(m)
-	}
-	proto.Merge(into, r.first)
-	r.first = nil
-	return nil
+	return stream, nil
 }

@@ -1,0 +1,217 @@
+package fastpath
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	core "github.com/authzed/spicedb/pkg/proto/core/v1"
+	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit/internal/engine/index"
+)
+
+// maxInlined is how many levels of an object's own permissions one node takes in. Beyond it they
+// are linked, or a long chain of them would compile in quadratic time.
+const maxInlined = 8
+
+type compiler struct {
+	*program
+	relations map[tuple.RelationReference]*core.Relation
+	made      []*node
+	unknown   bool // the schema holds something that this version cannot read
+}
+
+func compile(schema *index.Schema, maxDepth int32) *program {
+	c := compiler{relations: map[tuple.RelationReference]*core.Relation{}, program: &program{
+		schema: schema, nodes: map[tuple.RelationReference]*node{}, types: map[string]bool{}, caveats: map[string]func() (*caveat, error){},
+	}}
+	for _, def := range schema.Caveats {
+		c.caveats[def.GetName()] = sync.OnceValues(func() (*caveat, error) { return compileCaveat(def) })
+	}
+	for _, def := range schema.Definitions {
+		// A name that the schema language allows but the API does not must get the API's error.
+		c.types[def.GetName()] = (&v1.ObjectReference{ObjectType: def.GetName(), ObjectId: "x"}).Validate() == nil
+		for _, rel := range def.GetRelation() {
+			ref := tuple.RR(def.GetName(), rel.GetName())
+			c.relations[ref], c.nodes[ref] = rel, c.newNode(def.GetName(), rel.GetName())
+		}
+	}
+	for _, n := range slices.Clone(c.made) {
+		b := c.build(n)
+		if rewrite := c.relations[tuple.RR(n.objectType, n.name)].GetUsersetRewrite(); isUnion(rewrite) {
+			b.include(n.name, 1)
+		} else {
+			n.own = []string{n.name}
+			b.intersect(rewrite)
+		}
+	}
+	arrange(c.made, maxDepth)
+	for ref := range c.nodes {
+		if c.unknown || !c.types[ref.ObjectType] || (&v1.SubjectFilter_RelationFilter{Relation: ref.Relation}).Validate() != nil {
+			delete(c.nodes, ref)
+		}
+	}
+	return c.program
+}
+
+func isUnion(rewrite *core.UsersetRewrite) bool { return rewrite == nil || rewrite.GetUnion() != nil }
+
+// flat reports whether a rewrite needs no node but its own. Only such are copied into others, so
+// each operand in the schema becomes one node.
+func flat(rewrite *core.UsersetRewrite) bool {
+	return isUnion(rewrite) && !slices.ContainsFunc(rewrite.GetUnion().GetChild(), func(child *core.SetOperation_Child) bool {
+		return !flat(child.GetUsersetRewrite()) || child.GetFunctionedTupleToUserset().GetFunction() == core.FunctionedTupleToUserset_FUNCTION_ALL
+	})
+}
+
+func (c *compiler) newNode(objectType, name string) *node {
+	n := &node{objectType: objectType, name: name, depth: 1}
+	c.made = append(c.made, n)
+	return n
+}
+
+// A builder fills in one node. A depth is the dispatch in which SpiceDB would run something, and
+// 1 is the node's own.
+type builder struct {
+	*compiler
+	n        *node
+	included map[string]int32 // with the least depth of each
+	open     []string         // those in progress
+	places   map[link]int     // of the links, without their costs
+}
+
+func (c *compiler) build(n *node) *builder {
+	return &builder{compiler: c, n: n, included: map[string]int32{}, places: map[link]int{}}
+}
+
+func (b *builder) link(l link, cost int32) {
+	if _, ok := b.places[l]; !ok {
+		b.places[l], l.cost = len(b.n.links), cost
+		b.n.links = append(b.n.links, l)
+	} else if old := &b.n.links[b.places[l]]; cost < old.cost {
+		old.cost = cost
+	}
+	b.ends(cost + 1)
+}
+
+// ends notes a depth at which the node can be settled.
+func (b *builder) ends(depth int32) { b.n.least = min(cmp.Or(b.n.least, depth), depth) }
+
+// named returns a node that nobody has where the type lacks the name.
+func (b *builder) named(objectType, name string) *node {
+	if n := b.nodes[tuple.RR(objectType, name)]; n != nil {
+		return n
+	}
+	return b.newNode(objectType, name)
+}
+
+// include adds one of the object's own relations or permissions to a union.
+func (b *builder) include(name string, depth int32) {
+	n, rel := b.n, b.relations[tuple.RR(b.n.objectType, name)]
+	if len(b.open) == maxInlined || slices.Contains(b.open, name) || !flat(rel.GetUsersetRewrite()) && b.nodes[tuple.RR(n.objectType, name)] != n {
+		b.link(link{next: b.named(n.objectType, name)}, depth-1)
+		return
+	}
+	before, seen := b.included[name]
+	if seen && before <= depth {
+		return
+	}
+	if b.included[name], n.depth = depth, max(n.depth, depth); !seen {
+		n.own = append(n.own, name)
+	}
+	b.open = append(b.open, name)
+	children := rel.GetUsersetRewrite().GetUnion().GetChild()
+	if len(children) == 1 && children[0].GetComputedUserset() != nil {
+		depth-- // SpiceDB spends no dispatch on an alias
+	}
+	for _, child := range children {
+		b.unite(child, depth)
+	}
+	b.open = b.open[:len(b.open)-1]
+	for _, allowed := range rel.GetTypeInformation().GetAllowedDirectRelations() {
+		b.allow(name, allowed, depth)
+	}
+}
+
+func (b *builder) allow(relation string, allowed *core.AllowedRelation, depth int32) {
+	n, wildcard := b.n, allowed.GetPublicWildcard() != nil
+	kind := index.KindOf(n.objectType, relation, allowed.GetNamespace(), cmp.Or(allowed.GetRelation(), tuple.Ellipsis))
+	if kind.SubjectRelation != tuple.Ellipsis {
+		b.link(link{kind: kind, next: b.named(kind.SubjectType, kind.SubjectRelation)}, depth)
+		return
+	}
+	at := slices.IndexFunc(n.grants, func(g grant) bool { return g.kind == kind })
+	if at < 0 {
+		at, n.grants = len(n.grants), append(n.grants, grant{kind: kind})
+	}
+	g := &n.grants[at]
+	g.plain, g.wildcard = g.plain || !wildcard, g.wildcard || wildcard
+	b.ends(depth)
+}
+
+// unite adds an operand to a union.
+func (b *builder) unite(child *core.SetOperation_Child, depth int32) {
+	switch of := child.GetChildType().(type) {
+	case *core.SetOperation_Child_ComputedUserset:
+		b.include(of.ComputedUserset.GetRelation(), depth+1)
+	case *core.SetOperation_Child_UsersetRewrite:
+		if !isUnion(of.UsersetRewrite) {
+			b.operand(depth, false).intersect(of.UsersetRewrite)
+		}
+		for _, child := range of.UsersetRewrite.GetUnion().GetChild() {
+			b.unite(child, depth)
+		}
+	case *core.SetOperation_Child_TupleToUserset:
+		b.arrow(of.TupleToUserset.GetTupleset().GetRelation(), of.TupleToUserset.GetComputedUserset().GetRelation(), depth)
+	case *core.SetOperation_Child_FunctionedTupleToUserset:
+		arrow := of.FunctionedTupleToUserset
+		if arrow.GetFunction() != core.FunctionedTupleToUserset_FUNCTION_ANY {
+			b.unknown = b.unknown || arrow.GetFunction() != core.FunctionedTupleToUserset_FUNCTION_ALL
+			b, depth = b.operand(depth, false), 1
+			b.n.all, b.n.every, b.n.least = true, true, 1
+		}
+		b.arrow(arrow.GetTupleset().GetRelation(), arrow.GetComputedUserset().GetRelation(), depth)
+	case *core.SetOperation_Child_XSelf:
+		b.n.self = true
+		b.ends(depth)
+	case *core.SetOperation_Child_XNil:
+	default:
+		b.unknown = true
+	}
+}
+
+// operand links a new node of the same object, and returns its builder.
+func (b *builder) operand(depth int32, negated bool) *builder {
+	next := b.newNode(b.n.objectType, b.n.name)
+	b.link(link{next: next, negated: negated}, depth-1)
+	return b.build(next)
+}
+
+// intersect adds the operands of an intersection or an exclusion.
+func (b *builder) intersect(rewrite *core.UsersetRewrite) {
+	b.n.all = true
+	children := slices.Concat(rewrite.GetIntersection().GetChild(), rewrite.GetExclusion().GetChild())
+	b.unknown = b.unknown || len(children) == 0
+	for i, child := range children {
+		switch negated := i > 0 && rewrite.GetExclusion() != nil; {
+		case child.GetComputedUserset() != nil:
+			b.link(link{next: b.named(b.n.objectType, child.GetComputedUserset().GetRelation()), negated: negated}, 1)
+		case !negated && !isUnion(child.GetUsersetRewrite()):
+			b.intersect(child.GetUsersetRewrite())
+		default:
+			b.operand(1, negated).unite(child, 1)
+		}
+	}
+}
+
+// arrow ignores the subjects' relation, as SpiceDB does. A subject whose type lacks the target adds
+// nothing to a union, and fails an intersection.
+func (b *builder) arrow(relation, target string, depth int32) {
+	for _, allowed := range b.relations[tuple.RR(b.n.objectType, relation)].GetTypeInformation().GetAllowedDirectRelations() {
+		if b.n.all || b.nodes[tuple.RR(allowed.GetNamespace(), target)] != nil {
+			kind := index.KindOf(b.n.objectType, relation, allowed.GetNamespace(), cmp.Or(allowed.GetRelation(), tuple.Ellipsis))
+			b.link(link{kind: kind, next: b.named(kind.SubjectType, target)}, depth)
+		}
+	}
+}

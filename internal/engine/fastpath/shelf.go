@@ -1,0 +1,117 @@
+package fastpath
+
+import (
+	"slices"
+	"sort"
+	"sync"
+	"time"
+
+	"github.com/authzed/spicedb/pkg/tuple"
+)
+
+const (
+	// cheapWork is what a page may cost beyond its own size, before it is worth working ahead.
+	cheapWork = 256
+
+	maxShelved      = 2 << 20 // results, of about 50 bytes each
+	maxShelvedLists = 256
+	shelfLife       = time.Minute
+)
+
+// Found is one result of a lookup.
+type Found struct {
+	ID    string
+	doubt *doubt
+}
+
+// Conditional reports whether the result depends on caveat context that was not given.
+func (f Found) Conditional() bool { return f.doubt != nil }
+
+// A listing is consecutive results of a lookup, sorted. It never changes.
+type listing struct {
+	found    []Found
+	excluded []Found // from the wildcard, if found begins with that
+	complete bool    // no result comes after them
+	costly   bool    // it took much more work than one page has results
+}
+
+// page returns up to limit results above after, and reports whether the listing had them all. The
+// wildcard comes on top of the limit.
+func (l listing) page(after string, limit int) (listing, bool) {
+	l.found = l.found[sort.Search(len(l.found), func(i int) bool { return l.found[i].ID > after }):]
+	if len(l.found) == 0 || l.found[0].ID != tuple.PublicWildcard {
+		l.excluded = nil
+	} else if limit > 0 {
+		limit++
+	}
+	if limit == 0 || len(l.found) < limit {
+		return l, l.complete
+	}
+	l.found = l.found[:limit]
+	return l, true
+}
+
+// err returns the error of the first result that has no answer.
+func (l listing) err() error {
+	for _, list := range [][]Found{l.found, l.excluded} {
+		for _, f := range list {
+			if f.doubt != nil && f.doubt.err != nil {
+				return f.doubt.err
+			}
+		}
+	}
+	return nil
+}
+
+// A shelf holds the next pages of costly lookups. In sorted order even one page of a recursive
+// permission needs the whole graph, so without it every page would cost the whole lookup. Only a
+// cursor reads it, for the same request at the same revision, and a miss costs only time.
+type shelf struct {
+	mu    sync.Mutex
+	lists []*shelved // the last used is last
+}
+
+type shelved struct {
+	listing
+	key     string
+	after   string    // where the listing begins
+	horizon time.Time // when a relationship that it rests on expires, or zero
+	timer   *time.Timer
+}
+
+func (s *shelf) page(key, after string, limit int) (listing, bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for i, kept := range slices.Backward(s.lists) {
+		if kept.key != key || kept.after > after || !kept.horizon.IsZero() && !time.Now().Before(kept.horizon) {
+			continue
+		}
+		if l, ok := kept.page(after, limit); ok {
+			kept.timer.Reset(shelfLife)
+			s.lists = append(slices.Delete(s.lists, i, i+1), kept)
+			return l, true
+		}
+	}
+	return listing{}, false
+}
+
+// keep makes room for a listing, whatever its size: its request has held it all already.
+func (s *shelf) keep(kept *shelved) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	size, lists := cap(kept.found), []*shelved{kept}
+	for _, old := range slices.Backward(s.lists) {
+		replaced := old.key == kept.key && old.after == kept.after
+		if replaced || size+cap(old.found) > maxShelved || len(lists) == maxShelvedLists {
+			old.timer.Stop()
+		} else {
+			size, lists = size+cap(old.found), append(lists, old)
+		}
+	}
+	slices.Reverse(lists)
+	s.lists, kept.timer = lists, time.AfterFunc(shelfLife, func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.lists = slices.DeleteFunc(s.lists, func(other *shelved) bool { return other == kept })
+	})
+}
