@@ -157,9 +157,11 @@ DECLARE
 	cutoff timestamptz := now() - (SELECT max(keep) FROM remit_retention WHERE asked >= (SELECT max(asked) FROM remit_retention) - interval '1 day');
 	removed integer;
 BEGIN
-	WITH kept AS (INSERT INTO remit_trail SELECT * FROM remit_parts(batch) RETURNING at, seq, part, organizations)
-	INSERT INTO remit_trail_index SELECT unnest(organizations), at, seq, part FROM kept;
-	UPDATE remit_commit SET pending = false WHERE xid = ANY (batch);
+	IF cardinality(batch) > 0 THEN
+		WITH kept AS (INSERT INTO remit_trail SELECT * FROM remit_parts(batch) RETURNING at, seq, part, organizations)
+		INSERT INTO remit_trail_index SELECT unnest(organizations), at, seq, part FROM kept;
+		UPDATE remit_commit SET pending = false WHERE xid = ANY (batch);
+	END IF;
 
 	DELETE FROM remit_commit WHERE xid < (SELECT xid FROM relation_tuple_transaction ORDER BY xid LIMIT 1);
 	WITH gone AS (

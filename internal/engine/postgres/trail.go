@@ -74,7 +74,9 @@ const (
 			UNION ALL
 			(SELECT at, seq, -1, xid, '1:1:', NULL, '{}', '{}', '' FROM pending ORDER BY at DESC, seq DESC OFFSET 255)
 			UNION ALL `
-	endPage = `) AS parts` + newest
+
+	selectPage             = withPending + allParts + `) AS parts` + newest
+	selectOrganizationPage = withPending + organizationParts + `) AS parts` + newest
 )
 
 // A part is a row of remit_trail.
@@ -113,9 +115,9 @@ func (d *Datastore) Trail(ctx context.Context, q trail.Query) iter.Seq2[trail.Tr
 }
 
 func (d *Datastore) page(ctx context.Context, q trail.Query, before position) (page []part, err error) {
-	sql := withPending + organizationParts + endPage
+	sql := selectOrganizationPage
 	if q.Scope == "" {
-		sql = withPending + allParts + endPage
+		sql = selectPage
 	}
 	var p part
 	err = d.query(ctx, longPatience, sql,

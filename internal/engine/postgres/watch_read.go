@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -10,9 +11,17 @@ import (
 	"github.com/authzed/spicedb/pkg/tuple"
 )
 
+// A history says which server is running, and the highest transaction that has been collected.
+type history struct {
+	started time.Time
+	horizon int64
+}
+
+const historyColumns = `pg_postmaster_start_time(), horizon::text::bigint`
+
 // selectUnseen lists, in the order of their commits, the transactions that the snapshot $1 lacks.
 // It also gives the time at which the transaction $2 began.
-const selectUnseen = `SELECT pg_current_snapshot()::text, pg_postmaster_start_time(), horizon::text::bigint,
+const selectUnseen = `SELECT pg_current_snapshot()::text, ` + historyColumns + `,
 	(SELECT timestamp FROM relation_tuple_transaction WHERE xid = $2::bigint::text::xid8),
 	ARRAY(SELECT xid::text::bigint FROM (
 		SELECT xid, seq FROM remit_commit WHERE xid >= pg_snapshot_xmax($1::text::pg_snapshot)
@@ -30,39 +39,41 @@ func (w *watcher) poll(ctx context.Context) (now Snapshot, xids []int64, err err
 		return now, nil, datastore.NewInvalidRevisionErr(w.after, datastore.CouldNotDetermineRevision)
 	}
 	var text string
-	var started time.Time
+	var h history
 	var began *time.Time
-	var horizon int64
-	if err := w.query(ctx, patience, selectUnseen, []any{from.String(), from.xid}, []any{&text, &started, &horizon, &began, &xids}, nil); err != nil {
+	if err := w.query(ctx, patience, selectUnseen, []any{from.String(), from.xid}, []any{&text, &h.started, &h.horizon, &began, &xids}, nil); err != nil {
 		return now, nil, unavailable(err)
 	}
-	if now, err = ParseSnapshot(text); err != nil {
+	if w.started.IsZero() {
+		w.started = h.started
+	}
+	now, err = ParseSnapshot(text)
+	if err = cmp.Or(err, w.covered(h, from)); err != nil {
 		return now, nil, err
 	}
 	// After a failover, a token can name a write that was lost, and its ID can be another's by now.
-	lost := from.began != 0 && from.xid > horizon && (began == nil || began.UnixNano() != from.began)
-	switch {
-	case horizon >= from.Xmin():
-		err = datastore.NewInvalidRevisionErr(w.after, datastore.RevisionStale)
-	case !w.started.IsZero() && !w.started.Equal(started):
-		err = datastore.NewWatchTemporaryErr(errRestarted)
-	case lost || from.Xmax > now.Xmax:
-		err = datastore.NewInvalidRevisionErr(w.after, datastore.CouldNotDetermineRevision)
+	if lost := from.began != 0 && from.xid > h.horizon && (began == nil || began.UnixNano() != from.began); lost || from.Xmax > now.Xmax {
+		return now, nil, datastore.NewInvalidRevisionErr(w.after, datastore.CouldNotDetermineRevision)
 	}
-	w.started = started
-	return now, xids, err
+	return now, xids, nil
 }
 
-// requireWhole fails if a garbage collector has removed anything that came after a snapshot. Asked
-// after a read, it covers that read.
+// requireWhole fails if changes after a snapshot can no longer be trusted to be there. Asked after a
+// read, it covers that read.
 func (w *watcher) requireWhole(ctx context.Context, since Snapshot) error {
-	whole := false
-	if err := w.query(ctx, patience, `SELECT horizon::text::bigint < $1 AND pg_postmaster_start_time() = $2 FROM remit_collected`,
-		[]any{since.Xmin(), w.started}, []any{&whole}, nil); err != nil {
+	var h history
+	if err := w.query(ctx, patience, `SELECT `+historyColumns+` FROM remit_collected`, nil, []any{&h.started, &h.horizon}, nil); err != nil {
 		return unavailable(err)
 	}
-	if !whole {
+	return w.covered(h, since)
+}
+
+func (w *watcher) covered(h history, since Snapshot) error {
+	switch {
+	case h.horizon >= since.Xmin():
 		return datastore.NewInvalidRevisionErr(w.after, datastore.RevisionStale)
+	case !h.started.Equal(w.started):
+		return datastore.NewWatchTemporaryErr(errRestarted)
 	}
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"reflect"
 	"slices"
 	"time"
 
@@ -29,7 +30,7 @@ func (s *Server) mendPostgres(ctx context.Context) error {
 	return err
 }
 
-// borrowed gives one of SpiceDB's own datastores two habits of the embedded store.
+// borrowed gives one of SpiceDB's own datastores the habits of the embedded store.
 type borrowed struct{ datastore.Datastore }
 
 func (d borrowed) Unwrap() datastore.Datastore { return d.Datastore }
@@ -38,6 +39,29 @@ func (d borrowed) Unwrap() datastore.Datastore { return d.Datastore }
 func (d borrowed) ReadWriteTx(ctx context.Context, fn datastore.TxUserFunc, opts ...options.RWTOptionsOption) (datastore.Revision, error) {
 	given := options.NewRWTOptionsWithOptions(opts...).Metadata
 	return d.Datastore.ReadWriteTx(ctx, fn, append(slices.Clip(opts), options.WithMetadata(stamp(given, store.Caller(ctx), time.Now())))...)
+}
+
+// Watch gives each change once. The memory datastore repeats a revision that changed both the
+// schema and relationships.
+func (d borrowed) Watch(ctx context.Context, after datastore.Revision, opts datastore.WatchOptions) (<-chan datastore.RevisionChanges, <-chan error) {
+	all, errs := d.Datastore.Watch(ctx, after, opts)
+	once := make(chan datastore.RevisionChanges)
+	go func() {
+		defer close(once)
+		var last datastore.RevisionChanges
+		for changes := range all {
+			if reflect.DeepEqual(changes, last) {
+				continue
+			}
+			select {
+			case once <- changes:
+				last = changes
+			case <-ctx.Done():
+				return
+			}
+		}
+	}()
+	return once, errs
 }
 
 // SnapshotReader always reads expiries and caveats. SpiceDB tells a datastore to ignore them where

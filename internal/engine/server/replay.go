@@ -94,8 +94,7 @@ func (s *Server) watchWindow(ctx context.Context, head datastore.Revision) (past
 		switch {
 		case changes.Revision.GreaterThan(head), changes.IsCheckpoint && changes.Revision.Equal(head):
 			return past, nil
-		// The memory datastore sends a revision twice if it changed both schema and relationships.
-		case changes.IsCheckpoint, len(past) > 0 && past[len(past)-1].Revision.Equal(changes.Revision):
+		case changes.IsCheckpoint:
 			continue
 		}
 		past = append(past, changes)
