@@ -50,25 +50,16 @@ func (s *site) createLink(ctx context.Context, c *caller, in *linkRequest) (*res
 // NewLink has the server sign a link for a member or a guest. It ends at expires, which may be zero
 // for the default, or with the membership if that is sooner.
 func NewLink(ctx context.Context, client *authzed.Client, organization string, user roles.Subject, expires time.Time) (wire.SignedLink, error) {
-	leaves, err := membershipEnd(ctx, roles.New(client), organization, user)
+	member, err := roles.New(client).As(user).Member(ctx, organization, user)
 	if err != nil {
 		return wire.SignedLink{}, err
 	}
 	link := wire.Link{Organization: organization, User: user.Name(), Expires: expires}
 	signed, err := wire.SignLink(ctx, client, link)
-	if link.Expires = leaves; err == nil && !leaves.IsZero() && leaves.Before(signed.Expires) {
+	if link.Expires = member.Expires; err == nil && !member.Expires.IsZero() && member.Expires.Before(signed.Expires) {
 		return wire.SignLink(ctx, client, link)
 	}
 	return signed, err
-}
-
-// membershipEnd is zero for a membership that has none.
-func membershipEnd(ctx context.Context, m *roles.Manager, organization string, user roles.Subject) (end time.Time, err error) {
-	held, err := m.As(user).Explain(ctx, roles.Scope{Organization: organization}, user, "organization_read")
-	if err == nil && len(held[0].Grants) > 0 {
-		end = held[0].Grants[0].Expires
-	}
-	return end, err
 }
 
 // redeem is authenticate for a link, which reaches the engine with the token that made it.
@@ -91,7 +82,7 @@ func (s *site) redeem(ctx context.Context, header string) (context.Context, *cal
 		return nil, nil, err
 	}
 	user := roles.User(link.User)
-	return ctx, &caller{Manager: s.operator.As(user), actor: user, organization: link.Organization, expires: link.Expires}, nil
+	return ctx, &caller{Manager: s.operator.Within(link.Organization).As(user), actor: user, organization: link.Organization, expires: link.Expires}, nil
 }
 
 // requireUnbrokenMembership asks the audit trail too, so that a link does not come back to life when
@@ -108,7 +99,7 @@ func (s *site) requireUnbrokenMembership(ctx context.Context, link wire.Link) er
 	_, err := s.operator.Audit(ctx, roles.AuditQuery{Scope: scope, Subject: user, Since: link.Issued}, func(e roles.Event) bool {
 		var changed, granted, lasted bool
 		for _, step := range e.Steps {
-			if step.Kind == roles.KindGrant && step.Scope == scope {
+			if (step.Kind == roles.KindGrant || step.Kind == roles.KindGuest) && step.Scope == scope {
 				changed, granted = true, granted || !step.Removed
 				lasted = lasted || !step.Removed && (step.Expires.IsZero() || step.Expires.After(rejoined))
 			}

@@ -12,7 +12,7 @@ import (
 )
 
 // openToLinks are the routes outside any organization that tell a link nothing about another.
-var openToLinks = []string{"GET " + apiPrefix + "/session", "GET " + apiPrefix + "/model"}
+var openToLinks = []string{"GET " + apiPrefix + "/session", "GET " + apiPrefix + "/model", "GET " + apiPrefix + "/organizations"}
 
 var errBeyondLink = newProblem(http.StatusForbidden, "forbidden", "a sign-in link works in its own organization only, and makes no further links")
 

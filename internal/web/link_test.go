@@ -126,9 +126,14 @@ func TestALinkWalksEveryRouteAndStaysInItsOrganization(t *testing.T) {
 	}
 	s.expect(403, token, "POST "+acmeAPI+`/links {"user":"ada"}`)
 	require.Contains(t, s.expect(200, token, "GET /api/v1/lookup?user=ada&permission=label_read"), "support")
+	require.Contains(t, s.expect(200, token, "GET /api/v1/organizations"), "acme")
 
 	for _, route := range s.routesOf("/openapi.json") {
 		s.expect(403, token, route+" {}")
+	}
+	for _, path := range []string{"evaluation", "evaluations", "search/subject", "search/resource", "search/action"} {
+		got, text := s.send(token, "POST /access/v1/"+path+" {}")
+		require.Contains(t, []int{401, 403}, got, text)
 	}
 	_, err := enginetest.Dial(t, s.GRPC, token).ReadSchema(t.Context(), &v1.ReadSchemaRequest{})
 	require.Equal(t, codes.PermissionDenied, status.Code(err))
@@ -182,6 +187,17 @@ func TestALinkDiesWithTheMembershipForGood(t *testing.T) {
 		s.expect(200, enginetest.Token, "PUT "+acmeAPI+`/members/carol {"role":"o_member"}`)
 		s.expect(401, carol, getSession)
 		s.expect(200, s.link(enginetest.Token, `{"user":"carol"}`).Token, getSession)
+
+		operator, sales := roles.New(s.engine.Client()), roles.Scope{Organization: "acme", Project: "sales"}
+		_, err := operator.GrantGuest(t.Context(), sales, roles.User("client"), "p_viewer", time.Time{})
+		require.NoError(t, err)
+		guest := s.link(enginetest.Token, `{"user":"client"}`).Token
+		require.NotContains(t, s.expect(200, guest, "GET "+acmeAPI+"/projects"), "support")
+		_, err = operator.Revoke(t.Context(), sales, roles.User("client"), "")
+		require.NoError(t, err)
+		_, err = operator.GrantGuest(t.Context(), sales, roles.User("client"), "p_viewer", time.Time{})
+		require.NoError(t, err)
+		s.expect(401, guest, getSession)
 
 		s.expect(200, enginetest.Token, "DELETE "+acmeAPI)
 		s.expect(200, enginetest.Token, "PUT "+acmeAPI+` {"owner":"ada"}`)
@@ -237,6 +253,7 @@ func TestEverythingIsServedWithAndWithoutThePublicPrefix(t *testing.T) {
 			s.expect(200, link.Token, "GET "+root+acmeAPI+"/projects")
 			s.expect(403, link.Token, "GET "+root+"/api/v1/organizations/globex/projects")
 			s.expect(200, "", "GET "+root+"/healthz")
+			require.Contains(t, s.expect(200, "", "GET "+root+"/.well-known/authzen-configuration"), "https://example.com"+prefix+"/access/v1/evaluation")
 		}
 	}
 	for _, bad := range []string{"example.com", "ftp://example.com", "https://", "https://u:hunter2@example.com", "https://example.com/a?b", "https://example.com/#a", "https://example.com/a/../b"} {

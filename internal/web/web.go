@@ -11,6 +11,7 @@ import (
 	"github.com/authzed/authzed-go/v1"
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
+	"github.com/remit-authz/remit/internal/web/authzen"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/roles"
 )
@@ -47,12 +48,7 @@ func New(host wire.Host) http.Handler {
 	s := &site{host: host, client: host.Client, operator: roles.New(host.Client), linkLoad: linkLoad{count: map[string]int{}}}
 	routes := http.NewServeMux()
 	s.api = humago.New(routes, apiConfig())
-	s.organizationRoutes()
-	s.projectRoutes()
-	s.teamRoutes()
-	s.reviewRoutes()
-	s.auditRoutes()
-	s.questionRoutes()
+	s.routes()
 	s.linkRoutes()
 
 	files, _ := fs.Sub(console, "console") // it is embedded above
@@ -60,7 +56,12 @@ func New(host wire.Host) http.Handler {
 	mux.Handle(apiPrefix+"/", s.guard(routes))
 	mux.Handle("GET "+apiPrefix+"/openapi.json", routes)
 	mux.Handle("/", http.FileServerFS(files))
+	decisions := authzen.New(host)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if path := r.URL.Path; strings.HasPrefix(path, authzen.Prefix) || path == authzen.WellKnown || strings.HasPrefix(path, authzen.WellKnown+"/") {
+			decisions.ServeHTTP(w, r) // its callers are not browsers, and are spared their headers
+			return
+		}
 		h := w.Header()
 		maps.Copy(h, standardHeaders)
 		if strings.HasSuffix(r.URL.Path, ".js") && !strings.HasPrefix(r.URL.Path, apiPrefix) {

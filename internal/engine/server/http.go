@@ -71,6 +71,7 @@ func reply(w http.ResponseWriter, code int, json string) {
 func limitBody(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.ContentLength > maxMessageSize {
+			w.Header()[requestIDHeader] = r.Header[requestIDHeader]
 			writeProblem(w, http.StatusRequestEntityTooLarge, "too_large", errBodyTooLarge.Error())
 			return
 		}

@@ -69,6 +69,13 @@ func (f *frontend) answer(ctx context.Context, m *method, caller *key, req proto
 			return nil, false, status.FromContextError(ctx.Err()).Err()
 		}
 	}
+	if f.fast != nil && m.name == v1.SchemaService_ReadSchema_FullMethodName {
+		if asked := metadata.ValueFromIncomingContext(ctx, wire.ListHeader); asked != nil {
+			if resp := f.fast.List(ctx, asked[0]); resp != nil {
+				return resp, true, nil
+			}
+		}
+	}
 	if err := f.admit(ctx, req); err != nil {
 		return nil, false, err
 	}
