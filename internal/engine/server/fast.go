@@ -85,19 +85,3 @@ func (s *Server) fastStream(req proto.Message, stream grpc.ServerStream) (answer
 	}
 	return true, err
 }
-
-func (s *Server) answerFast(ctx context.Context, req proto.Message) proto.Message {
-	resp, _ := s.fastUnary(ctx, req)
-	return resp
-}
-
-func (s *Server) lookupFast(stream grpc.ServerStream) (grpc.ServerStream, error) {
-	req := &v1.LookupResourcesRequest{}
-	if err := stream.RecvMsg(req); err != nil {
-		return nil, err
-	}
-	if answered, err := s.fastStream(req, stream); answered {
-		return nil, err
-	}
-	return stream, nil
-}

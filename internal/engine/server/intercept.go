@@ -79,8 +79,8 @@ func (f *frontend) answer(ctx context.Context, m *method, caller *key, req proto
 	if err := f.admit(ctx, req); err != nil {
 		return nil, false, err
 	}
-	if resp := f.answerFast(ctx, req); resp != nil {
-		return resp, true, nil
+	if resp, err := f.fastUnary(ctx, req); resp != nil || err != nil {
+		return resp, err == nil, err
 	}
 	if m.kind == checkKind {
 		ctx, cancel = context.WithTimeout(ctx, maxCheckTime)

@@ -53,10 +53,8 @@ func (f *frontend) stream(m *method, raw grpc.ServerStream) (err error) {
 		if err := stream.RecvMsg(req); err != nil {
 			return err
 		}
-		if stream.taken = req; f.fast != nil && m.name == v1.PermissionsService_LookupResources_FullMethodName {
-			if left, err := f.lookupFast(stream); left == nil {
-				return f.report(m.name, err)
-			}
+		if answered, err := f.fastStream(req, raw); answered || err != nil {
+			return f.report(m.name, err)
 		}
 		stream.taken = req
 	}
