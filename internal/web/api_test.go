@@ -24,10 +24,15 @@ type site struct {
 
 func newSite(t *testing.T) site {
 	t.Helper()
+	return newSiteWith(t, remit.ServeConfig{})
+}
+
+func newSiteWith(t *testing.T, config remit.ServeConfig) site {
+	t.Helper()
 	engine := enginetest.Open(t, remit.Config{})
 	_, err := engine.Bootstrap(t.Context(), "../../bootstrap/examples/acme.yaml")
 	require.NoError(t, err)
-	return site{t, engine, "http://" + enginetest.Serve(t, engine, remit.ServeConfig{}).HTTP, http.Header{"Authorization": {"Bearer " + enginetest.Token}}}
+	return site{t, engine, "http://" + enginetest.Serve(t, engine, config).HTTP, http.Header{"Authorization": {"Bearer " + enginetest.Token}}}
 }
 
 func (s site) with(name string, values ...string) site {
@@ -47,7 +52,9 @@ type reply struct {
 	Code    string            `json:"code"`
 	Changed bool              `json:"changed"`
 	Token   string            `json:"token"`
+	URL     string            `json:"url"`
 	Allowed bool              `json:"allowed"`
+	Total   int               `json:"total"`
 	Items   []json.RawMessage `json:"items"`
 	Next    string            `json:"next_cursor"`
 }
@@ -121,7 +128,6 @@ func TestPutAndDeleteAreIdempotent(t *testing.T) {
 
 func TestEachRuleHasItsCode(t *testing.T) {
 	s := newSite(t)
-	const acme = "/organizations/acme"
 	s.ok("PUT " + acme + `/projects/sales/grants/user:carol/p_owner {"expires":"` + time.Now().Add(time.Hour).Format(time.RFC3339) + `"}`)
 	s.refused(409, "last_owner", "DELETE "+acme+"/members/ada")
 	s.refused(409, "already_exists", "PUT "+acme+` {"owner":"zoe"}`)
@@ -142,6 +148,32 @@ func TestEachRuleHasItsCode(t *testing.T) {
 	}
 }
 
+// sampleOf returns the query and the body that make a request to a route of the OpenAPI document valid.
+func sampleOf(method, path string) string {
+	const question = "user=ada&permission=label_read"
+	if method == "put" && strings.HasSuffix(path, "/display-name") {
+		return ` {"display_name":"X"}`
+	}
+	return map[string]string{
+		"get /audit":                           "?organization=acme",
+		"get /audit.csv":                       "?organization=acme",
+		"get /check":                           "?organization=acme&project=support&" + question,
+		"get /lookup":                          "?organization=acme&" + question,
+		"get /explain":                         "?resource=project:acme/support&" + question,
+		"post /check/bulk":                     ` {"checks":[{"user":"ada","permission":"label_read","resource":"project:acme/support"}]}`,
+		"put /schema":                          ` {"schema":"definition user {}"}`,
+		"post /users/{user}/rename":            ` {"name":"erin2"}`,
+		"put ":                                 ` {"owner":"zoe"}`,
+		"get /explain?":                        "?subject=user:ada",
+		"post /links":                          ` {"user":"ada"}`,
+		"post /batch":                          ` {"operations":[{"op":"create_team","team":"t"}]}`,
+		"post /member-list":                    " email\nnew@example.com",
+		"put /members/{user}":                  ` {"role":"o_admin"}`,
+		"post /projects/{project}/move":        ` {"project":"moved"}`,
+		"put /projects/{project}/roles/{role}": ` {"permissions":[]}`,
+	}[method+" "+strings.NewReplacer("/api/v1/organizations/{organization}/explain", "/explain?", "/api/v1/organizations/{organization}", "", "/api/v1", "").Replace(path)]
+}
+
 // The routes come from the OpenAPI document, so that none can be added without these rules.
 func TestEveryRouteChecksTheTokenAndTheActor(t *testing.T) {
 	s := newSite(t)
@@ -154,27 +186,25 @@ func TestEveryRouteChecksTheTokenAndTheActor(t *testing.T) {
 	require.NoError(t, json.Unmarshal([]byte(document), &api))
 	require.Greater(t, len(api.Paths), 15)
 	names := strings.NewReplacer("/api/v1", "", "{organization}", "acme", "{project}", "support", "{team}", "delivery", "{user}", "erin", "{role}", "pc_qa", "{subject}", "user:finn")
-	rest := map[string]string{
-		"get /api/v1/audit": "?organization=acme", "get /api/v1/check": "?organization=acme&user=ada&permission=audit_read",
-		"get /api/v1/lookup": "?organization=acme&user=ada&permission=label_read", "get /api/v1/organizations/{organization}/explain": "?subject=user:ada",
-		"put /api/v1/organizations/{organization}":                                 ` {"owner":"zoe"}`,
-		"put /api/v1/organizations/{organization}/members/{user}":                  ` {"role":"o_admin"}`,
-		"put /api/v1/organizations/{organization}/projects/{project}/roles/{role}": ` {"permissions":[]}`,
-	}
 	before := enginetest.Dump(t, s.engine.Client())
 	for path, methods := range api.Paths {
 		for method := range methods {
-			line := strings.ToUpper(method) + " " + names.Replace(path) + rest[method+" "+path]
+			line := strings.ToUpper(method) + " " + names.Replace(path) + sampleOf(method, path)
 			anonymous.refused(401, "unauthenticated", line)
 			s.with("Authorization", "Bearer wrong").refused(401, "unauthenticated", line)
-			if readOnly := s.with("Authorization", "Bearer "+enginetest.ReadOnlyToken); method == "get" {
+			if readOnly := s.with("Authorization", "Bearer "+enginetest.ReadOnlyToken); method == "get" || path == "/api/v1/check/bulk" {
 				readOnly.ok(line)
 			} else {
 				readOnly.refused(403, "read_only", line)
 			}
-			if outsider := s.as("zoe").do(line); strings.Contains(line, "acme") {
+			switch outsider := s.as("zoe").do(line); {
+			case path == "/api/v1/schema/builtin": // the same everywhere
+				require.Equal(t, http.StatusOK, outsider.status)
+			case strings.Contains(path, "/schema") || strings.Contains(path, "/users/"):
+				require.Equal(t, http.StatusForbidden, outsider.status, "%s: %s", line, outsider.text)
+			case strings.Contains(line, "acme"):
 				require.Contains(t, []int{404, 409}, outsider.status, "%s: %s", line, outsider.text)
-			} else {
+			default:
 				require.NotContains(t, outsider.text, "acme", line)
 			}
 		}

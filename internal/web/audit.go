@@ -2,65 +2,114 @@ package web
 
 import (
 	"context"
-	"fmt"
+	"io"
+	"net/http"
 	"time"
 
+	"github.com/danielgtaylor/huma/v2"
+	"github.com/remit-authz/remit/internal/text/escape"
+	"github.com/remit-authz/remit/internal/web/review"
 	"github.com/remit-authz/remit/roles"
 )
 
+// exportPage is how many events an export holds in memory at once.
+const exportPage = 1000
+
 type (
-	auditRequest struct {
+	// Auditing selects events.
+	Auditing struct {
 		Acting
-		Paging
 		Organization string    `query:"organization" doc:"An actor must name one."`
 		Project      string    `query:"project"`
-		Subject      string    `query:"subject" doc:"user:NAME or team:ORG/NAME"`
+		Subject      string    `query:"subject" doc:"A user, with or without user: before the name, or team:ORG/NAME."`
 		Since        time.Time `query:"since"`
+		Until        time.Time `query:"until"`
+	}
+	auditRequest struct {
+		Auditing
+		Paging
 	}
 	auditPage struct {
-		Items      []roles.Event `json:"items" doc:"Newest first."`
+		Items      []roles.Event `json:"items" doc:"Newest first. A page of large events has fewer than the limit."`
 		NextCursor string        `json:"next_cursor,omitempty"`
 		Retained   bool          `json:"retained" doc:"False when the datastore keeps no audit trail, and this is only what its Watch can replay."`
+		Labelled
 	}
 )
 
-func (s *site) auditRoutes() {
-	get(s, "/audit", "list-audit", "List who changed which access and when", listAudit)
+func (in *Auditing) query() (q roles.AuditQuery, err error) {
+	q = roles.AuditQuery{Scope: roles.Scope{Organization: in.Organization, Project: in.Project}, Since: in.Since, Until: in.Until}
+	if in.Subject != "" {
+		q.Subject, err = roles.ParseHolder(in.Subject)
+	}
+	return q, err
 }
 
-// listAudit's cursor is the last event's time, and how many events have been sent from that time.
+func (s *site) auditRoutes() {
+	get(s, "/audit", "list-audit", "List who changed which access and when", listAudit)
+	register(s, "GET /audit.csv", "export-audit", "Export the whole of that list as CSV, with a row for each step", exportAudit)
+}
+
 func listAudit(ctx context.Context, c *caller, in *auditRequest) (out auditPage, err error) {
-	q := roles.AuditQuery{Scope: roles.Scope{Organization: in.Organization, Project: in.Project}, Since: in.Since}
-	if in.Subject != "" {
-		if q.Subject, err = roles.ParseSubject(in.Subject); err != nil {
-			return out, err
+	q, err := in.query()
+	if err != nil {
+		return out, err
+	}
+	if q.After, err = in.after(); err != nil {
+		return out, err
+	}
+	found, err := c.AuditPage(ctx, q, in.Limit)
+	if err != nil {
+		return out, err
+	}
+	var m mentions
+	for _, event := range found.Events {
+		m.steps(event.Steps)
+		if actor, err := roles.ParseSubject(event.Actor); err == nil {
+			m.subject(actor)
 		}
 	}
-	var last int64
-	var sent int
-	if in.Cursor != "" {
-		if _, err := fmt.Sscanf(in.Cursor, "%d-%d", &last, &sent); err != nil {
-			return out, errCursor
+	labels, err := c.labelIfVisible(ctx, in.Organization, &m)
+	return auditPage{orEmpty(found.Events), cursorAt(found.Next), found.Retained, labels}, err
+}
+
+// exportAudit reads the first page before it answers, so that a refusal is a problem like any other.
+func exportAudit(ctx context.Context, c *caller, in *Auditing) (*huma.StreamResponse, error) {
+	q, err := in.query()
+	if err != nil {
+		return nil, err
+	}
+	found, err := c.AuditPage(ctx, q, exportPage)
+	if err != nil {
+		return nil, err
+	}
+	return &huma.StreamResponse{Body: func(out huma.Context) {
+		out.SetHeader("Content-Type", csvType)
+		out.SetHeader("Content-Disposition", `attachment; filename="audit.csv"`)
+		_, err := io.WriteString(out.BodyWriter(), byteOrderMark+"time,token,actor,organization,project,subject,role,expires,change\n")
+		for err == nil {
+			if err = escape.WriteCSV(out.BodyWriter(), eventRows(found.Events)); err == nil && found.Next == "" {
+				return
+			} else if err == nil {
+				q.After = found.Next
+				found, err = c.AuditPage(ctx, q, exportPage)
+			}
+		}
+		panic(http.ErrAbortHandler) // breaks the connection, so that a part cannot pass for the whole
+	}}, nil
+}
+
+func eventRows(events []roles.Event) [][]string {
+	var rows [][]string
+	for _, e := range events {
+		if e.SchemaChanged {
+			rows = append(rows, []string{review.Expiry(e.Time), e.Token, e.Actor, "", "", "", "", "", "write the schema"})
+		}
+		for _, s := range e.Steps {
+			rows = append(rows, []string{
+				review.Expiry(e.Time), e.Token, e.Actor, s.Scope.Organization, s.Scope.Project, s.Subject.String(), s.Role, review.Expiry(s.Expires), s.String(),
+			})
 		}
 	}
-	if last > 0 {
-		q.Until = time.Unix(0, last)
-	}
-	out.Items = []roles.Event{}
-	skip := sent
-	out.Retained, err = c.Audit(ctx, q, func(e roles.Event) bool {
-		if skip--; skip >= 0 {
-			return true
-		}
-		if len(out.Items) == in.Limit {
-			out.NextCursor = fmt.Sprintf("%d-%d", last, sent)
-			return false
-		}
-		if !e.Time.IsZero() && e.Time.UnixNano() != last {
-			last, sent = e.Time.UnixNano(), 0
-		}
-		out.Items, sent = append(out.Items, e), sent+1
-		return true
-	})
-	return out, err
+	return rows
 }

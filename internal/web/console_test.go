@@ -1,274 +1,355 @@
 package web_test
 
 import (
-	"context"
-	"flag"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
 	"net/url"
-	"os"
-	"os/exec"
-	"path/filepath"
+	"slices"
 	"strconv"
-	"strings"
-	"sync"
 	"testing"
 	"time"
 
-	"github.com/chromedp/cdproto/emulation"
-	"github.com/chromedp/cdproto/log"
-	"github.com/chromedp/cdproto/runtime"
-	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
+	"github.com/remit-authz/remit"
 	"github.com/remit-authz/remit/internal/lab/enginetest"
 	"github.com/stretchr/testify/require"
 )
 
-var screenshots = flag.String("screenshots", "", "save a picture of each page, in light, dark and at phone width, to this directory")
-
-type browser struct {
-	t   *testing.T
-	ctx context.Context
+// dress gives the example display names, a guest and a temporary role.
+func (s site) dress() site {
+	s.t.Helper()
+	for path, name := range map[string]string{
+		"/organizations/acme": "Acme Inc.", "/organizations/acme/projects/support": "Customer Support", "/organizations/acme/projects/sales": "Sales",
+		"/organizations/acme/projects/research": "Research", "/organizations/acme/teams/delivery": "Delivery",
+		"/users/ada": "Ada Okafor", "/users/bob": "Bob Lindqvist", "/users/carol": "Carol Mendes", "/users/dan": "Dan Whitlock", "/users/erin": "Erin Takeda",
+		"/users/finn": "Finn Brennan", "/users/gita": "Gita Raman", "/users/hugo": "Hugo Ferrand", "/users/iris": "Iris Novak", "/users/jon@example.com": "Jon Asante",
+	} {
+		s.ok(fmt.Sprintf(`PUT %s/display-name {"display_name":%q}`, path, name))
+	}
+	s.ok(`PUT ` + acme + `/projects/support/grants/client@example.org/p_viewer {"guest":true,"expires":"` + inHours(24*5) + `"}`)
+	s.ok(`PUT ` + acme + `/members/erin {"role":"o_admin","for":"4h"}`)
+	return s
 }
 
-func newBrowser(t *testing.T) browser {
+// behindProxy returns a site whose links lead to a reverse proxy, under a path prefix.
+func behindProxy(t *testing.T) site {
 	t.Helper()
-	path, err := exec.LookPath("chromium")
-	if err != nil {
-		enginetest.Lacks(t, "Chromium", err)
-	}
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.DisableGPU, chromedp.WSURLReadTimeout(time.Minute),
-		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
-	ctx, stopWaiting := context.WithTimeout(context.Background(), 3*time.Minute)
-	ctx, stopProcess := chromedp.NewExecAllocator(ctx, options...)
-	ctx, closeTab := chromedp.NewContext(ctx)
-
-	var mu sync.Mutex
-	var faults []string
-	err = chromedp.Listen(ctx, func(event any) {
-		mu.Lock()
-		defer mu.Unlock()
-		switch event := event.(type) {
-		case *runtime.EventExceptionThrown:
-			faults = append(faults, event.ExceptionDetails.Exception.Description)
-		case *log.EventEntryAdded:
-			if event.Entry.Source == log.EntrySourceSecurity {
-				faults = append(faults, event.Entry.Text)
-			}
-		}
-	})
-	t.Cleanup(func() {
-		closeTab()
-		stopProcess()
-		stopWaiting()
-		require.Empty(t, faults, "script errors and policy violations")
-	})
+	const prefix = "/tools/access"
+	proxy := httptest.NewUnstartedServer(nil)
+	t.Cleanup(proxy.Close)
+	s := newSiteWith(t, remit.ServeConfig{PublicURL: "http://" + proxy.Listener.Addr().String() + prefix})
+	target, err := url.Parse(s.url)
 	require.NoError(t, err)
-	b := browser{t, ctx}
-	b.run(chromedp.EmulateViewport(1280, 800))
-	return b
+	proxy.Config.Handler = http.StripPrefix(prefix, httputil.NewSingleHostReverseProxy(target))
+	proxy.Start()
+	return s
 }
 
-func (b browser) run(actions ...chromedp.Action[chromedp.Void]) {
-	b.t.Helper()
-	require.NoError(b.t, chromedp.Do(b.ctx, actions...))
+func TestConsoleAsAnOwner(t *testing.T) {
+	s, b := behindProxy(t).dress(), newBrowser(t)
+	b.follow(s, "ada")
+	b.sees("Acme Inc.", "Erin Takeda erin Member Admin until", "Delivery", "11 members")
+	b.lacks("o_admin", "Switch")
+	b.review("members")
+	b.set("role", "guest")
+	b.sees("client@example.org Guest", "1 member")
+	b.set("role", "")
+	b.enter("[name=soon]", " ")
+	b.sees("client@example.org")
+	b.lacks("Dan Whitlock")
+	b.enter("[name=soon]", " ")
+
+	b.press("Admin: change the role of Bob Lindqvist")
+	b.sees("Reads everything, changes nothing")
+	b.pick("o_viewer")
+	b.review("change-role")
+	b.press("Preview")
+	b.sees("Grant Viewer to Bob Lindqvist in Acme Inc.", "Loses")
+	require.True(t, s.allowed("organization:acme#member_manage@user:bob"), "a preview writes nothing")
+	b.review("preview")
+	b.finish("Confirm")
+	require.False(t, s.allowed("organization:acme#member_manage@user:bob"))
+	require.True(t, s.allowed("organization:acme#audit_read@user:bob"))
+
+	b.press("Jan 1, 2099: change the end date of Dan Whitlock")
+	b.press("In 7 days")
+	b.press("Preview")
+	b.sees("(was until Jan 1, 2099", "Keeps")
+	b.finish("Confirm")
+	require.NotContains(t, s.ok("GET "+acme+"/members/dan").text, "2099")
+
+	b.press("Actions on Carol Mendes")
+	b.review("menu")
+	b.press("Give a temporary role")
+	b.press("Preview")
+	b.finish("Confirm")
+	require.True(t, s.allowed("organization:acme#member_manage@user:carol"))
+	b.press("Actions on Carol Mendes")
+	b.press("End the temporary role")
+	b.finish("Confirm")
+	require.False(t, s.allowed("organization:acme#member_manage@user:carol"))
+	require.True(t, s.allowed("project:acme/support#label_write@user:carol"))
+
+	b.press("Actions on Finn Brennan")
+	b.press("Remove from the organization")
+	b.finish("Remove")
+	require.False(t, s.allowed("organization:acme#organization_read@user:finn"))
+	b.press("Actions on Ada Okafor")
+	b.press("Leave the organization")
+	b.sees("last owner")
+	b.cancel()
+
+	b.press("Upload a list")
+	b.upload("staff.csv", "email,role,status\nkim@example.com,o_billing,active\nlee@example.com,o_admin,suspended\n")
+	b.review("upload")
+	b.press("Preview")
+	b.sees("Grant Billing to kim@example.com", "1 row of inactive people")
+	require.False(t, s.allowed("organization:acme#billing_read@user:kim@example.com"))
+	b.finish("Apply")
+	require.True(t, s.allowed("organization:acme#billing_read@user:kim@example.com"))
+
+	b.press("Grid")
+	b.sees("via Delivery", "inherited")
+	b.review("grid")
+	b.press("Erin Takeda")
+	b.sees("Customer Support support Contributor Edits knowledge, debugs, evaluates and redeploys Team Delivery No end")
+	b.review("person")
+	b.press("Roles")
+	b.sees("Everything, with billing")
+	b.review("roles")
+
+	b.press("Audit trail")
+	b.sees("Ada Okafor token ops Grant Billing to kim@example.com")
+	b.review("audit")
+	b.enter("[name=user]", "carol")
+	b.lacks("kim@example.com")
+	b.enter("[name=project]", "support")
+	b.sees("Grant Member to Carol Mendes in Customer Support")
+	b.lacks("Admin")
+	b.until(`URL.createObjectURL = blob => (blob.text().then(text => { window.exported = text; }), "#"), HTMLAnchorElement.prototype.click = () => {}`)
+	b.press("Export CSV")
+	b.until(`window.exported?.trim().split("\n").length === 2 && exported.includes("acme,support,user:carol,p_member")`)
+	b.set("from", time.Now().AddDate(0, 0, 2).Format(time.DateOnly))
+	b.sees("No changes were found")
+
+	b.press("Settings")
+	b.review("settings")
+	b.press("Delete the organization")
+	b.enter("[name=confirm]", "acme"+kb.Enter)
+	b.finish("Delete")
+	b.sees("You are signed out", "has been deleted")
+	s.refused(404, "not_found", "GET "+acme)
 }
 
-func get[T any](b browser, action chromedp.Action[T]) T {
-	b.t.Helper()
-	value, err := chromedp.Run(b.ctx, action)
-	require.NoError(b.t, err)
-	return value
+func TestConsoleAsAnAdmin(t *testing.T) {
+	s, b := newSite(t).dress(), newBrowser(t)
+	b.follow(s, "bob")
+	b.sees("Ada Okafor")
+	b.until(`!document.querySelector("[aria-label$='Ada Okafor']") && document.querySelector("[aria-label$='Carol Mendes']")`)
+	b.press("Add a member")
+	b.sees("All operations")
+	b.lacks("Owner")
+	b.cancel()
+	b.press("Add a guest")
+	b.enter("[name=user]", "bot")
+	b.enter("[name=project]", "sales"+kb.Tab)
+	b.review("add-guest")
+	b.press("Preview")
+	b.sees("Add bot as a guest of Acme Inc.")
+	b.finish("Confirm")
+	require.True(t, s.allowed("project:acme/sales#label_read@user:bot"))
+	require.False(t, s.allowed("organization:acme#member_read@user:bot"))
+
+	b.press("Projects")
+	b.review("projects")
+	b.press("New project")
+	b.enter("[name=name]", "labs")
+	b.enter("[name=display_name]", "The Labs")
+	b.enter("[name=user]", "iris"+kb.Enter)
+	b.finish("Confirm")
+	b.sees("The Labs", "Iris Novak iris Owner")
+	b.press("New custom role")
+	b.enter("[name=name]", "deployer")
+	b.pick("model_deploy")
+	b.review("custom-role")
+	b.press("Preview")
+	b.finish("Confirm")
+	b.press("Give access")
+	b.set("kind", "team")
+	b.enter("[name=team]", "delivery")
+	b.pick("pc_deployer")
+	b.press("Preview")
+	b.sees("Jon Asante in The Labs")
+	b.finish("Confirm")
+	require.True(t, s.allowed("project:acme/labs#model_deploy@user:jon@example.com"))
+	b.press("Owner: change the role of Iris Novak in The Labs")
+	b.pick("p_viewer")
+	b.press("Preview")
+	b.finish("Confirm")
+	require.False(t, s.allowed("project:acme/labs#project_delete@user:iris"))
+	b.sees("Iris Novak iris Viewer")
+	b.review("project")
+	b.press("Actions on the project")
+	b.lacks("Move to another")
+	b.press("Rename")
+	b.enter("[name=project]", "lab"+kb.Enter)
+	b.finish("Confirm")
+	require.True(t, s.allowed("project:acme/lab#model_deploy@user:jon@example.com"))
+
+	b.press("Check access")
+	b.enter("[name=project]", "lab")
+	b.set("permission", "model_deploy")
+	b.enter("[name=user]", "jon@example.com"+kb.Enter)
+	b.sees("Yes", "User Jon Asante Team Delivery Role Deployer Project The Labs Permission model_deploy")
+	b.review("check-yes")
+	b.enter("[name=user]", "carol"+kb.Enter)
+	b.sees("No", "would give it", "Deployer")
+	b.review("check-no")
+
+	b.press("Teams")
+	b.review("teams")
+	b.press("Delivery")
+	b.press("Add to the team")
+	b.enter("[name=user]", "carol"+kb.Enter)
+	b.finish("Confirm")
+	b.sees("Carol Mendes", "The Labs lab Deployer")
+	b.review("team")
+	b.press("Actions on Deployer for Delivery in The Labs")
+	b.press("Revoke this role")
+	b.finish("Revoke")
+	require.False(t, s.allowed("project:acme/lab#model_deploy@user:carol"))
+
+	b.press("Projects")
+	b.press("The Labs")
+	b.press("Actions on the project")
+	b.press("Delete the project")
+	b.enter("[name=confirm]", "lab"+kb.Enter)
+	b.finish("Delete")
+	s.refused(404, "not_found", "GET "+acme+"/projects/lab")
+	b.press("Settings")
+	b.lacks("Delete")
 }
 
-// until waits for a JavaScript expression to be true.
-func (b browser) until(expression string) {
-	b.t.Helper()
-	for deadline := time.Now().Add(30 * time.Second); ; time.Sleep(20 * time.Millisecond) {
-		if get(b, chromedp.Evaluate[bool]("Boolean("+expression+")")) {
-			return
-		}
-		if time.Now().After(deadline) {
-			b.t.Fatalf("never true: %s\non the page:\n%s", expression, get(b, chromedp.Evaluate[string]("document.body.innerText")))
-		}
-	}
+func TestConsoleAsAMemberAndAsAGuest(t *testing.T) {
+	s, b := newSite(t).dress(), newBrowser(t)
+	b.follow(s, "iris")
+	b.sees("Ada Okafor")
+	b.lacks("Add a member", "Upload", "Audit trail", "Settings")
+	b.until(`!document.querySelector(".editable")`)
+	b.review("member-members")
+	b.press("Projects")
+	b.lacks("New project")
+	b.press("Sales")
+	b.sees("Erin Takeda")
+	b.lacks("Give access", "New custom role")
+	b.press("Projects")
+	b.press("Customer Support")
+	b.sees("Give access", "New custom role")
+	b.lacks("Add a guest")
+	s.ok("DELETE " + acme + "/members/iris")
+	b.press("Members")
+	b.sees("You are signed out")
+	b.review("signed-out")
+
+	b.follow(s, "client@example.org")
+	b.sees("Guest", "Customer Support support Viewer")
+	b.lacks("Members", "Teams", "Audit trail", "Give a project role")
+	b.review("guest")
+	b.press("Projects")
+	b.lacks("Sales", "Research")
+	b.press("Customer Support")
+	b.sees("What you may do here", "Read transcripts")
+	b.lacks("Give access", "Ada Okafor")
+	b.review("guest-project")
 }
 
-// top is the open dialog, or else the page.
-const top = `(document.querySelector("dialog[open]") ?? document.body)`
-
-func (b browser) sees(texts ...string) {
-	b.t.Helper()
-	for _, text := range texts {
-		b.until(top + `.innerText.replace(/\s+/g, " ").includes(` + strconv.Quote(text) + `)`)
-	}
-}
-
-// settled waits until no part of the page is about to be drawn again.
-func (b browser) settled() {
-	b.t.Helper()
-	b.until(`!document.querySelector("[aria-busy]")`)
-}
-
-// press works a button or a link from the keyboard, by its accessible name.
-func (b browser) press(label string) {
-	b.t.Helper()
-	b.settled()
-	b.until(`(found => (found?.focus(), found))([...` + top + `.querySelectorAll("a, button:enabled")].find(e => !e.hidden && (e.ariaLabel ?? e.innerText) === ` + strconv.Quote(label) + `))`)
-	b.run(chromedp.KeyEvent(kb.Enter))
-}
-
-// enter replaces the text of a field, or picks in a list by typing.
-func (b browser) enter(selector, text string) {
-	b.t.Helper()
-	b.until(`(found => (found?.focus(), found?.select?.(), found))(` + top + `.querySelector(` + strconv.Quote(selector) + `))`)
-	b.run(chromedp.KeyEvent(text))
-}
-
-func (b browser) choose(name, value string) {
-	b.t.Helper()
-	b.until(top + `.querySelector("[name=` + name + `] [value=` + value + `]")`)
-	b.enter("[name="+name+"]", value)
-}
-
-func (b browser) confirm() {
-	b.t.Helper()
-	b.press("Confirm")
-	b.until(`!document.querySelector("dialog")`)
-}
-
-// picture also requires that the page fits a phone's width.
-func (b browser) picture(name string) {
-	b.t.Helper()
-	b.settled()
-	for _, look := range []struct {
-		name, scheme  string
-		width, height int64
-	}{{"phone", "light", 390, 800}, {"dark", "dark", 1280, 800}, {"light", "light", 1280, 800}} {
-		b.run(chromedp.EmulateViewport(look.width, look.height))
-		_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia,
-			emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: look.scheme}}})
-		require.NoError(b.t, err)
-		b.until(fmt.Sprint("document.documentElement.scrollWidth <= ", look.width))
-		if *screenshots != "" {
-			png := get(b, chromedp.CaptureScreenshot())
-			require.NoError(b.t, os.WriteFile(filepath.Join(*screenshots, name+"-"+look.name+".png"), png, 0o600))
-		}
-	}
-}
-
-func (b browser) signIn(s site, token string) {
-	b.t.Helper()
-	b.run(chromedp.Navigate(s.url))
-	b.enter("[name=token]", token+kb.Enter)
-}
-
-func TestConsoleByKeyboard(t *testing.T) {
+func TestConsoleAsTheOperator(t *testing.T) {
 	s, b := newSite(t), newBrowser(t)
+	const markup = `<img src=x onerror="document.title='owned'"><b id=x>&amp;'?#%`
+	org := "/organizations/" + url.PathEscape(markup)
+	s.ok(fmt.Sprintf(`PUT %s {"owner":%q}`, org, markup))
+	s.ok("PUT " + org + "/projects/" + url.PathEscape(markup))
+	s.ok("PUT " + org + "/teams/" + url.PathEscape(markup))
+	s.ok("PUT /organizations/globex/members/erin " + `{"role":"o_viewer"}`)
+
 	b.signIn(s, "wrong")
 	b.sees("not one of this server's tokens")
-	b.picture("sign-in")
+	b.review("sign-in")
 	b.signIn(s, enginetest.Token)
 	b.sees("globex")
-	b.picture("organizations")
-	b.press("acme")
-	b.sees("via delivery", "inherited", "until Jan 1, 2099")
-	b.picture("access")
+	b.review("organizations")
+	b.press(markup)
+	for _, page := range []string{"Members", "Teams", "Projects", "Audit trail"} {
+		b.press(page)
+		b.until(`document.querySelector("h1").innerText === "` + page + `" && document.querySelector("table")?.innerText.includes(` + strconv.Quote(markup) + `)`)
+		b.until(`!document.querySelector("main img, #x") && document.title !== "owned"`)
+	}
+	b.review("markup")
 
-	b.press("Roles")
-	b.enter("[name=project]", "sales"+kb.Enter)
-	b.press("New custom role")
-	b.enter("[name=name]", "pc_deployer")
-	b.enter("[value=model_deploy]", " ")
-	b.picture("role-editor")
-	b.press("Preview")
-	b.sees("Add model_deploy to pc_deployer")
-	b.confirm()
-	b.sees("pc_deployer")
-	b.picture("roles")
-
-	b.press("Access")
-	b.press("Grant a role")
-	b.enter("[name=who]", "team:delivery")
-	b.enter("[name=project]", "sales")
-	b.choose("role", "pc_deployer")
-	b.picture("grant")
-	b.press("Preview")
-	b.sees("jon@example.com in acme/sales gains model_deploy")
-	const question = "project:acme/sales#model_deploy@user:jon@example.com"
-	require.False(t, enginetest.Allowed(t, s.engine.Client(), question), "a preview writes nothing")
-	b.picture("preview")
-	b.confirm()
-	require.True(t, enginetest.Allowed(t, s.engine.Client(), question))
-
-	b.press("jon@example.com")
-	b.enter("[name=project]", "sales")
-	b.choose("permission", "model_deploy")
-	b.enter("[name=user]", "jon@example.com"+kb.Enter)
-	b.sees("Yes", "user jon@example.com team delivery role pc_deployer project sales permission model_deploy")
-	b.picture("why-yes")
-	b.enter("[name=user]", "carol"+kb.Enter)
-	b.sees("No", "would give it", "p_owner", "pc_deployer")
-	b.picture("why-no")
-
-	b.press("Access")
-	b.press("Revoke pc_deployer from acme/delivery in sales")
-	b.sees("loses model_deploy")
-	b.confirm()
-	require.False(t, enginetest.Allowed(t, s.engine.Client(), question))
-
-	b.press("Remove ada from acme")
-	b.sees("last owner")
-	b.picture("refused")
-	b.run(chromedp.KeyEvent(kb.Escape))
-	b.press("Teams")
-	b.sees("2 members")
-	b.picture("teams")
-	b.press("Audit")
-	b.sees("Revoke pc_deployer from team acme/delivery in acme/sales", "token ops")
-	b.picture("audit")
+	b.press("Switch")
+	b.press("Find a user")
+	b.enter("[name=user]", "erin"+kb.Enter)
+	b.sees("acme Member 1 team 2 projects", "globex Viewer")
+	b.review("find")
+	b.press("Rename")
+	b.enter("[name=name]", "erin@example.com"+kb.Enter)
+	b.finish("Confirm")
+	require.True(t, s.allowed("project:acme/sales#project_delete@user:erin@example.com"))
+	b.press("Remove everywhere")
+	b.finish("Remove")
+	b.sees("in no organization")
 
 	b.press("Sign out")
 	b.signIn(s, enginetest.ReadOnlyToken)
+	b.press("Organizations")
 	b.press("acme")
-	b.sees("read-only", "o_billing")
-	b.until(`!document.body.innerText.includes("Grant a role") && !document.querySelector(".chip button")`)
+	b.sees("read-only", "Billing")
+	b.lacks("Add a member")
+	b.until(`!document.querySelector(".editable, .more")`)
 }
 
-func TestConsoleShowsMarkupAsTextAndPagesALargeOrganization(t *testing.T) {
+func TestConsoleWithALargeOrganization(t *testing.T) {
 	s, b := newSite(t), newBrowser(t)
-	const markup = `<img src=x onerror="document.title='owned'"><b id=x>&amp;'?#%`
-	escaped := url.PathEscape(markup)
-	s.ok(fmt.Sprintf(`PUT /organizations/%s {"owner":%q}`, escaped, markup))
-	s.ok("PUT /organizations/" + escaped + "/projects/" + escaped)
-	s.ok("PUT /organizations/" + escaped + "/teams/" + escaped)
-	for batch := range 10 {
-		var lines []string
-		for i := range 1000 {
-			lines = append(lines, fmt.Sprintf("organization:globex#o_member@user:m%04d", batch*1000+i))
+	var lines []string
+	for i := range 500 {
+		lines = append(lines, fmt.Sprintf("project:acme/p%03d#organization@organization:acme", i), fmt.Sprintf("project:acme/p%03d#p_viewer@user:carol", i))
+	}
+	for i := range 20_000 {
+		lines = append(lines, fmt.Sprintf("organization:acme#o_member@user:m%05d=40example=2Ecom", i))
+		if i%10 == 0 {
+			lines = append(lines, fmt.Sprintf("project:acme/p%03d#p_member@user:m%05d=40example=2Ecom", i/10%20, i))
 		}
-		enginetest.Write(t, s.engine.Client(), lines...)
+	}
+	for batch := range slices.Chunk(lines, 1000) {
+		enginetest.Write(t, s.engine.Client(), batch...)
 	}
 
-	b.signIn(s, enginetest.Token)
-	b.press(markup)
-	for page, text := range map[string]string{"Access": "o_owner", "Teams": "0 members", "Audit": "Create project " + markup} {
-		b.press(page)
-		b.sees(text)
-		b.until(`document.querySelector("main").innerText.includes(` + strconv.Quote(markup) + `) && !document.querySelector("main img, #x") && document.title !== "owned"`)
-		b.picture("markup-" + strings.ToLower(page))
-	}
-
-	b.press("Remit")
-	b.press("globex")
-	b.sees("1–50 of 10,001 rows")
-	b.press("Next rows")
-	b.sees("m0099")
-	b.until(`document.activeElement.ariaLabel === "Next rows"`)
-	b.picture("large")
-	b.enter("[type=search]", "M987")
-	b.sees("10 rows", "m9879")
+	b.follow(s, "ada")
+	b.sees("1–25 of 20,010 members")
+	b.press("Next members")
+	b.sees("26–50 of 20,010 members")
+	b.until(`document.activeElement.ariaLabel === "Next members"`)
+	b.review("large-members")
+	b.enter("[type=search]", "M1987")
+	b.sees("10 members", "m19879")
 	b.enter("[type=search]", "nobody")
 	b.sees("No member matches")
-	b.picture("empty")
+	b.enter("[type=search]", "carol")
+	b.sees("carol Member 501")
+	b.press("carol")
+	b.sees("1–20 of 501 roles")
+	b.review("large-person")
+	b.enter("[type=search]", "p007")
+	b.press("p007")
+	b.sees("1–20 of 101 roles")
+	b.review("large-project")
+	b.press("Members")
+	b.press("Grid")
+	b.sees("1–8 of 503 projects")
+	b.review("large-grid")
+	b.press("Audit trail")
+	b.sees("more")
+	b.review("large-audit")
 }

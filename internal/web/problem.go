@@ -20,12 +20,14 @@ type problem struct {
 	Title  string `json:"title"`
 	Status int    `json:"status"`
 	Detail string `json:"detail"`
-	Code   string `json:"code" doc:"Stays the same from release to release" enum:"invalid,not_found,already_exists,last_owner,forbidden,escalation,self_extension,cross_tenant,conflict,no_model,unauthenticated,read_only,cross_site,no_route,too_large,unavailable,internal"`
+	Code   string `json:"code" doc:"Stays the same from release to release" enum:"invalid,not_found,already_exists,last_owner,forbidden,escalation,self_extension,cross_tenant,conflict,no_model,old_schema,unauthenticated,read_only,cross_site,no_route,too_large,unavailable,internal"`
 }
 
 func newProblem(status int, code, detail string) *problem {
 	return &problem{"urn:remit:problem:" + code, http.StatusText(status), status, detail, code}
 }
+
+func invalid(detail string) *problem { return newProblem(http.StatusBadRequest, "invalid", detail) }
 
 func (p *problem) Error() string { return p.Detail }
 
@@ -40,20 +42,22 @@ func (p *problem) write(w http.ResponseWriter) {
 	_ = json.NewEncoder(w).Encode(p) // the client has gone
 }
 
+// refusals are tried in order, since the faults of a member list can be of several kinds.
 var refusals = []struct {
 	kind   error
 	status int
 	code   string
 }{
-	{roles.ErrInvalid, http.StatusBadRequest, "invalid"},
-	{roles.ErrCrossTenant, http.StatusBadRequest, "cross_tenant"},
 	{roles.ErrForbidden, http.StatusForbidden, "forbidden"},
 	{roles.ErrEscalation, http.StatusForbidden, "escalation"},
 	{roles.ErrSelfExtension, http.StatusForbidden, "self_extension"},
+	{roles.ErrInvalid, http.StatusBadRequest, "invalid"},
+	{roles.ErrCrossTenant, http.StatusBadRequest, "cross_tenant"},
 	{roles.ErrNotFound, http.StatusNotFound, "not_found"},
 	{roles.ErrExists, http.StatusConflict, "already_exists"},
 	{roles.ErrLastOwner, http.StatusConflict, "last_owner"},
 	{roles.ErrConflict, http.StatusConflict, "conflict"},
+	{roles.ErrOldSchema, http.StatusConflict, "old_schema"},
 	{schema.ErrNoModel, http.StatusConflict, "no_model"},
 }
 

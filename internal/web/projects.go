@@ -3,9 +3,9 @@ package web
 import (
 	"cmp"
 	"context"
+	"errors"
 
 	"github.com/remit-authz/remit/roles"
-	"github.com/remit-authz/remit/schema"
 )
 
 const projectPath = organizationPath + "/projects/{project}"
@@ -16,16 +16,6 @@ type (
 		InProject
 		Changing
 	}
-	// OnRole is a change to one of its roles.
-	OnRole struct {
-		OnProject
-		Role string `path:"role"`
-	}
-	// OnGrant is a change to who holds that role.
-	OnGrant struct {
-		OnRole
-		Subject string `path:"subject" doc:"user:NAME, or team:ORG/NAME with the slash as %2F."`
-	}
 
 	projectsRequest struct {
 		InOrganization
@@ -33,75 +23,73 @@ type (
 		Search     string `query:"search"`
 		Permission string `query:"permission" doc:"Only those in which the actor has this permission."`
 	}
-	rolesRequest struct {
-		InProject
-		Paging
+	newProject struct {
+		Owner *string `json:"owner,omitempty" doc:"A user or team:ORG/NAME, who becomes p_owner in the same transaction."`
 	}
-	customRole struct {
-		Permissions []string `json:"permissions" nullable:"false" doc:"Such as conversation_read, or conversation:read."`
+	projectRequest struct {
+		OnProject
+		Body *newProject
 	}
-	roleRequest struct {
-		OnRole
-		Body customRole
+	destination struct {
+		Organization string `json:"organization,omitempty" doc:"Without it, the project is renamed where it is."`
+		Project      string `json:"project" minLength:"1"`
 	}
-	grantRequest struct {
-		OnGrant
-		Body *Expiring
+	moveRequest struct {
+		OnProject
+		Body destination
 	}
 )
 
 func (s *site) projectRoutes() {
-	get(s, organizationPath+"/projects", "list-projects", "List an organization's projects",
-		func(ctx context.Context, c *caller, in *projectsRequest) (page[named], error) {
-			names, err := c.Projects(ctx, in.Organization, in.Permission)
-			if err != nil {
-				return page[named]{}, err
-			}
-			return pageOfNames(in.Paging, in.Search, names)
-		})
+	get(s, organizationPath+"/projects", "list-projects", "List an organization's projects", pageOfProjects)
 	get(s, projectPath, "get-project", "Find a project", func(ctx context.Context, c *caller, in *InProject) (named, error) {
-		return named{in.Project}, c.Find(ctx, in.project())
+		if err := c.Find(ctx, in.project()); err != nil {
+			return named{}, err
+		}
+		names, err := c.DisplayNames(ctx, in.Organization)
+		return named{in.Project, names.Projects[in.Project]}, err
 	})
-	write(s, "PUT "+projectPath, "put-project", "Create a project", func(ctx context.Context, m *roles.Manager, in *OnProject) (roles.Change, error) {
-		return put(m.CreateProject(ctx, in.project()))
-	})
+	write(s, "PUT "+projectPath, "put-project", "Create a project, with its first owner if one is given", putProject)
 	write(s, "DELETE "+projectPath, "delete-project", "Delete a project with its grants and custom roles",
 		func(ctx context.Context, m *roles.Manager, in *OnProject) (roles.Change, error) {
 			return deleteIn(ctx, m, in.scope())(m.DeleteProject(ctx, in.project()))
 		})
+	write(s, "POST "+projectPath+"/move", "move-project", "Rename a project, or move it and drop the grants of those who do not belong there",
+		func(ctx context.Context, m *roles.Manager, in *moveRequest) (roles.Change, error) {
+			return m.MoveProject(ctx, in.project(), roles.Scope{Organization: cmp.Or(in.Body.Organization, in.Organization), Project: in.Body.Project})
+		})
+}
 
-	get(s, projectPath+"/roles", "list-custom-roles", "List a project's custom roles",
-		func(ctx context.Context, c *caller, in *rolesRequest) (page[schema.Role], error) {
-			custom, err := c.CustomRoles(ctx, in.project())
-			if err != nil {
-				return page[schema.Role]{}, err
-			}
-			return pageOf(in.Paging, custom, func(r schema.Role) string { return r.Name })
-		})
-	write(s, "PUT "+projectPath+"/roles/{role}", "put-custom-role", "Make a custom role give exactly these permissions",
-		func(ctx context.Context, m *roles.Manager, in *roleRequest) (roles.Change, error) {
-			return m.SetCustomRole(ctx, in.project(), in.Role, in.Body.Permissions)
-		})
-	write(s, "DELETE "+projectPath+"/roles/{role}", "delete-custom-role", "Delete a custom role, and take it from its holders",
-		func(ctx context.Context, m *roles.Manager, in *OnRole) (roles.Change, error) {
-			return deleteIn(ctx, m, in.project())(m.DeleteCustomRole(ctx, in.project(), in.Role))
-		})
+func pageOfProjects(ctx context.Context, c *caller, in *projectsRequest) (page[named], error) {
+	names, err := c.Projects(ctx, in.Organization, in.Permission)
+	if err != nil {
+		return page[named]{}, err
+	}
+	shown, err := c.DisplayNames(ctx, in.Organization)
+	if err != nil {
+		return page[named]{}, err
+	}
+	var items []named
+	for _, name := range names {
+		if matches(in.Search, name, shown.Projects[name]) {
+			items = append(items, named{name, shown.Projects[name]})
+		}
+	}
+	return pageOf(in.Paging, items, func(n named) string { return n.Name })
+}
 
-	write(s, "PUT "+projectPath+"/grants/{subject}/{role}", "put-grant", "Give a user or a team a role in a project",
-		func(ctx context.Context, m *roles.Manager, in *grantRequest) (roles.Change, error) {
-			subject, subjectErr := roles.ParseSubject(in.Subject)
-			until, expiryErr := in.Body.until()
-			if err := cmp.Or(subjectErr, expiryErr); err != nil {
-				return roles.Change{}, err
-			}
-			return m.Grant(ctx, in.project(), subject, in.Role, until)
-		})
-	write(s, "DELETE "+projectPath+"/grants/{subject}/{role}", "delete-grant", "Take a role in a project away",
-		func(ctx context.Context, m *roles.Manager, in *OnGrant) (roles.Change, error) {
-			subject, err := roles.ParseSubject(in.Subject)
-			if err != nil {
-				return roles.Change{}, err
-			}
-			return deleteIn(ctx, m, in.project())(m.Revoke(ctx, in.project(), subject, in.Role))
-		})
+// putProject has nothing to do only if the project exists with any owner that is asked for.
+func putProject(ctx context.Context, m *roles.Manager, in *projectRequest) (roles.Change, error) {
+	if in.Body == nil || in.Body.Owner == nil {
+		return put(m.CreateProject(ctx, in.project()))
+	}
+	owner, err := roles.ParseHolder(*in.Body.Owner)
+	if err != nil {
+		return roles.Change{}, err
+	}
+	change, err := m.CreateProjectWithOwner(ctx, in.project(), owner)
+	if errors.Is(err, roles.ErrExists) && owns(ctx, m, in.project(), owner, "p_owner") {
+		return put(change, err)
+	}
+	return change, err
 }

@@ -2,9 +2,17 @@ package web
 
 // routes registers the role API.
 func (s *site) routes() {
+	s.sessionRoutes()
 	s.organizationRoutes()
+	s.memberRoutes()
+	s.directoryRoutes()
 	s.projectRoutes()
+	s.grantRoutes()
 	s.teamRoutes()
+	s.userRoutes()
+	s.displayNameRoutes()
+	s.bulkRoutes()
+	s.schemaRoutes()
 	s.reviewRoutes()
 	s.auditRoutes()
 	s.questionRoutes()

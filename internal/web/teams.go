@@ -11,37 +11,39 @@ const teamPath = organizationPath + "/teams/{team}"
 type (
 	// OnTeam is a change to a team.
 	OnTeam struct {
-		InOrganization
+		InTeam
 		Changing
-		Team string `path:"team"`
 	}
 	// OnTeamMember is a change to a place in it.
 	OnTeamMember struct {
 		OnTeam
-		User string `path:"user" doc:"A plain name, such as an email address."`
+		OfUser
 	}
 
 	teamsRequest struct {
 		InOrganization
 		Paging
+		Search string `query:"search"`
 	}
 	placeRequest struct {
 		OnTeamMember
 		Body *Expiring
 	}
+	namedTeam struct {
+		roles.Roster
+		DisplayName string `json:"display_name,omitempty"`
+	}
+	oneTeam struct {
+		roles.Roster
+		DisplayName string        `json:"display_name,omitempty"`
+		Grants      []roles.Grant `json:"grants"`
+		Labelled
+	}
 )
 
-func (in *OnTeam) team() roles.Team { return roles.Team{Organization: in.Organization, Name: in.Team} }
-
 func (s *site) teamRoutes() {
-	get(s, organizationPath+"/teams", "list-teams", "List an organization's teams with their members",
-		func(ctx context.Context, c *caller, in *teamsRequest) (page[roles.Roster], error) {
-			rosters, err := c.Teams(ctx, in.Organization)
-			if err != nil {
-				return page[roles.Roster]{}, err
-			}
-			return pageOf(in.Paging, rosters, func(r roles.Roster) string { return r.Name })
-		})
+	get(s, organizationPath+"/teams", "list-teams", "List an organization's teams with their members", listTeams)
+	get(s, teamPath, "get-team", "Show a team with its members and its roles", getTeam)
 	write(s, "PUT "+teamPath, "put-team", "Create a team", func(ctx context.Context, m *roles.Manager, in *OnTeam) (roles.Change, error) {
 		return put(m.CreateTeam(ctx, in.team()))
 	})
@@ -54,10 +56,45 @@ func (s *site) teamRoutes() {
 			if err != nil {
 				return roles.Change{}, err
 			}
-			return m.AddToTeam(ctx, in.team(), roles.User(in.User), until)
+			return onUser(in.User, func(user roles.Subject) (roles.Change, error) { return m.AddToTeam(ctx, in.team(), user, until) })
 		})
 	write(s, "DELETE "+teamPath+"/members/{user}", "delete-team-member", "Take a user out of a team",
 		func(ctx context.Context, m *roles.Manager, in *OnTeamMember) (roles.Change, error) {
-			return deleteIn(ctx, m, in.scope())(m.RemoveFromTeam(ctx, in.team(), roles.User(in.User)))
+			return onUser(in.User, func(user roles.Subject) (roles.Change, error) {
+				return deleteIn(ctx, m, in.scope())(m.RemoveFromTeam(ctx, in.team(), user))
+			})
 		})
+}
+
+func listTeams(ctx context.Context, c *caller, in *teamsRequest) (page[namedTeam], error) {
+	rosters, err := c.Teams(ctx, in.Organization)
+	if err != nil {
+		return page[namedTeam]{}, err
+	}
+	shown, err := c.DisplayNames(ctx, in.Organization)
+	if err != nil {
+		return page[namedTeam]{}, err
+	}
+	var teams []namedTeam
+	for _, roster := range rosters {
+		if matches(in.Search, roster.Name, shown.Teams[roster.Name]) {
+			teams = append(teams, namedTeam{roster, shown.Teams[roster.Name]})
+		}
+	}
+	return pageOf(in.Paging, teams, func(t namedTeam) string { return t.Name })
+}
+
+func getTeam(ctx context.Context, c *caller, in *InTeam) (oneTeam, error) {
+	team, err := c.Team(ctx, in.team())
+	if err != nil {
+		return oneTeam{}, err
+	}
+	var m mentions
+	m.subject(in.team().Subject())
+	m.grants(team.Grants)
+	for _, place := range team.Members {
+		m.subject(place.User)
+	}
+	labels, err := c.label(ctx, in.Organization, &m)
+	return oneTeam{team.Roster, team.DisplayName, orEmpty(team.Grants), labels}, err
 }

@@ -1,0 +1,117 @@
+package web
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/remit-authz/remit/roles"
+)
+
+// mostLabelled bounds the steps and effects whose display names are read, since a change can have
+// far more than anyone reads.
+const mostLabelled = 500
+
+// Labelled is the part of an answer that says what the things in it are called.
+type Labelled struct {
+	DisplayNames map[string]string `json:"display_names,omitempty" doc:"Of the things that this answer names, by user:NAME, organization:ORG, project:ORG/NAME and team:ORG/NAME."`
+}
+
+// mentions collects what an answer names. The zero value is empty.
+type mentions struct {
+	users  []roles.Subject
+	others []string // as keys of DisplayNames
+}
+
+func organizationKey(organization string) string { return "organization:" + organization }
+
+func projectKey(project roles.Scope) string { return "project:" + project.String() }
+
+func teamKey(organization, team string) string { return "team:" + organization + "/" + team }
+
+func (m *mentions) subject(subject roles.Subject) {
+	if subject.IsTeam() {
+		m.others = append(m.others, subject.String())
+	} else if subject != (roles.Subject{}) {
+		m.users = append(m.users, subject)
+	}
+}
+
+// place mentions a scope, and the team of that name in its organization, if any.
+func (m *mentions) place(scope roles.Scope, team string) {
+	if scope.Project != "" {
+		m.others = append(m.others, projectKey(scope))
+	}
+	if team != "" {
+		m.others = append(m.others, teamKey(scope.Organization, team))
+	}
+}
+
+func (m *mentions) grants(grants []roles.Grant) {
+	for _, g := range grants {
+		m.subject(g.Subject)
+		m.place(g.Scope, g.Team)
+	}
+}
+
+func (m *mentions) steps(steps []roles.Step) {
+	for _, step := range steps[:min(len(steps), mostLabelled)] {
+		m.subject(step.Subject)
+		m.place(step.Scope, step.Team)
+	}
+}
+
+// label reads the display names of an organization and of what is mentioned in it. With no
+// organization it reads those of users only.
+func (c *caller) label(ctx context.Context, organization string, m *mentions) (Labelled, error) {
+	users := map[roles.Subject]bool{}
+	for _, user := range m.users {
+		users[user] = true
+	}
+	names, err := c.DisplayNames(ctx, organization, slices.Collect(maps.Keys(users))...)
+	if err != nil {
+		return Labelled{}, err
+	}
+	known := map[string]string{}
+	for project, name := range names.Projects {
+		known[projectKey(roles.Scope{Organization: organization, Project: project})] = name
+	}
+	for team, name := range names.Teams {
+		known[teamKey(organization, team)] = name
+	}
+	found := map[string]string{organizationKey(organization): names.Organization}
+	for _, key := range m.others {
+		found[key] = known[key]
+	}
+	for user, name := range names.Users {
+		found[roles.User(user).String()] = name
+	}
+	maps.DeleteFunc(found, func(_, name string) bool { return name == "" })
+	return Labelled{found}, nil
+}
+
+// labelIfVisible is label for an organization that may be gone, or not yet there, or none at all.
+func (c *caller) labelIfVisible(ctx context.Context, organization string, m *mentions) (Labelled, error) {
+	labels, err := c.label(ctx, organization, m)
+	if errors.Is(err, roles.ErrNotFound) || errors.Is(err, roles.ErrForbidden) || errors.Is(err, roles.ErrInvalid) {
+		return Labelled{}, nil
+	}
+	return labels, err
+}
+
+// labelChange labels a preview, as far as it is in the first organization that it names.
+func (c *caller) labelChange(ctx context.Context, change roles.Change) (Labelled, error) {
+	var m mentions
+	var organization string
+	m.steps(change.Steps)
+	for _, step := range change.Steps {
+		organization = cmp.Or(organization, step.Scope.Organization)
+	}
+	for _, effect := range change.Effects[:min(len(change.Effects), mostLabelled)] {
+		m.subject(effect.User)
+		m.place(effect.Scope, "")
+	}
+	return c.labelIfVisible(ctx, organization, &m)
+}
