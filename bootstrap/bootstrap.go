@@ -134,6 +134,7 @@ func PlanMemberList(ctx context.Context, m *roles.Manager, name string, data []b
 		return nil, err
 	}
 	p := &Plan{RoleChanges: []RoleChange{}, Steps: []roles.Step{}}
+	in.declareNames(model, true)
 	err = p.planRoles(ctx, m, in, model, roles.PlanOptions{Prune: opts.Prune})
 	if err := errors.Join(append(in.faults, err)...); err != nil {
 		return nil, err
@@ -157,6 +158,7 @@ func (p *Plan) planModel(ctx context.Context, in *input, live string) error {
 			p.RoleChanges = compareRoles(old, model)
 		}
 	}
+	in.declareNames(model, false)
 	return p.planRoles(ctx, roles.New(p.client), in, model, planOpts)
 }
 
@@ -169,6 +171,8 @@ func (p *Plan) planRoles(ctx context.Context, m *roles.Manager, in *input, model
 	}
 	p.Steps, p.Inactive = p.roles.Steps(), len(in.inactive)
 	in.compareWithStore(p.roles)
+	notes := p.roles.Notes()
+	in.warnings = append(in.warnings, notes[:min(len(notes), maxWarningsOfAKind)]...)
 	return nil
 }
 

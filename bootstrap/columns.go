@@ -20,6 +20,8 @@ const (
 	colRole         column = "role"
 	colExpires      column = "expires"
 	colStatus       column = "status"
+	colGuest        column = "guest"
+	colDisplayName  column = "display_name"
 
 	// Only an access review has these.
 	colScope column = "scope"
@@ -28,19 +30,20 @@ const (
 )
 
 // allColumns are those that Columns has a field for.
-var allColumns = []column{colOrganization, colProject, colUser, colRole, colExpires, colStatus}
+var allColumns = []column{colOrganization, colProject, colUser, colRole, colExpires, colStatus, colGuest, colDisplayName}
 
 // NoColumn, as a header in Columns, says that the list has no such column, whatever its headers are.
 const NoColumn = "-"
 
 // Columns name the headers of a member list. One that is left empty is found by its usual names.
 type Columns struct {
-	Organization, Project, User, Role, Expires, Status string
+	Organization, Project, User, Role, Expires, Status, Guest, DisplayName string
 }
 
 func (c *Columns) field(name column) *string {
 	return map[column]*string{
 		colOrganization: &c.Organization, colProject: &c.Project, colUser: &c.User, colRole: &c.Role, colExpires: &c.Expires, colStatus: &c.Status,
+		colGuest: &c.Guest, colDisplayName: &c.DisplayName,
 	}[name]
 }
 
@@ -60,9 +63,7 @@ func (c *Columns) chosen() iter.Seq2[column, string] {
 func (c *Columns) Set(text string) error {
 	name, header, _ := strings.Cut(text, "=")
 	name, header = strings.ToLower(trimCell(name)), trimCell(header)
-	if name == "email" {
-		name = string(colUser)
-	}
+	name = cmp.Or(map[string]string{"email": string(colUser), "name": string(colDisplayName)}[name], name)
 	field := c.field(column(name))
 	switch {
 	case header == "" || header == NoColumn && name == string(colUser):
@@ -95,6 +96,8 @@ var spellings = map[column][]*regexp.Regexp{
 	colOrganization: ranks(`organi[sz]ation|org`),
 	colProject:      ranks(`project`, `project`),
 	colRole:         ranks(`role`, `role`),
+	colGuest:        ranks(`guest|isguest`, `usertype`),
+	colDisplayName:  ranks(`displayname`, `displayname`),
 	colUser: ranks(`user|email|emailaddress|username`,
 		`(primary|work|user|business)?e?mail(address)?`, `user|username|login|loginname|userprincipalname|upn`),
 	colExpires: ranks(`expir.*|validuntil|until`,

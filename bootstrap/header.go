@@ -120,6 +120,10 @@ func (l *memberList) assign(opts *Options) {
 			l.fault = fmt.Errorf("the columns %q and %q both mean %s; rename or remove one, or choose with --column %[3]s=HEADER", l.header[l.columns[c]], l.header[twin], c)
 		}
 	}
+	// A directory's type of user says who is a guest only where no role says what they are.
+	if i, ok := l.columns[colGuest]; ok && !taken[i] && rankOf(colGuest, l.header[i]) > 0 && l.has(colRole) {
+		delete(l.columns, colGuest)
+	}
 	for i, cell := range l.header {
 		kind, known := stateHeaders[bare(cell)]
 		if chosen, ok := l.columns[colStatus]; ok && chosen == i || known && !taken[i] && opts.Columns.Status == "" {

@@ -32,6 +32,8 @@ type input struct {
 
 	// These rows are looked at again once the store has been read.
 	inactive, blankRoles, placeholders []roles.Declaration
+	listedNames                        []listedName
+	inherited                          []int // places in declared, of the review that is being read
 
 	file string // the one being read
 }
@@ -48,9 +50,6 @@ func (f fault) Unwrap() []error { return []error{f.error, roles.ErrInvalid} }
 func (in *input) fault(line int, format string, args ...any) {
 	in.faults = append(in.faults, fault{fmt.Errorf("%s:%d: %s", in.file, line, fmt.Sprintf(format, args...))})
 }
-
-// userNamed takes a name with or without user: before it.
-func userNamed(text string) roles.Subject { return roles.User(strings.TrimPrefix(text, "user:")) }
 
 func (in *input) declare(line int, step roles.Step) {
 	in.declared = append(in.declared, roles.Declaration{Step: step, File: in.file, Line: line})
@@ -169,7 +168,7 @@ func (in *input) endExpired(now time.Time) {
 	expired := func(d *roles.Declaration) bool { return !d.Expires.IsZero() && !d.Expires.After(now) }
 	gone := map[member]bool{}
 	for i := range in.declared {
-		if d := &in.declared[i]; d.Kind == roles.KindGrant && d.Scope.Project == "" {
+		if d := &in.declared[i]; d.Kind == roles.KindGrant && d.Scope.Project == "" && !d.Temporary {
 			key := member{d.Scope.Organization, d.Subject}
 			soFar, seen := gone[key]
 			gone[key] = expired(d) && (soFar || !seen)
@@ -178,11 +177,11 @@ func (in *input) endExpired(now time.Time) {
 	for i := range in.declared {
 		d := &in.declared[i]
 		left := gone[member{d.Scope.Organization, d.Subject}]
-		if d.Kind == roles.KindOrganization || !expired(d) && !left {
+		if d.Kind != roles.KindGrant && d.Kind != roles.KindTeamMember || !expired(d) && !left {
 			continue
 		}
-		in.warn(d.File, d.Line, "left out, and ended if it is stored, because it or the user's membership has expired: %s", d.Step)
-		if d.Removed, d.Expires = true, (time.Time{}); !left && d.Scope.Project == "" && (d.Kind == roles.KindGrant || d.KeepEnd) {
+		in.warn(d.File, d.Line, "this has expired, or the user's membership has, so it is left out, and removed if it is stored: %s", d.Step)
+		if d.Removed, d.Expires = true, (time.Time{}); !left && d.Scope.Project == "" && !d.Temporary && (d.Kind == roles.KindGrant || d.KeepEnd) {
 			d.Step = roles.Step{Kind: roles.KindOrganization, Scope: d.Scope} // another row keeps them, or this one tells only of a team's grant
 		}
 	}

@@ -41,6 +41,9 @@ func (r row) cell(c column) string {
 
 func (in *input) readMembers(list memberList) {
 	in.lists++
+	if list.isReview() {
+		defer in.findTemporaryRoles(len(in.declared))
+	}
 	undated, unknownStates := list.ignored(), map[string]bool{}
 	rows := list.reader(list.text)
 	for first := true; ; first = false {
@@ -102,12 +105,15 @@ func (in *input) readMember(r row, gone bool) {
 		return
 	}
 	d := roles.Declaration{File: in.file, Line: r.line, Covers: roles.CoversMembers}
-	if r.has(colProject) || r.isReview() {
+	if r.isReview() {
+		d.Covers = roles.CoversReview
+	} else if r.has(colProject) {
 		d.Covers = roles.CoversGrants
 	}
 	if gone {
-		d.Step = roles.Step{Kind: roles.KindOrganization, Scope: roles.Scope{Organization: scope.Organization}, Subject: userNamed(addressIn(r.cell(colUser)))}
-		in.declared, in.inactive = append(in.declared, d), append(in.inactive, d)
+		d.Scope.Organization, d.Subject = scope.Organization, userNamed(addressIn(r.cell(colUser)))
+		in.inactive = append(in.inactive, d)
+		in.mention(d)
 		return
 	}
 	d.Step = roles.Step{Kind: roles.KindGrant, Scope: scope, Role: r.cell(colRole)}
@@ -124,8 +130,11 @@ func (in *input) readMember(r row, gone bool) {
 	// A list without roles, such as a directory's, says only who belongs.
 	d.KeepRole = !r.has(colRole)
 	d.KeepEnd = d.KeepRole && d.Expires.IsZero()
-	if r.isReview() && !in.readRoute(r, &d) {
+	if r.isReview() && !in.readRoute(r, &d) || !r.isReview() && !in.readGuest(r, &d) {
 		return
+	}
+	if name := strings.Join(strings.Fields(r.cell(colDisplayName)), " "); name != "" && !d.Subject.IsTeam() {
+		in.listedNames = append(in.listedNames, listedName{d, name})
 	}
 	if placeholder.MatchString(r.cell(colProject)) {
 		in.placeholders = append(in.placeholders, d)
@@ -133,6 +142,35 @@ func (in *input) readMember(r row, gone bool) {
 	if d.Role == "" && !d.KeepRole {
 		in.blankRoles = append(in.blankRoles, d)
 	}
+	in.declared = append(in.declared, d)
+}
+
+// readGuest reports whether the row grants something. A guest's row without a project does not.
+func (in *input) readGuest(r row, d *roles.Declaration) bool {
+	switch word := strings.ToLower(r.cell(colGuest)); {
+	case word == "" || word == "member" || noWord.MatchString(word):
+		return true
+	case word != "guest" && !yesWord.MatchString(word):
+		// A directory may have other types of user than members and guests.
+		if d.KeepRole {
+			return true
+		}
+		in.fault(r.line, "%q under %q is not yes or no", r.cell(colGuest), r.header[r.columns[colGuest]])
+	case d.Scope.Project != "":
+		d.Guest = true
+		return true
+	case d.Role != "":
+		in.fault(r.line, "a guest holds only project roles, and the row gives %q in the organization; name a project", d.Role)
+	default:
+		in.warn(in.file, r.line, "%s is a guest, and the row names no project, so it grants nothing", d.Subject)
+		in.mention(*d)
+	}
+	return false
+}
+
+// mention keeps of a row only that it names its organization.
+func (in *input) mention(d roles.Declaration) {
+	d.Step = roles.Step{Kind: roles.KindOrganization, Scope: roles.Scope{Organization: d.Scope.Organization}}
 	in.declared = append(in.declared, d)
 }
 
@@ -156,63 +194,4 @@ func (in *input) scopeOf(r row) (roles.Scope, bool) {
 		return scope, false
 	}
 	return scope, true
-}
-
-var (
-	address      = regexp.MustCompile(`[^\s,;|/<>"'()@]+@[^\s,;|/<>"'()@]+`)
-	namedAddress = regexp.MustCompile(`^[^<>]*<\s*(?:mailto:)?([^\s<>]+@[^\s<>]+)\s*>[,;]?$`)
-)
-
-// addressIn reads "Ann Lee <ann@example.com>", and leaves any other text as it is.
-func addressIn(cell string) string {
-	if strings.Contains(cell, "<") {
-		if m := namedAddress.FindStringSubmatch(cell); m != nil {
-			return m[1]
-		}
-	}
-	return cell
-}
-
-func (in *input) subjectOf(r row, organization string) (roles.Subject, bool) {
-	cell := r.cell(colUser)
-	if team, ok := strings.CutPrefix(cell, "team:"); ok {
-		return teamIn(organization, team), true
-	}
-	switch {
-	case r.isReview(): // its names are stored ones, whatever they look like
-		return userNamed(cell), true
-	case cell == "":
-		in.fault(r.line, "the user's name is empty under %q; fill it in, or choose another header with --column user=HEADER", r.header[r.columns[colUser]])
-	case strings.Count(cell, "@") > 1 && len(slices.Compact(address.FindAllString(strings.ToLower(strings.ReplaceAll(cell, "mailto:", "")), -1))) > 1:
-		in.fault(r.line, "%.200q holds several addresses; give each person a row", cell)
-	default:
-		return userNamed(addressIn(cell)), true
-	}
-	return roles.Subject{}, false
-}
-
-// readRoute turns a review's row into what is stored behind it.
-func (in *input) readRoute(r row, d *roles.Declaration) bool {
-	switch via := roles.Via(strings.ToLower(r.cell(colVia))); via {
-	case roles.Direct, "":
-	case roles.Inherited:
-		if d.Scope.Project = ""; in.opts.Prune {
-			in.fault(r.line, "this is the review of one project, so it cannot prune an organization; export the organization's")
-			return false
-		}
-	case roles.ThroughTeam:
-		// The row's end is the earlier of the place's and the grant's, so a stored place keeps its own.
-		d.Kind, d.Team, d.Role, d.Scope.Project, d.KeepEnd = roles.KindTeamMember, r.cell(colTeam), "", "", true
-		in.declared = append(in.declared, *d)
-		return false
-	default:
-		in.fault(r.line, "%q is not a way to hold a role; write direct, team or inherited", via)
-		return false
-	}
-	if d.Subject.IsTeam() && strings.HasPrefix(d.Subject.Name(), d.Scope.Organization+"/") {
-		team := *d
-		team.Step = roles.Step{Kind: roles.KindTeam, Scope: roles.Scope{Organization: d.Scope.Organization}, Team: d.Subject.Name()[len(d.Scope.Organization)+1:]}
-		in.declared = append(in.declared, team)
-	}
-	return true
 }

@@ -111,16 +111,20 @@ func TestWhatAListDoes(t *testing.T) {
 func TestListsThatCouldBeMisreadAreRefused(t *testing.T) {
 	client := acme(t)
 	for list, want := range map[string]string{
-		"email\n\"a@example.com; b@example.com\"\n":       "m.csv:2: \"a@example.com; b@example.com\" holds several addresses",
-		"email\nA <a@example.com> B <b@example.com>\n":    "several addresses",
-		"email,project,role\nerin,-,Owner\n":              `m.csv:2: "-" is not a project`,
-		"email,Project name,role\nerin,sales,Owner\n":     `m.csv:1: the column "Project name" may mean project`,
-		"email,Roles\nerin,Owner\n":                       `the column "Roles" may mean role`,
-		"email,organization\nzoe,globex\n":                `m.csv:2: the row is for the organization "globex"`,
-		"email,End date,Last day\n":                       `"End date" and "Last day" both mean expires`,
-		"Person,Desk\nann,4\n":                            "--column user=HEADER",
-		"email,role,expires\nada,Owner,2020-01-31\n":      "last owner",
-		"PK\x03\x04\x14\x00\x06\x00[Content_Types].xml\n": "save the sheet as CSV",
+		"email\n\"a@example.com; b@example.com\"\n":          "m.csv:2: \"a@example.com; b@example.com\" holds several addresses",
+		"email\nA <a@example.com> B <b@example.com>\n":       "several addresses",
+		"email,project,role\nerin,-,Owner\n":                 `m.csv:2: "-" is not a project`,
+		"email,Project name,role\nerin,sales,Owner\n":        `m.csv:1: the column "Project name" may mean project`,
+		"email,Roles\nerin,Owner\n":                          `the column "Roles" may mean role`,
+		"email,organization\nzoe,globex\n":                   `m.csv:2: the row is for the organization "globex"`,
+		"email,End date,Last day\n":                          `"End date" and "Last day" both mean expires`,
+		"email\nzoë\nren\xe9\n":                              "m.csv:3: this line is not UTF-8",
+		"email,role,guest\nann,Admin,yes\n":                  "a guest holds only project roles",
+		"email,project,role,guest\nann,sales,Viewer,maybe\n": "is not yes or no",
+		"email,project,role,guest\nbob,sales,Viewer,yes\n":   "user:bob is a member",
+		"Person,Desk\nann,4\n":                               "--column user=HEADER",
+		"email,role,expires\nada,Owner,2020-01-31\n":         "last owner",
+		"PK\x03\x04\x14\x00\x06\x00[Content_Types].xml\n":    "save the sheet as CSV",
 	} {
 		_, err := planList(t, client, forAcme, list)
 		require.ErrorContains(t, err, want)
@@ -154,6 +158,13 @@ func TestAReviewLoadsBack(t *testing.T) {
       "=sum": {grants: [{team: "-night", role: p_viewer, expires: 2099-01-01}]}
       sales: {grants: [{team: "-night", role: p_member}]}
 `))
+	m, soon := roles.New(client), time.Now().Add(time.Hour).Truncate(time.Second)
+	_, err := m.GrantGuest(t.Context(), roles.Scope{Organization: "acme", Project: "=sum"}, roles.User("client"), "p_viewer", soon.Add(time.Hour))
+	require.NoError(t, err)
+	for _, user := range []string{"carol", "client"} {
+		_, err = m.GrantTemporary(t.Context(), roles.Scope{Organization: "acme"}, roles.User(user), "o_admin", soon)
+		require.NoError(t, err)
+	}
 	export := func(scope roles.Scope) string {
 		grants, err := roles.New(client).Access(t.Context(), scope)
 		require.NoError(t, err)
@@ -164,7 +175,7 @@ func TestAReviewLoadsBack(t *testing.T) {
 	whole, project := export(roles.Scope{Organization: "acme"}), export(roles.Scope{Organization: "acme", Project: "=sum"})
 	require.Empty(t, stepsOf(apply(t, client, bootstrap.Options{Prune: true}, whole)))
 	require.Empty(t, stepsOf(apply(t, client, bootstrap.Options{}, project)))
-	_, err := bootstrap.NewPlan(t.Context(), client, []string{project}, bootstrap.Options{Prune: true})
+	_, err = bootstrap.NewPlan(t.Context(), client, []string{project}, bootstrap.Options{Prune: true})
 	require.ErrorContains(t, err, "the review of one project")
 
 	// A review has no custom role's permissions, and no project without grants.
@@ -214,6 +225,15 @@ func TestAnUploadObeysTheRulesOfItsActor(t *testing.T) {
 	_, err = roles.New(client).Grant(t.Context(), roles.Scope{Organization: "acme"}, roles.User("bob"), "o_member", time.Time{})
 	require.NoError(t, err)
 	require.ErrorIs(t, plan.Apply(t.Context(), nil), roles.ErrForbidden)
+
+	end := time.Now().Add(time.Hour).UTC().Truncate(time.Second)
+	_, err = roles.New(client).Grant(t.Context(), roles.Scope{Organization: "acme"}, roles.User("bob"), "o_admin", end)
+	require.NoError(t, err)
+	plan, err = upload("bob", "email,role\nbob2,Admin\n", false)
+	require.NoError(t, err)
+	require.Equal(t, end, plan.Steps[0].Expires, "the power to manage ends with the actor's")
+	_, err = upload("bob", "email,role\nbob,Admin\n", false)
+	require.ErrorIs(t, err, roles.ErrSelfExtension)
 }
 
 func TestWarningsOfOneKindAreBounded(t *testing.T) {

@@ -2,6 +2,7 @@ package bootstrap
 
 import (
 	"fmt"
+	"iter"
 	"maps"
 	"slices"
 	"strings"
@@ -39,7 +40,7 @@ func (in *input) warnOfLookalikes() {
 	first, seen := map[string]*roles.Declaration{}, map[roles.Subject]bool{}
 	for i := range in.declared {
 		d := &in.declared[i]
-		if d.Subject == (roles.Subject{}) || d.Subject.IsTeam() || seen[d.Subject] || !grants(d) {
+		if d.Subject == (roles.Subject{}) || d.Subject.IsTeam() || seen[d.Subject] || d.Removed {
 			continue
 		}
 		seen[d.Subject] = true
@@ -56,8 +57,6 @@ func (in *input) warnOfLookalikes() {
 	}
 }
 
-func grants(d *roles.Declaration) bool { return !d.Removed && d.Kind != roles.KindOrganization }
-
 // A holdings is what one organization has before the plan.
 type holdings struct {
 	members map[roles.Subject]roles.Step
@@ -67,7 +66,9 @@ type holdings struct {
 func holdingsIn(plan *roles.Plan, organization string) holdings {
 	h := holdings{map[roles.Subject]roles.Step{}, map[string]map[string]bool{"user": {}, "project": {}, "team": {}}}
 	for _, step := range plan.Stored(organization) {
-		if step.Kind == roles.KindGrant && step.Scope.Project == "" {
+		// Of two roles, the standing one lasts longer.
+		other, twice := h.members[step.Subject]
+		if step.Kind == roles.KindGrant && step.Scope.Project == "" && (!twice || step.Expires.IsZero() || !other.Expires.IsZero() && step.Expires.After(other.Expires)) {
 			h.members[step.Subject] = step
 		}
 		for kind, name := range namesIn(&step) {
@@ -77,7 +78,8 @@ func holdingsIn(plan *roles.Plan, organization string) holdings {
 	return h
 }
 
-func namesIn(step *roles.Step) func(yield func(kind, name string) bool) {
+// namesIn yields the kind and the name of a step's user, project and team.
+func namesIn(step *roles.Step) iter.Seq2[string, string] {
 	return func(yield func(kind, name string) bool) {
 		_ = (step.Subject == roles.Subject{} || step.Subject.IsTeam() || yield("user", step.Subject.Name())) &&
 			(step.Scope.Project == "" || yield("project", step.Scope.Project)) &&
@@ -121,7 +123,7 @@ func (in *input) warnOfSlips(declared []*roles.Declaration, stored holdings) {
 	seen, indexes := map[named]bool{}, map[string]*suggest.Slips{}
 	for _, d := range declared {
 		for kind, name := range namesIn(&d.Step) {
-			if len(stored.names[kind]) == 0 || stored.names[kind][name] || seen[named{kind, name}] || !grants(d) && !d.Removed {
+			if len(stored.names[kind]) == 0 || stored.names[kind][name] || seen[named{kind, name}] {
 				continue
 			}
 			if seen[named{kind, name}] = true; indexes[kind] == nil {

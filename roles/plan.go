@@ -4,37 +4,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"maps"
 	"slices"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/remit-authz/remit/schema"
 )
-
-// A Declaration says that something should exist. Its Step is not a KindTuple. A grant or a team
-// place that is Removed should not exist, unless it is also declared; for a role in the organization,
-// that means that the user leaves.
-type Declaration struct {
-	Step
-	// File and Line stand before its faults.
-	File string
-	Line int
-	// Covers limits what pruning removes.
-	Covers Coverage
-	// KeepRole lets a member keep their role in the organization, and KeepEnd lets a membership or
-	// a team place keep its end. The Step's own are then for one that is new.
-	KeepRole, KeepEnd bool
-}
-
-func (d *Declaration) origin() string { return fmt.Sprintf("%s:%d", d.File, d.Line) }
-
-// A faultList holds what is wrong with each declaration, with its origin before every fault.
-type faultList map[*Declaration][]error
-
-func (l faultList) add(d *Declaration, fault error) {
-	l[d] = append(l[d], fmt.Errorf("%s: %w", d.origin(), fault))
-}
 
 // PlanOptions adjust Plan.
 type PlanOptions struct {
@@ -50,7 +25,8 @@ type Plan struct {
 	manager *Manager
 	prune   bool
 	replan  bool        // the snapshot has another schema than the one that the plan is for
-	parts   []*planPart // sorted by name
+	parts   []*planPart // in the order of their names, and then any for the users' display names
+	byName  map[string]*planPart
 	// guarded holds the IDs that are known to have guards, of those that share the first prefix bytes
 	// with the parts' own.
 	guarded []string
@@ -63,14 +39,37 @@ type planPart struct {
 	// together says that the view and its guards were read with those of the other parts.
 	together bool
 	guards   []fact
+	marked   bool // that read met the marker of a project that is being moved
+}
+
+// plan works on the part's own view, or on a later one.
+func (part *planPart) plan(v *view, prune bool) faultList {
+	if v.org.id == "" {
+		return v.nameUsers(part.declared)
+	}
+	unread := v.whole && !part.marked
+	faults := v.reconcile(part.declared, prune)
+	if unread || len(v.order) == 0 || len(v.markers("", v.org.id+"/")) == 0 {
+		return faults
+	}
+	asked := map[Scope]bool{}
+	for _, step := range v.steps() {
+		if step.Scope.Project != "" && !asked[step.Scope] {
+			asked[step.Scope] = true
+			if err := v.notMoving(step.Scope); err != nil {
+				faults.add(part.declared[0], err)
+			}
+		}
+	}
+	return faults
 }
 
 // Plan checks the declarations against the rules and the current state. Its error joins every
-// fault, in the order of the declarations. An actor can plan only members and grants, so with a
-// Coverage other than CoversAll, and each change must be one that they could make singly.
+// fault, in the order of the declarations. With As or Within, it takes only members and
+// grants, with a Coverage other than CoversAll, and each change must be one that they could make singly.
 func (m *Manager) Plan(ctx context.Context, declarations []Declaration, opts PlanOptions) (*Plan, error) {
-	if m.acting && (len(declarations) == 0 || opts.Model != nil || slices.ContainsFunc(declarations, func(d Declaration) bool {
-		return d.Covers == CoversAll || d.Kind == KindCustomRole || d.Kind == KindPermission
+	if m.restricted() && (len(declarations) == 0 || opts.Model != nil || slices.ContainsFunc(declarations, func(d Declaration) bool {
+		return d.Covers == CoversAll || d.Kind == KindCustomRole || d.Kind == KindPermission || d.Kind == KindDisplayName
 	})) {
 		return nil, refuse(ErrForbidden, "only the operator can apply declarations")
 	}
@@ -84,26 +83,36 @@ func (m *Manager) Plan(ctx context.Context, declarations []Declaration, opts Pla
 
 	faults := faultList{}
 	byOrganization := map[string][]*Declaration{}
+	var users []*Declaration
 	for i := range declarations {
 		d := &declarations[i]
 		if err := d.validate(); err != nil {
 			faults.add(d, err)
+		} else if d.Kind == KindDisplayName && d.Subject != (Subject{}) {
+			users = append(users, d)
 		} else {
 			byOrganization[d.Scope.Organization] = append(byOrganization[d.Scope.Organization], d)
 		}
 	}
-	p := &Plan{manager: m, prune: opts.Prune, replan: opts.Model != nil}
+	p := &Plan{manager: m, prune: opts.Prune, replan: opts.Model != nil, byName: map[string]*planPart{}}
 	for _, name := range slices.Sorted(maps.Keys(byOrganization)) {
-		p.parts = append(p.parts, &planPart{declared: byOrganization[name], view: s.view(name)})
+		if err := m.reaches(name); err != nil {
+			return nil, err
+		}
+		p.byName[name] = &planPart{declared: byOrganization[name], view: s.view(name)}
+		p.parts = append(p.parts, p.byName[name])
 	}
-	if !blank && !m.acting {
+	if !blank && !m.restricted() {
 		if err := p.loadTogether(s); err != nil {
 			return nil, err
 		}
 	}
+	if users != nil {
+		p.parts = append(p.parts, &planPart{declared: users, view: s.view("")})
+	}
 	for _, part := range p.parts {
 		part.view.whole = part.view.whole || blank
-		maps.Copy(faults, part.view.reconcile(part.declared, opts.Prune))
+		maps.Copy(faults, part.plan(part.view, opts.Prune))
 		if part.view.err != nil {
 			return nil, part.view.err
 		}
@@ -137,16 +146,22 @@ func (p *Plan) Effects() []Effect {
 	return effects
 }
 
+// Notes returns the sentences that Change.Notes would hold.
+func (p *Plan) Notes() (notes []string) {
+	for _, part := range p.parts {
+		notes = append(notes, part.view.notes...)
+	}
+	return notes
+}
+
 // Stored returns, in no order, what an organization in the plan has before it.
 func (p *Plan) Stored(organization string) []Step {
-	i, found := slices.BinarySearchFunc(p.parts, organization, func(part *planPart, name string) int {
-		return cmp.Compare(part.declared[0].Scope.Organization, name)
-	})
-	if !found {
+	part := p.byName[organization]
+	if part == nil {
 		return nil
 	}
 	var steps []Step
-	v := p.parts[i].view
+	v := part.view
 	for f, t := range v.facts {
 		if was, changed := v.before[f]; changed {
 			t = was
@@ -195,25 +210,4 @@ func (p *Plan) Apply(ctx context.Context, progress func(steps int)) (string, err
 		token, parts = cmp.Or(written, token), parts[taken:]
 	}
 	return token, nil
-}
-
-func (d *Declaration) validate() error {
-	team := Team{d.Scope.Organization, d.Team}
-	_, expiry := checkExpiry(d.Expires)
-	switch {
-	case d.Removed && d.Kind != KindGrant && d.Kind != KindTeamMember:
-	case d.Kind == KindOrganization:
-		return d.Scope.validate()
-	case d.Kind == KindProject:
-		return d.Scope.requireProject()
-	case d.Kind == KindTeam:
-		return team.validate()
-	case d.Kind == KindTeamMember:
-		return cmp.Or(team.validate(), d.Subject.requireUser(), expiry)
-	case d.Kind == KindCustomRole || d.Kind == KindPermission:
-		return cmp.Or(d.Scope.requireProject(), checkCustomRoleName(d.Role))
-	case d.Kind == KindGrant:
-		return cmp.Or(d.Scope.validate(), d.Subject.validate(), expiry)
-	}
-	return refuse(ErrInvalid, "%q cannot be declared", d.Step)
 }

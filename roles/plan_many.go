@@ -64,6 +64,8 @@ func (p *planPart) take(rel *v1.Relationship) {
 	switch f, _ := factOf(rel); {
 	case f.resource == object{typeGuard, p.view.org.id}:
 		p.guards = append(p.guards, f)
+	case f.resource.kind == typeGuard:
+		p.marked = true
 	case p.view.inside(f.resource):
 		if p.view.learn(rel); p.view.witness == (fact{}) && (f.resource == p.view.org || f.subject == p.view.org) {
 			p.view.witness = f
@@ -85,7 +87,7 @@ func (p *Plan) commitTogether(ctx context.Context, parts []*planPart) (taken, st
 				break
 			}
 			req, _ := part.view.request(changes, part.guards, false)
-			all.Updates, all.OptionalPreconditions = append(all.Updates, req.GetUpdates()...), append(all.OptionalPreconditions, req.GetOptionalPreconditions()...)
+			merge(all, req)
 			steps += len(changes)
 		}
 		taken++
@@ -142,12 +144,17 @@ func (p *Plan) commitAlone(ctx context.Context, part *planPart, progress func(st
 	if !errors.Is(err, errStale) {
 		return token, err
 	}
-	change, err := p.manager.change(ctx, part.view.org.name(), func(v *view) error {
-		faults := v.reconcile(part.declared, p.prune)
+	var names []string
+	if name := part.view.org.name(); name != "" {
+		names = append(names, name)
+	}
+	change, err := p.manager.run(ctx, names, func(s session) ([]*view, error) {
+		v := s.view(part.view.org.name())
+		faults := part.plan(v, p.prune)
 		if i := slices.IndexFunc(part.declared, func(d *Declaration) bool { return faults[d] != nil }); i >= 0 {
-			return errors.Join(faults[part.declared[i]]...)
+			return []*view{v}, errors.Join(faults[part.declared[i]]...)
 		}
-		return nil
+		return []*view{v}, nil
 	})
 	progress(len(change.Steps))
 	return change.Token, err

@@ -5,18 +5,19 @@ import "slices"
 // Coverage says how much of an organization a declaration's source can express, and so may prune.
 type Coverage int
 
-// An organization is pruned by the widest coverage among its declarations.
+// An organization is pruned by all that its declarations cover. Only a review covers temporary roles.
 const (
 	CoversAll     Coverage = iota
-	CoversGrants           // members, and the project roles of users and teams
-	CoversMembers          // who belongs
+	CoversReview           // as CoversGrants, and temporary roles
+	CoversGrants           // members, guests, and the project roles of users and teams
+	CoversMembers          // who is a member
 )
 
-func (c Coverage) includes(f fact) bool {
-	return c == CoversAll || f.kind() == KindGrant && (c == CoversGrants || f.resource.kind == typeOrganization)
+func covers(declared []*Declaration, c Coverage) bool {
+	return slices.ContainsFunc(declared, func(d *Declaration) bool { return d.Covers == c })
 }
 
-// declaredFact returns the grant or team place of a declaration outside the organization's own roles.
+// declaredFact returns the grant or the team place of a declaration.
 func (r *reconciler) declaredFact(d *Declaration) (fact, error) {
 	if d.Kind == KindGrant {
 		return r.grantFact(d.Scope.object(), d.Role, d.Subject.object)
@@ -24,27 +25,54 @@ func (r *reconciler) declaredFact(d *Declaration) (fact, error) {
 	return holding(Team{d.Scope.Organization, d.Team}.Subject().object, relMember, d.Subject.object), nil
 }
 
-// end takes away what a Removed declaration names, unless another one wants it.
-func (r *reconciler) end(d *Declaration) error {
-	if d.Kind == KindGrant && d.Scope.Project == "" {
-		if r.memberships[d.Subject.object] != nil {
-			return nil
+// subtract plans the ends that are declared, and then any pruning.
+func (r *reconciler) subtract(declared []*Declaration) {
+	for _, d := range declared {
+		if !d.Removed {
+			continue
 		}
-		return r.take(r.of(d.Subject.object))
+		if err := r.take(r.ended(d)); err != nil {
+			r.faults.add(d, err)
+		}
+	}
+	if !r.prune {
+		return
+	}
+	if err := r.take(r.unwanted(declared)); err != nil {
+		r.faults.add(declared[0], err)
+	}
+}
+
+// ended returns what a Removed declaration names, unless another one wants it.
+func (r *reconciler) ended(d *Declaration) []fact {
+	if user := d.Subject.object; d.isMembership() && r.members[user] == nil {
+		return r.of(user)
 	}
 	// A file outlives the roles that its ended grants name.
-	if f, err := r.declaredFact(d); err == nil && r.get(f).exists && r.wanted[f] == nil {
-		return r.take([]fact{f})
+	if f, err := r.declaredFact(d); err == nil && r.get(f).exists && r.wanted[f] == nil && (f.resource != r.org || r.isTemporary(f)) {
+		return []fact{f}
 	}
 	return nil
 }
 
-func (r *reconciler) removeUnwanted(coverage Coverage) error {
+func (r *reconciler) unwanted(declared []*Declaration) []fact {
+	all, review := covers(declared, CoversAll), covers(declared, CoversReview)
+	grants := all || review || covers(declared, CoversGrants)
 	unwanted := r.all(func(f fact) bool {
 		if f.kind() == KindPermission && f.wellNamed() {
 			f = definitionFact(f.subject)
 		}
-		return r.inside(f.resource) && r.wanted[f] == nil && f.kind() != KindTuple && coverage.includes(f)
+		switch kind := f.kind(); {
+		case !r.inside(f.resource) || r.wanted[f] != nil || kind == KindTuple:
+			return false
+		case r.isTemporary(f):
+			return review
+		case kind == KindGrant || kind == KindGuest:
+			return grants || kind == KindGrant && f.resource == r.org
+		case kind == KindDisplayName:
+			return all && r.named[f.resource] == nil
+		}
+		return all
 	})
 	for _, f := range slices.Clone(unwanted) {
 		switch kind := f.kind(); {
@@ -53,11 +81,11 @@ func (r *reconciler) removeUnwanted(coverage Coverage) error {
 			unwanted = append(unwanted, r.naming(f.resource)...)
 		case kind == KindCustomRole:
 			unwanted = append(unwanted, r.naming(f.subject)...)
-		case f.resource == r.org && r.memberships[f.subject] == nil:
+		case f.isMembership() && !r.isTemporary(f) && r.members[f.subject] == nil:
 			unwanted = append(unwanted, r.of(f.subject)...)
 		}
 	}
-	return r.take(unwanted)
+	return unwanted
 }
 
 func (r *reconciler) take(facts []fact) error {
@@ -66,7 +94,7 @@ func (r *reconciler) take(facts []fact) error {
 	}
 	leaving := map[object]bool{}
 	for _, f := range facts {
-		leaving[f.subject] = leaving[f.subject] || f.resource == r.org
+		leaving[f.subject] = leaving[f.subject] || f.isMembership() && !r.isTemporary(f)
 	}
 	for _, f := range facts {
 		// Whoever may remove a member removes all that they hold.

@@ -58,8 +58,8 @@ func (m *Manager) UpgradeSchema(ctx context.Context) (SchemaChange, error) {
 }
 
 func (m *Manager) liveSchema(ctx context.Context) (string, *v1.ZedToken, error) {
-	if m.acting {
-		return "", nil, refuse(ErrForbidden, "only the operator can change the schema")
+	if err := m.operatorOnly("change the schema"); err != nil {
+		return "", nil, err
 	}
 	return wire.ReadSchema(ctx, m.client)
 }

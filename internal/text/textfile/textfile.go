@@ -93,8 +93,32 @@ func ReadAll(name string, r io.Reader, limit int64) (text string, legacy bool, e
 	case utf8.Valid(data):
 		return string(data), false, nil
 	}
+	if line := strayByte(data); line > 0 {
+		return "", false, fmt.Errorf("%s:%d: this line is not UTF-8, as the rest of the file is; mend it, and save the file as UTF-8", name, line)
+	}
 	data, err = charmap.Windows1252.NewDecoder().Bytes(data)
 	return string(data), true, err
+}
+
+// strayByte returns the line of the first invalid byte, if the text has at least as many whole
+// characters beyond ASCII, which Windows-1252 would garble. Otherwise it returns 0.
+func strayByte(data []byte) int {
+	first, balance := -1, 0
+	for i := 0; i < len(data); {
+		r, size := utf8.DecodeRune(data[i:])
+		if size > 1 {
+			balance++
+		} else if r == utf8.RuneError {
+			if balance--; first < 0 {
+				first = i
+			}
+		}
+		i += size
+	}
+	if balance < 0 {
+		return 0
+	}
+	return 1 + bytes.Count(data[:first], []byte("\n"))
 }
 
 // IsSpreadsheet knows the start of a zip file, which .xlsx, .ods and .numbers are, and of an .xls.
