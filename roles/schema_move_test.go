@@ -14,6 +14,7 @@ import (
 	"github.com/authzed/authzed-go/v1"
 	"github.com/remit-authz/remit"
 	"github.com/remit-authz/remit/internal/lab/enginetest"
+	"github.com/remit-authz/remit/internal/lab/pgtest"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/roles"
 	"github.com/remit-authz/remit/schema"
@@ -102,43 +103,58 @@ func libraryAnswers(t *testing.T, client *authzed.Client) (answers []string) {
 }
 
 func TestRenameKeepsEveryAnswerAtEveryStepAndCanBeRunAgain(t *testing.T) {
-	for name, client := range map[string]*authzed.Client{
-		"Remit": enginetest.Open(t, remit.Config{}).Client(), "SpiceDB": enginetest.Dial(t, enginetest.Plain(t), enginetest.Token),
-	} {
-		fillLibrary(t, client)
-		stored, answers := enginetest.Dump(t, client), libraryAnswers(t, client)
-		require.Len(t, slices.Compact(slices.Sorted(slices.Values(answers))), 2)
-
-		preview, err := roles.New(client).Preview().WriteSchema(t.Context(), libraryAfter(), libraryRenames...)
-		require.NoError(t, err)
-		require.Equal(t, len(stored)-2, preview.Moved)
-		require.Equal(t, stored, enginetest.Dump(t, client))
-
-		// Each run writes the bridge and one more transaction, and is then cut off.
-		interrupted, runs := errors.New("interrupted"), 0
-		for err = interrupted; errors.Is(err, interrupted); runs++ {
-			writes := 0
-			_, err = managerThatPauses(client, func() error {
-				if writes++; writes > 2 {
-					return interrupted
-				}
-				return nil
-			}).WriteSchema(t.Context(), libraryAfter(), libraryRenames...)
-			require.Equal(t, answers, libraryAnswers(t, client), "%s, run %d", name, runs)
-			require.Less(t, runs, 30)
+	t.Run("embedded", func(t *testing.T) { renameInSteps(t, enginetest.Open(t, remit.Config{}).Client()) })
+	t.Run("SpiceDB", func(t *testing.T) { renameInSteps(t, enginetest.Dial(t, enginetest.Plain(t), enginetest.Token)) })
+	t.Run("PostgreSQL", func(t *testing.T) {
+		cluster, err := pgtest.Start(t.Context())
+		if errors.Is(err, pgtest.ErrMissing) {
+			enginetest.Lacks(t, "PostgreSQL", err)
 		}
 		require.NoError(t, err)
-		require.Greater(t, runs, 6)
-
-		for i := range stored {
-			stored[i] = strings.NewReplacer("member", "person", "parent", "home", "banned", "barred").Replace(stored[i])
-			stored[i] = regexp.MustCompile(`^(folder:\d) viewer`).ReplaceAllString(stored[i], "$1 reader")
-		}
-		require.ElementsMatch(t, stored, enginetest.Dump(t, client))
-		again, err := roles.New(client).WriteSchema(t.Context(), libraryAfter(), libraryRenames...)
+		t.Cleanup(func() { require.NoError(t, cluster.Close()) })
+		config := remit.Config{Datastore: "postgres"}
+		config.DatastoreURI, err = cluster.NewDatabase(t.Context())
 		require.NoError(t, err)
-		require.False(t, again.Changed)
+		require.NoError(t, remit.Migrate(t.Context(), config))
+		renameInSteps(t, enginetest.Open(t, config).Client())
+	})
+}
+
+func renameInSteps(t *testing.T, client *authzed.Client) {
+	t.Helper()
+	fillLibrary(t, client)
+	stored, answers := enginetest.Dump(t, client), libraryAnswers(t, client)
+	require.Len(t, slices.Compact(slices.Sorted(slices.Values(answers))), 2)
+
+	preview, err := roles.New(client).Preview().WriteSchema(t.Context(), libraryAfter(), libraryRenames...)
+	require.NoError(t, err)
+	require.Equal(t, len(stored)-2, preview.Moved)
+	require.Equal(t, stored, enginetest.Dump(t, client))
+
+	// Each run writes the bridge and one more transaction, and is then cut off.
+	interrupted, runs := errors.New("interrupted"), 0
+	for err = interrupted; errors.Is(err, interrupted); runs++ {
+		writes := 0
+		_, err = managerThatPauses(client, func() error {
+			if writes++; writes > 2 {
+				return interrupted
+			}
+			return nil
+		}).WriteSchema(t.Context(), libraryAfter(), libraryRenames...)
+		require.Equal(t, answers, libraryAnswers(t, client), "run %d", runs)
+		require.Less(t, runs, 30)
 	}
+	require.NoError(t, err)
+	require.Greater(t, runs, 6)
+
+	for i := range stored {
+		stored[i] = strings.NewReplacer("member", "person", "parent", "home", "banned", "barred").Replace(stored[i])
+		stored[i] = regexp.MustCompile(`^(folder:\d) viewer`).ReplaceAllString(stored[i], "$1 reader")
+	}
+	require.ElementsMatch(t, stored, enginetest.Dump(t, client))
+	again, err := roles.New(client).WriteSchema(t.Context(), libraryAfter(), libraryRenames...)
+	require.NoError(t, err)
+	require.False(t, again.Changed)
 }
 
 func TestRenameThatCannotWorkWritesNothing(t *testing.T) {
