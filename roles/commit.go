@@ -45,15 +45,20 @@ func (v *view) guards() []fact {
 	return guards
 }
 
-// commitAll writes the plans of several views: in one transaction if they fit, and else in turn.
-func commitAll(views []*view, progress func(steps int)) (token string, err error) {
-	steps, size := 0, 0
+// measure counts the changes of several views, and reports whether they fit in one transaction.
+func measure(views []*view) (steps int, fits bool) {
+	size := 0
 	for _, v := range views {
 		if count := len(v.changes()); count > 0 {
 			steps, size = steps+count, size+count+2
 		}
 	}
-	if len(views) > 1 && steps > 0 && size <= wire.MaxUpdates {
+	return steps, size <= wire.MaxUpdates
+}
+
+// commitAll writes the plans of several views: in one transaction if they fit, and else in turn.
+func commitAll(views []*view, progress func(steps int)) (token string, err error) {
+	if steps, fits := measure(views); len(views) > 1 && steps > 0 && fits {
 		all := &v1.WriteRelationshipsRequest{}
 		for _, v := range views {
 			if changes := v.changes(); len(changes)+len(v.conditions) > 0 {
@@ -108,7 +113,7 @@ func (v *view) commit(progress func(steps int)) (string, error) {
 			size--
 		}
 		part := slices.Clone(changes[:size])
-		if size == len(changes) {
+		if slices.ContainsFunc(part, func(p planned) bool { return p.fact == v.last }) {
 			for _, marker := range v.finally {
 				v.facts[marker], part = terms{}, append(part, planned{fact: marker})
 			}

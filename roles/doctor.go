@@ -172,6 +172,7 @@ func (e *examination) checkResources(s session, kind string) error {
 		switch user := f.subject; {
 		case len(projects[f.resource.id]) == 0:
 			e.report("no_parent", f.String(), "is on a resource that has no project; give it one, or delete the tuple")
+		case s.model.OnlySubtracted(f.relation):
 		case user.kind == typeUser && user.id != "*" && !in(func(tenant string) bool { return len(e.memberships[[2]string{tenant, user.id}]) > 0 }):
 			e.report("non_member", f.String(), "gives access to someone who is not a member of the organization; grant them o_member, or run remit revoke")
 		case user.kind == typeTeam && !in(func(tenant string) bool { return e.tenant(user) == tenant }):

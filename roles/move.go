@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/remit-authz/remit/schema"
@@ -69,6 +68,7 @@ func (mv move) check() error {
 		}
 	}
 	if slices.Contains(mv.markers(mv.from.id, ""), moveMarkers(mv.from, mv.to)[0]) {
+		mv.named(mv.to) // what has been copied need not be again
 		return nil
 	}
 	if err := mv.notMoving(mv.from.scope()); err != nil {
@@ -97,7 +97,7 @@ func (mv move) image(f fact) (fact, terms) {
 		return parentFact(mv.to, mv.there.org), t
 	case stranded(f.resource) || stranded(f.subject):
 		return f, terms{}
-	case mv.crosses() && user.kind == typeUser && user.id != "*":
+	case mv.crosses() && user.kind == typeUser && user.id != "*" && !mv.isBan(f):
 		standing, belongs := mv.there.standing(user)
 		if !belongs {
 			return f, terms{}
@@ -150,67 +150,5 @@ func (mv move) plan() {
 		})
 	}
 	mv.removeAll(own)
-	mv.unmark(markers)
-}
-
-// moveMarkers say that a move has begun. There is one under each name, the old name's first. Their
-// IDs hold a slash, which those of the organizations' guards never do.
-func moveMarkers(from, to object) []fact {
-	return []fact{marker(from.id, "to/"+to.id), marker(to.id, "from/"+from.id)}
-}
-
-func marker(id, value string) fact {
-	return fact{resource: object{typeGuard, id}, relation: relVersion, subject: object{typeGuard, value}}
-}
-
-// movedBetween returns the two ends of the move that a marker belongs to.
-func movedBetween(f fact) (from, to object) {
-	direction, other, _ := strings.Cut(f.subject.id, "/")
-	if from, to = (object{typeProject, f.resource.id}), (object{typeProject, other}); direction == "from" {
-		return to, from
-	}
-	return from, to
-}
-
-// markers returns both markers of each unfinished move of a project, or of those with a prefix.
-func (v *view) markers(id, prefix string) []fact {
-	if !v.model.Accepts(typeGuard, relVersion, typeGuard) {
-		return nil
-	}
-	var found []fact
-	for _, f := range v.fetch(&v1.RelationshipFilter{ResourceType: typeGuard, OptionalResourceId: id, OptionalResourceIdPrefix: prefix}, 0) {
-		for _, marker := range moveMarkers(movedBetween(f)) {
-			found = append(found, v.learn(marker.relationship(terms{})))
-		}
-	}
-	return found
-}
-
-// unmark ends a plan. One that fits in a transaction needs no markers, and writes none.
-func (v *view) unmark(markers []fact) {
-	fits := len(v.changes()) <= maxAtomic
-	for _, marker := range markers {
-		v.write(marker, terms{exists: true})
-		if fits {
-			v.remove(marker)
-		} else {
-			v.finally = append(v.finally, marker)
-		}
-	}
-}
-
-// notMoving refuses a project that exists under two names: a grant revoked under one would live on.
-func (v *view) notMoving(scope Scope) error {
-	if scope.Project == "" {
-		return nil
-	}
-	markers := v.markers(scope.object().id, "")
-	if len(markers) == 0 {
-		return nil
-	}
-	from, to := movedBetween(markers[0])
-	if v.acting && from.parentID() != to.parentID() {
-		return refuse(ErrConflict, "project %q is being moved; if that was interrupted, it must be run again", scope)
-	}
-	return refuse(ErrConflict, "project %q is being moved to %q; if that was interrupted, run it again", from.name(), to.name())
+	mv.unmark(markers, parentFact(mv.from, mv.org))
 }

@@ -81,7 +81,7 @@ func (v *view) removeAll(facts []fact) {
 			return membership
 		case needed[f] && !v.deleting:
 			return ending
-		case f.resource.kind == typeGuard:
+		case f.resource.kind == typeGuard, v.inside(f.resource) && v.model.Subtracted(f.relation):
 			return ending
 		case v.isLink(f):
 			return 1

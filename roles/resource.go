@@ -27,6 +27,9 @@ func (v *view) isLink(f fact) bool {
 	return f.relation == relProject && f.subject.kind == typeProject && v.isResource(f.resource)
 }
 
+// isBan reports whether a fact only takes permissions away. It is no grant, so it outlives a membership.
+func (v *view) isBan(f fact) bool { return f.kind() == KindTuple && v.model.OnlySubtracted(f.relation) }
+
 func (o object) asResource() *v1.RelationshipFilter {
 	return &v1.RelationshipFilter{ResourceType: o.kind, OptionalResourceId: o.id}
 }
@@ -97,7 +100,7 @@ func (v *view) linked(facts []fact) []object {
 	return resources
 }
 
-// resourceGrants returns a user's tuples on the resources of the organization's projects.
+// resourceGrants returns a user's grants on the resources of the organization's projects.
 func (v *view) resourceGrants(user object) []fact {
 	if len(v.resourceTypes()) == 0 {
 		return nil
@@ -106,7 +109,7 @@ func (v *view) resourceGrants(user object) []fact {
 		v.loaded[at] = true
 		v.pointingAt(user)
 	}
-	grants := slices.DeleteFunc(v.live(v.bySubject[user]), func(f fact) bool { return !v.isResource(f.resource) })
+	grants := slices.DeleteFunc(v.live(v.bySubject[user]), func(f fact) bool { return !v.isResource(f.resource) || v.isBan(f) })
 	resources := make([]object, len(grants))
 	for i, f := range grants {
 		resources[i] = f.resource

@@ -3,15 +3,10 @@ package roles
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"maps"
 	"slices"
 	"strings"
-
-	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	"github.com/authzed/spicedb/pkg/tuple"
 )
 
 // A reach is every tuple that names a user, each in the view of its organization.
@@ -101,7 +96,7 @@ func (m *Manager) RemoveUser(ctx context.Context, user Subject) (Change, error) 
 		}
 		var faults []error
 		for _, v := range r.views {
-			v.removeAll(r.facts[v])
+			v.removeAll(slices.DeleteFunc(r.facts[v], v.isBan))
 			faults = append(faults, v.stillOwned())
 		}
 		var kept []fact
@@ -117,89 +112,4 @@ func (m *Manager) RemoveUser(ctx context.Context, user Subject) (Change, error) 
 		}
 		return r.all(), errors.Join(faults...)
 	})
-}
-
-// RenameUser gives every tuple that names a user to a name that none does, with its expiry and
-// caveat. If it is interrupted, it can be run again. It is for the operator only.
-func (m *Manager) RenameUser(ctx context.Context, from, to Subject) (Change, error) {
-	if err := cmp.Or(m.operatorOnly("rename a user"), from.requireUser(), to.requireUser()); err != nil {
-		return Change{}, err
-	}
-	if from == to {
-		return Change{}, refuse(ErrInvalid, "%s has that name already", from)
-	}
-	return m.run(ctx, nil, func(s session) ([]*view, error) {
-		// The marker is written first and goes last, so that a half-used name is not "in use".
-		first, r, begun := s.view(""), s.reach(from.object), marker("/"+digest(from.object.id), digest(to.object.id))
-		views := append([]*view{first}, r.all()...)
-		resumed, err := first.mayRename(from, to, begun)
-		if err != nil {
-			return views, err
-		} else if len(r.facts) == 0 && !resumed {
-			return views, noSuchUser(from)
-		}
-		size := 0
-		for _, v := range r.all() {
-			v.rename(r.facts[v], from.object, to.object)
-			size += len(v.changes()) + 2
-		}
-		if facts := r.facts[r.loose]; len(facts) > 0 && !resumed {
-			first.expect(v1.Precondition_OPERATION_MUST_MATCH, tuple.RelToFilter(facts[0].relationship(terms{})))
-		}
-		if resumed || size > maxAtomic {
-			first.write(begun, terms{exists: true})
-			r.loose.index(begun, terms{exists: true})
-			r.loose.remove(begun)
-		}
-		return views, nil
-	})
-}
-
-func digest(id string) string {
-	sum := sha256.Sum256([]byte(id))
-	return hex.EncodeToString(sum[:16])
-}
-
-// mayRename refuses a new name that is in use, and has the commit fail if it comes into use.
-func (v *view) mayRename(from, to Subject, begun fact) (resumed bool, err error) {
-	if markers := v.fetch(begun.resource.asResource(), 0); slices.Contains(markers, begun) {
-		return true, nil
-	} else if len(markers) > 0 {
-		return false, refuse(ErrConflict, "%s is being renamed to another name; if that was interrupted, run it again", from)
-	}
-	for _, filter := range []*v1.RelationshipFilter{{OptionalSubjectFilter: to.object.asSubject()}, to.object.asResource()} {
-		if used := v.fetch(filter, 1); len(used) > 0 {
-			return false, refuse(ErrExists, "the name %s is in use, as in %s; remove that user first, or choose another name", to, used[0])
-		}
-		v.expect(v1.Precondition_OPERATION_MUST_NOT_MATCH, filter)
-	}
-	v.expect(v1.Precondition_OPERATION_MUST_NOT_MATCH, begun.resource.asResource())
-	return false, nil
-}
-
-// rename has the new name belong before it holds anything, and the old one until it holds nothing.
-// A tuple outside the layout may be an exclusion, so it is the first to come and the last to go.
-func (v *view) rename(facts []fact, from, to object) {
-	stage := func(f fact) int {
-		switch {
-		case f.isMembership():
-			return 1
-		case f.kind() == KindTuple:
-			return 0
-		}
-		return 2
-	}
-	facts = slices.Clone(facts)
-	slices.SortStableFunc(facts, func(a, b fact) int { return cmp.Compare(stage(a), stage(b)) })
-	for _, f := range facts {
-		t := v.facts[f]
-		for _, o := range []*object{&f.resource, &f.subject} {
-			if *o == from {
-				*o = to
-			}
-		}
-		v.write(f, t)
-	}
-	slices.Reverse(facts)
-	v.remove(facts...)
 }

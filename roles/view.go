@@ -41,7 +41,8 @@ type view struct {
 	deleting   bool  // the changes end the organization
 	partner    *view // another organization that the changes reach into
 	conditions []*v1.Precondition
-	finally    []fact // markers that the last transaction removes
+	finally    []fact // markers to remove in the transaction that changes last
+	last       fact
 }
 
 // failure is the first failed read.

@@ -57,7 +57,8 @@ type Model struct {
 	Roles       []Role       `json:"roles"`
 	Permissions []Permission `json:"permissions"`
 
-	types map[string]*core.NamespaceDefinition
+	types             map[string]*core.NamespaceDefinition
+	added, subtracted map[string]bool
 }
 
 const (
@@ -81,6 +82,7 @@ func Parse(ctx context.Context, text string) (*Model, error) {
 	for _, def := range compiled.ObjectDefinitions {
 		defs[Level(def.GetName())], m.types[def.GetName()] = def.GetRelation(), def
 	}
+	m.weigh()
 	for _, level := range []Level{Organization, Project} {
 		for _, rel := range defs[level] {
 			if rel.GetUsersetRewrite() == nil || strings.HasPrefix(rel.GetName(), "inherited_") {

@@ -1,13 +1,11 @@
 package main
 
 import (
-	"bufio"
 	"fmt"
 	"strings"
 	"time"
 
 	"github.com/authzed/authzed-go/v1"
-	"github.com/remit-authz/remit/internal/text/escape"
 	"github.com/remit-authz/remit/internal/text/when"
 	"github.com/remit-authz/remit/roles"
 	"github.com/urfave/cli/v2"
@@ -109,20 +107,9 @@ func (a *app) askingFirst(done string, question func(*cli.Context, roles.Change)
 		if err != nil {
 			return preview, err
 		}
-		_, _ = fmt.Fprintf(a.stderr, "%s [y/N] ", escape.Line(question(c, preview)))
-		answer := make(chan string, 1)
-		go func() {
-			line, _ := bufio.NewReader(a.stdin).ReadString('\n') // no answer is a no
-			answer <- strings.ToLower(strings.TrimSpace(line))
-		}()
-		select {
-		case <-c.Done():
-		case word := <-answer:
-			if word == "y" || word == "yes" {
-				return action(c, m)
-			}
+		if a.agrees(c.Context, question(c, preview)) {
+			return action(c, m)
 		}
-		a.notef("")
 		return preview, fmt.Errorf("not confirmed, so nothing was %s; answer y, or give --yes", done)
 	}
 }

@@ -59,6 +59,7 @@ func (a *app) orgCommand() *cli.Command {
 			}),
 		},
 		a.orgBatchSpec(),
+		a.orgLinkSpec(),
 		spec{
 			name: "delete", args: "ORG", usage: "delete an organization and all that is in it", example: "remit org delete globex --yes",
 			flags: changeFlags(yesFlag()),

@@ -37,7 +37,10 @@ func (a *app) orgBatchSpec() spec {
 	}
 }
 
-func readBatch(name string, r io.Reader) ([]roles.Operation, error) {
+func readBatch(name string, r io.ReadSeeker) ([]roles.Operation, error) {
+	if _, err := r.Seek(0, io.SeekStart); err != nil {
+		return nil, err
+	}
 	text, _, err := textfile.ReadAll(name, r, maxBatchFile)
 	if err != nil {
 		return nil, err
