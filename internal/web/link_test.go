@@ -124,6 +124,20 @@ func TestALinkWalksEveryRouteAndStaysInItsOrganization(t *testing.T) {
 			require.True(t, got >= 400 || reads && !strings.Contains(query, "organization"), "%s%s: %d %s", route, query, got, text)
 		}
 	}
+	for _, line := range []string{ // these name the other organization outside the path and the parameter
+		"GET /api/v1/check?user=ada&permission=label_read&resource=project:globex/support",
+		"GET /api/v1/explain?user=ada&permission=label_read&resource=project:globex/support",
+		`POST /api/v1/check/bulk {"checks":[{"user":"ada","permission":"billing_read","resource":"organization:globex"}]}`,
+	} {
+		require.Contains(t, s.expect(200, enginetest.Token, line), `"allowed":true`)
+		_, text := s.send(token, line)
+		require.NotContains(t, text, `"allowed":true`, line)
+		require.NotContains(t, text, "o_owner", line)
+	}
+	s.expect(404, token, "POST "+acmeAPI+`/projects/sales/move {"organization":"globex","project":"sales"}`)
+	got, text := s.send(token, "POST "+acmeAPI+"/member-list organization,user,role\nglobex,eve,o_owner\n")
+	require.Contains(t, []int{400, 404}, got, text)
+	require.Contains(t, text, "globex")
 	s.expect(403, token, "POST "+acmeAPI+`/links {"user":"ada"}`)
 	require.Contains(t, s.expect(200, token, "GET /api/v1/lookup?user=ada&permission=label_read"), "support")
 	require.Contains(t, s.expect(200, token, "GET /api/v1/organizations"), "acme")
