@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-var worlds = flag.Int("worlds", 120, "how many random schemas to compare with the naive evaluator")
+var worlds = flag.Int("worlds", 400, "how many random schemas to compare with the naive evaluator")
 
 const stranger = "stranger"
 

@@ -3,13 +3,16 @@ package fastpath_test
 import (
 	"context"
 	"encoding/json"
-	"maps"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
+	"github.com/authzed/spicedb/pkg/caveats/types"
+	core "github.com/authzed/spicedb/pkg/proto/core/v1"
+	"github.com/authzed/spicedb/pkg/schemadsl/generator"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit"
 	"github.com/remit-authz/remit/internal/lab/enginetest"
@@ -99,14 +102,31 @@ const (
 	onCycle       = "differs: SpiceDB fails on a cycle or a depth that does not decide"
 	onCaveat      = "differs: SpiceDB fails on a caveat that does not decide"
 	onWildcard    = "differs: SpiceDB lets a wildcard stand for a subject set"
+	onBulk        = "differs: SpiceDB's bulk check contradicts its single one"
+	onSelf        = "differs: SpiceDB lists self whatever the type of subject"
 	onListing     = "differs: SpiceDB lists the same subjects in another form"
 	onWrongLookup = "differs: SpiceDB's lookup contradicts its own checks"
 )
 
 func (m model) hasWildcardFor(subject tuple.ObjectAndRelation) bool {
-	return subject.Relation != tuple.Ellipsis && slices.ContainsFunc(slices.Collect(maps.Keys(m.tuples)), func(ref tuple.RelationshipReference) bool {
-		return ref.Subject == tuple.ONR(subject.ObjectType, tuple.PublicWildcard, tuple.Ellipsis)
+	for ref := range m.tuples {
+		if subject.Relation == tuple.Ellipsis || ref.Subject == tuple.ONR(subject.ObjectType, tuple.PublicWildcard, tuple.Ellipsis) {
+			return subject.Relation != tuple.Ellipsis
+		}
+	}
+	return false
+}
+
+func (m model) usesSelf() bool {
+	return slices.ContainsFunc(m.schema.Definitions, func(def *core.NamespaceDefinition) bool {
+		text, _, _ := generator.GenerateSource(def, types.Default.TypeSet)
+		return strings.Contains(text, "self")
 	})
+}
+
+// hasWildResource is a fault that SpiceDB refuses only in a single check.
+func hasWildResource(q *v1.CheckPermissionRequest) bool {
+	return q.GetResource().GetObjectId() == tuple.PublicWildcard
 }
 
 func excuse(theirs verdict, q *v1.CheckPermissionRequest, m model) string {
@@ -148,12 +168,18 @@ func (p *pair) bulk(questions []*v1.CheckPermissionRequest, m mode) {
 	ours, theirs, fast := askBoth(p, &v1.CheckPermissionRequest{}, m, func(ctx context.Context, a asker, side int) []verdict {
 		return a.many(ctx, m.consistency[side], questions)
 	})
-	if len(questions) > 0 {
+	if len(questions) > 0 && !slices.ContainsFunc(questions, hasWildResource) {
 		require.Equal(p.t, !slices.ContainsFunc(theirs, verdict.isRefusal), fast, "whether it is fast: %v", theirs)
 	}
 	require.Len(p.t, ours, len(theirs))
 	naives := map[string]*naive{}
 	for i, q := range questions {
+		if q.Consistency = m.consistency[1]; ours[i] != theirs[i] && excuse(theirs[i], q, m.model) == "" {
+			alone := askerOf(p.clients[1]).one(p.t.Context(), q)
+			p.t.Logf("%s: %v: in bulk: %s; alone: %s", onBulk, q, theirs[i], alone)
+			theirs[i] = alone
+			p.counts[onBulk]++
+		}
 		p.compare(q, m.model, ours[i], theirs[i], func() verdict {
 			key := string(must(json.Marshal(q.GetContext().AsMap())))
 			if naives[key] == nil {
@@ -188,7 +214,8 @@ func (p *pair) compareLists(method string, q *v1.CheckPermissionRequest, m mode,
 ) {
 	p.t.Helper()
 	p.counts[method]++
-	require.Equal(p.t, !theirs.failure.isRefusal(), fast, "whether %s is fast: %v: %v", method, q, theirs)
+	valid := !theirs.failure.isRefusal() && (method != "LookupSubjects" || !hasWildResource(q))
+	require.Equal(p.t, valid, fast, "whether %s is fast: %v: %v", method, q, theirs)
 	if fast {
 		ours.requireOrder(p.t)
 	}
@@ -208,7 +235,11 @@ func (p *pair) compareLists(method string, q *v1.CheckPermissionRequest, m mode,
 				p.check(about(q, id), m)
 			}
 		}
-		p.t.Logf("%s %s: %v: Remit: %v; SpiceDB: %v", method, reason, q, ours, theirs)
+		if method == "LookupSubjects" && reason == onWrongLookup && m.model.usesSelf() {
+			reason = onSelf
+		} else {
+			p.t.Logf("%s %s: %v: Remit: %v; SpiceDB: %v", method, reason, q, ours, theirs)
+		}
 	}
 	p.counts[method+" "+reason]++
 }

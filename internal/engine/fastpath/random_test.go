@@ -3,6 +3,7 @@ package fastpath_test
 import (
 	"flag"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -56,7 +57,7 @@ func (s *story) changeSchema() bool {
 	return ok
 }
 
-// change makes up to count updates in one write, which may not name a relationship twice.
+// change makes up to count updates at once. A write may not name a relationship twice.
 func (s *story) change(count int) {
 	var lines []string
 	named := map[string]bool{}
@@ -66,7 +67,9 @@ func (s *story) change(count int) {
 			named[name], lines = true, append(lines, line)
 		}
 	}
-	require.True(s.t, s.writeTuples(enginetest.Updates(s.t, lines...)), lines)
+	for chunk := range slices.Chunk(lines, 1000) {
+		require.True(s.t, s.writeTuples(enginetest.Updates(s.t, chunk...)), chunk)
+	}
 	s.history = append(s.history, lines...)
 }
 
@@ -108,30 +111,31 @@ func TestManyRandomQuestionsAgreeWithSpiceDB(t *testing.T) {
 	for seed := 1000 + *firstSeed; c["checks"] < *questions && !t.Failed(); seed++ {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			w := newWorld(seed)
-			w.ids = 32
+			w.ids = 100 // as many as SpiceDB checks in one dispatch
 			s := newStory(t, w, c)
-			s.change(w.ids * pick(w, 12, 20, 30))
-			for range min(4, 1+*questions/100_000) {
+			s.change(w.ids * pick(w, 12, 18, 24))
+			for round := range min(6, 1+*questions/100_000) {
+				for changed := round == 0; !changed; {
+					changed = s.changeSchema()
+				}
 				var batch []*v1.CheckPermissionRequest
 				asked := map[string]bool{}
 				for range 100 {
 					q := w.question()
 					key := fmt.Sprint(resourceOf(q).RelationReference(), subjectOf(q), q.GetContext().AsMap())
 					for id := 0; id < w.ids && !asked[key]; id++ {
-						batch = append(batch, withResource(q, fmt.Sprint("id", id)))
+						batch = append(batch, &v1.CheckPermissionRequest{
+							Resource:   &v1.ObjectReference{ObjectType: q.GetResource().GetObjectType(), ObjectId: fmt.Sprint("id", id)},
+							Permission: q.GetPermission(), Subject: q.GetSubject(), Context: q.GetContext(),
+						})
 					}
 					asked[key] = true
 				}
 				s.bulk(batch, s.full())
 				s.lookups(w.question(), w.IntN(20), s.full())
-				for !s.changeSchema() {
-				}
 			}
 		})
-		if seed%20 == 0 {
-			t.Log("up to seed ", seed, ": ", c)
-		}
+		t.Log("up to seed", seed, c)
 	}
-	t.Log(c)
 	require.Greater(t, c["allows"], *questions/100, "the comparison means little without many allows")
 }

@@ -12,7 +12,8 @@ import (
 
 const (
 	typeCount = 4
-	nameCount = 3 // relations, and permissions, of each type
+	nameCount = 3  // relations, and permissions, of each type
+	maxUsers  = 12 // few, so that each has much and allows are common
 	// Only the last relation holds wildcards, since no arrow or subject set may lead through one.
 	wildRelation = nameCount - 1
 )
@@ -22,7 +23,7 @@ type world struct {
 	*rand.Rand
 	ids int // of each type
 	// What the schema may hold beyond unions and arrows without recursion.
-	recursion, operators, caveats bool
+	recursion, operators, caveats, self bool
 	// rings are simple cycles in the data. wild is all that SpiceDB cannot be asked about: cycles that
 	// branch, on which its work doubles at each of fifty levels, and traits that it miscounts.
 	rings, wild bool
@@ -30,7 +31,7 @@ type world struct {
 }
 
 func newWorld(seed uint64) *world {
-	return &world{Rand: rand.New(rand.NewPCG(seed, 0)), ids: 4, recursion: seed%2 == 1, operators: seed%3 > 0, caveats: seed%4 >= 2}
+	return &world{Rand: rand.New(rand.NewPCG(seed, 0)), ids: 4, recursion: seed%2 == 1, operators: seed%3 > 0, caveats: seed%4 >= 2, self: seed%5 < 2}
 }
 
 type subjectKind struct {
@@ -64,6 +65,7 @@ func pick[T any](w *world, among ...T) T { return among[w.IntN(len(among))] }
 
 func (w *world) name() string       { return fmt.Sprint(pick(w, "rel", "perm"), w.IntN(nameCount)) }
 func (w *world) id() string         { return fmt.Sprint("id", w.IntN(w.ids)) }
+func (w *world) userID() string     { return fmt.Sprint("id", w.IntN(min(w.ids, maxUsers))) }
 func (w *world) objectType() string { return fmt.Sprint("type", w.IntN(typeCount)) }
 
 func (w *world) subjectKind(t, r int) subjectKind {
@@ -115,6 +117,8 @@ func (w *world) expression(permission, depth int) string {
 			op = pick(w, " + ", " + ", " & ", " - ")
 		}
 		return "(" + w.expression(permission, depth-1) + op + w.expression(permission, depth-1) + ")"
+	case w.operators && n%20 == 6:
+		return fmt.Sprintf("(rel%d - rel%d)", wildRelation, w.IntN(wildRelation))
 	case n%10 < 3:
 		form := pick(w, "rel%d->%s", "rel%d->%s", "rel%d.any(%s)")
 		if w.operators && w.chance(25) {
@@ -127,8 +131,10 @@ func (w *world) expression(permission, depth int) string {
 		return fmt.Sprint("perm", w.IntN(permission))
 	case w.rings && n%10 == 5:
 		return "ring"
-	case n > 96:
-		return pick(w, "nil", "self", "self")
+	case n > 97:
+		return "nil"
+	case n > 94 && w.self:
+		return "self"
 	}
 	return fmt.Sprint("rel", w.IntN(nameCount))
 }
@@ -160,6 +166,9 @@ func (w *world) update() string {
 	}
 	k := pick(w, w.relations[t][r]...)
 	subject := k.objectType + ":" + w.id() + k.suffix
+	if k.objectType == "user" {
+		subject = "user:" + w.userID()
+	}
 	if w.recursion && k.objectType != "user" && !w.wild {
 		id = max(id, 1)
 		subject = fmt.Sprintf("%s:id%d%s", k.objectType, w.IntN(id), k.suffix)
@@ -196,7 +205,7 @@ func (w *world) context() *structpb.Struct {
 			fields[name] = structpb.NewNumberValue(pick(w, 1.0, 3))
 		}
 	}
-	if w.chance(6) {
+	if w.chance(6) || w.wild && w.chance(15) {
 		fields[pick(w, "top", "on")] = structpb.NewNumberValue(0)
 	}
 	return &structpb.Struct{Fields: fields}
@@ -206,11 +215,11 @@ func (w *world) question() *v1.CheckPermissionRequest {
 	q := &v1.CheckPermissionRequest{
 		Resource:   &v1.ObjectReference{ObjectType: w.objectType(), ObjectId: w.id()},
 		Permission: pick(w, w.name(), fmt.Sprint("perm", w.IntN(nameCount))),
-		Subject:    &v1.SubjectReference{Object: &v1.ObjectReference{ObjectType: "user", ObjectId: w.id()}},
+		Subject:    &v1.SubjectReference{Object: &v1.ObjectReference{ObjectType: "user", ObjectId: w.userID()}},
 		Context:    w.context(),
 	}
 	if w.chance(25) {
-		if q.Subject.Object.ObjectType = w.objectType(); w.chance(60) {
+		if q.Subject.Object = (&v1.ObjectReference{ObjectType: w.objectType(), ObjectId: w.id()}); w.chance(60) {
 			q.Subject.OptionalRelation = w.name()
 		}
 	}
