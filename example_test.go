@@ -40,3 +40,23 @@ func Example() {
 	// false
 	// [acme/support]
 }
+
+func ExampleEngine_Subjects() {
+	ctx := context.Background()
+	dir := must(os.MkdirTemp("", "remit"))
+	defer os.RemoveAll(dir)
+	engine := must(remit.Open(ctx, remit.Config{DataDir: dir}))
+	defer engine.Close()
+
+	manager := roles.New(engine.Client())
+	support := roles.Scope{Organization: "acme", Project: "support"}
+	must(manager.CreateOrganization(ctx, "acme", roles.User("ada")))
+	must(manager.CreateProject(ctx, support))
+	must(manager.Grant(ctx, support, roles.User("carol"), "p_member", time.Time{}))
+
+	fmt.Println(must(engine.Subjects(ctx, "project:acme/support", "conversation_read", "user")).IDs)
+	fmt.Println(must(engine.Filter(ctx, []string{"project:acme/sales", "project:acme/support"}, "conversation_read", "user:carol")))
+	// Output:
+	// [ada carol]
+	// [project:acme/support]
+}

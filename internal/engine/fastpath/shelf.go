@@ -13,7 +13,8 @@ const (
 	// cheapWork is what a page may cost beyond its own size, before it is worth working ahead.
 	cheapWork = 256
 
-	maxShelved      = 2 << 20 // results, of about 50 bytes each
+	maxShelved      = 64 << 20 // bytes
+	foundSize       = 64       // about, with its ID
 	maxShelvedLists = 256
 	shelfLife       = time.Minute
 )
@@ -79,6 +80,8 @@ type shelved struct {
 	timer   *time.Timer
 }
 
+func (s *shelved) size() int { return len(s.key) + foundSize*(cap(s.found)+cap(s.excluded)) }
+
 func (s *shelf) page(key, after string, limit int) (listing, bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -99,13 +102,13 @@ func (s *shelf) page(key, after string, limit int) (listing, bool) {
 func (s *shelf) keep(kept *shelved) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	size, lists := cap(kept.found), []*shelved{kept}
+	size, lists := kept.size(), []*shelved{kept}
 	for _, old := range slices.Backward(s.lists) {
 		replaced := old.key == kept.key && old.after == kept.after
-		if replaced || size+cap(old.found) > maxShelved || len(lists) == maxShelvedLists {
+		if replaced || size+old.size() > maxShelved || len(lists) == maxShelvedLists {
 			old.timer.Stop()
 		} else {
-			size, lists = size+cap(old.found), append(lists, old)
+			size, lists = size+old.size(), append(lists, old)
 		}
 	}
 	slices.Reverse(lists)

@@ -11,7 +11,7 @@ import (
 // LookupResources sends a whole page or nothing of it. It lets go of its snapshot before it sends,
 // so a slow reader holds only its own results. send must not keep the message.
 func (p *Path) LookupResources(ctx context.Context, req *v1.LookupResourcesRequest, send func(*v1.LookupResourcesResponse) error) error {
-	if p == nil || req.GetWithDebug() || req.GetOptionalLimit() > p.limits.LookupLimit || !p.fits(req.GetContext()) {
+	if p == nil || req.GetWithDebug() || req.GetOptionalLimit() > p.limits.LookupLimit { // SpiceDB puts no limit on this context
 		return ErrHandOver
 	}
 	pg, ok := resourcesPage(req, p.source)
