@@ -64,7 +64,7 @@ type (
 )
 
 func (s *site) questionRoutes() {
-	get(s, "/check", "check", "Say whether a user has a permission, as of the last write", check)
+	get(s, "/check", "check", "Say whether a user has a permission, as of the last write", check, answerPlainCheck)
 	register(s, "POST /check/bulk", "check-bulk", "Answer several checks. It writes nothing, so a read-only token may call it", checkBulk)
 	get(s, "/lookup", "lookup", "List the projects, or the resources of a type, on which a user has a permission", lookup)
 	get(s, "/explain", "explain-resource", "Say why a user has a permission on a resource of any type",

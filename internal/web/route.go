@@ -16,6 +16,8 @@ type response[T any] struct {
 	Body T
 }
 
+type middleware = func(ctx huma.Context, route func(huma.Context))
+
 // callerOf returns the caller that guard let through.
 func callerOf(ctx context.Context) *caller {
 	c, _ := ctx.Value(callerKey{}).(*caller)
@@ -23,11 +25,11 @@ func callerOf(ctx context.Context) *caller {
 }
 
 // register adds a route, such as "GET /organizations", whose errors become problems.
-func register[In, Out any](s *site, route, id, summary string, handle func(context.Context, *caller, *In) (*Out, error)) {
+func register[In, Out any](s *site, route, id, summary string, handle func(context.Context, *caller, *In) (*Out, error), before ...middleware) {
 	method, path, _ := strings.Cut(route, " ")
 	problemSchema := s.api.OpenAPI().Components.Schemas.Schema(reflect.TypeFor[problem](), true, "Problem")
 	huma.Register(s.api, huma.Operation{
-		Method: method, Path: apiPrefix + path, OperationID: id, Summary: summary, MaxBodyBytes: maxBody,
+		Method: method, Path: apiPrefix + path, OperationID: id, Summary: summary, MaxBodyBytes: maxBody, Middlewares: before,
 		Responses: map[string]*huma.Response{"default": {Description: "A problem", Content: map[string]*huma.MediaType{problemType: {Schema: problemSchema}}}},
 	}, func(ctx context.Context, in *In) (*Out, error) {
 		out, err := handle(ctx, callerOf(ctx), in)
@@ -39,11 +41,11 @@ func register[In, Out any](s *site, route, id, summary string, handle func(conte
 }
 
 // get adds a route that answers with JSON.
-func get[In, Out any](s *site, path, id, summary string, handle func(context.Context, *caller, *In) (Out, error)) {
+func get[In, Out any](s *site, path, id, summary string, handle func(context.Context, *caller, *In) (Out, error), before ...middleware) {
 	register(s, "GET "+path, id, summary, func(ctx context.Context, c *caller, in *In) (*response[Out], error) {
 		out, err := handle(ctx, c, in)
 		return &response[Out]{out}, err
-	})
+	}, before...)
 }
 
 // The parts that requests are made of. huma fills in only the fields of exported embedded types.
