@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 	"github.com/remit-authz/remit"
 	"github.com/remit-authz/remit/internal/lab/enginetest"
@@ -247,8 +248,11 @@ func TestConsoleAsAMemberAndAsAGuest(t *testing.T) {
 	b.press("Projects")
 	b.press("Customer Support")
 	b.sees("Give access", "New custom role")
-	b.lacks("Add a guest")
+	b.press("Actions on the project")
+	b.sees("Delete the project")
+	b.lacks("Add a guest", "Rename")
 	s.ok("DELETE " + acme + "/members/iris")
+	b.run(chromedp.KeyEvent(kb.Escape))
 	b.press("Members")
 	b.sees("You are signed out")
 	b.review("signed-out")

@@ -10,9 +10,9 @@ import (
 	"github.com/remit-authz/remit/roles"
 )
 
-// mostLabelled bounds the steps and effects whose display names are read, since a change can have
-// far more than anyone reads.
-const mostLabelled = 500
+// mostLabelled bounds the steps and the effects of one change whose display names are read, since
+// it can have far more than anyone reads.
+const mostLabelled = 50
 
 // Labelled is the part of an answer that says what the things in it are called.
 type Labelled struct {

@@ -22,7 +22,7 @@ function actions(org, project, rights) {
   });
   return menu("Actions on the project",
     rights.can("project_update") && ["Set display name", () => setDisplayName(`project:${org.name}/${project}`, address, org)],
-    rights.can("project_update") && ["Rename", () => move("Rename the project", "Apps that use the old ID must change with it.")],
+    rights.can("project_delete") && org.can("project_create") && ["Rename", () => move("Rename the project", "Apps that use the old ID must change with it.")],
     rights.can("project_delete") && !session().organization && ["Move to another organization",
       () => move("Move the project", "Teams and people who do not belong there lose their roles in it.", field("Organization", organizationBox({ required: true })))],
     rights.can("project_delete") && ["Delete the project", remove, "danger"]);
