@@ -57,7 +57,7 @@ func (m *Mirror) requireWhole(ctx context.Context, rev datastore.Revision) error
 // A reader takes in all the rows of a query before it gives out the first.
 //
 // SpiceDB's own would keep the connection meanwhile. A lookup makes further queries for the rows
-// as they come, so a few lookups at once would take every connection, and wait for each other for
+// as they come, so a few large ones at once would take every connection, and wait for each other for
 // good. And a client that stopped reading its stream would keep one from everyone else.
 type reader struct {
 	datastore.Reader

@@ -9,11 +9,13 @@ import (
 	"testing"
 	"time"
 
-	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/authzed/spicedb/pkg/datastore"
+	"github.com/authzed/spicedb/pkg/datastore/options"
+	"github.com/authzed/spicedb/pkg/datastore/queryshape"
 	"github.com/remit-authz/remit"
+	"github.com/remit-authz/remit/internal/engine/mirror"
 	"github.com/remit-authz/remit/internal/lab/enginetest"
 	"github.com/remit-authz/remit/internal/lab/pgtest"
-	"github.com/remit-authz/remit/internal/wire"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
@@ -112,34 +114,38 @@ func TestABusyNodeKeepsToItsConnections(t *testing.T) {
 	}
 }
 
-func TestNestedLookupsDoNotWaitForEachOthersConnections(t *testing.T) {
-	client := newDatabase(t).engine(remit.Config{DisableFastPath: true, ReadConnections: 2}).Client()
-	enginetest.WriteSchema(t, client, `definition user {}
-		definition team {
-			relation member: user | team#member
-		}`)
-	const teams = 150 // more than SpiceDB takes from a query before it follows them
-	var lines []string
-	for i := range teams {
-		lines = append(lines, fmt.Sprintf("team:a%d#member@user:ada", i), fmt.Sprintf("team:b%d#member@team:a%d#member", i, i))
-	}
-	enginetest.Write(t, client, lines...)
-	ctx, cancel := context.WithTimeout(t.Context(), eventually)
-	defer cancel()
-	var lookups sync.WaitGroup
-	for range 6 {
-		lookups.Go(func() {
-			found := 0
-			for _, err := range wire.Stream(ctx, client.LookupResources, &v1.LookupResourcesRequest{
-				Consistency: wire.FullyConsistent(), ResourceObjectType: "team", Permission: "member", Subject: enginetest.Question(t, question).GetSubject(),
-			}) {
+func TestRowsThatAreBeingFollowedHoldNoConnection(t *testing.T) {
+	const queries = 12 // more than the pool has connections
+	db := newDatabase(t)
+	rev := write(t, db.plain, grant, "doc:2#viewer@user:ada")
+	for _, lease := range []time.Duration{0, mirror.DefaultLease} {
+		reader, found := db.node(withLease(lease)).Datastore().SnapshotReader(rev), make(chan error, queries)
+		finished := make(chan struct{})
+		for range queries {
+			go func() {
+				rows, err := reader.QueryRelationships(t.Context(), datastore.RelationshipsFilter{}, options.WithQueryShape(queryshape.Varying))
+				if err != nil {
+					found <- err
+					return
+				}
+				for _, err := range rows {
+					found <- err
+					<-finished
+					break
+				}
+			}()
+		}
+		for i := range queries {
+			select {
+			case err := <-found:
 				assert.NoError(t, err)
-				found++
+			case <-time.After(eventually):
+				close(finished)
+				t.Fatalf("only %d queries got a connection", i)
 			}
-			assert.Equal(t, 2*teams, found)
-		})
+		}
+		close(finished)
 	}
-	lookups.Wait()
 }
 
 func TestSettingsOutOfRangeAreRefused(t *testing.T) {
