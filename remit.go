@@ -95,7 +95,7 @@ func (e *Engine) Client() *authzed.Client { return e.server.Client() }
 // Stats counts checks and lookups since Open. Both are zero without a fast path.
 type Stats struct {
 	FastAnswers uint64
-	// HandOvers were left to SpiceDB: those with caveats, tracing or errors, for example.
+	// HandOvers were left to SpiceDB: traced or invalid ones, for example.
 	HandOvers uint64
 }
 

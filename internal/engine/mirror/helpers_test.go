@@ -33,9 +33,10 @@ const (
 
 // shared is the cluster of the tests that do not break it.
 var shared struct {
-	once    sync.Once
-	cluster *pgtest.Cluster
-	err     error
+	once     sync.Once
+	cluster  *pgtest.Cluster
+	migrated string // the URI of the database that each test gets a copy of
+	err      error
 }
 
 func TestMain(m *testing.M) {
@@ -59,32 +60,45 @@ type database struct {
 
 func newDatabase(tb testing.TB) *database {
 	tb.Helper()
-	shared.once.Do(func() { shared.cluster, shared.err = pgtest.Start(context.Background()) })
-	return databaseIn(tb, shared.cluster, shared.err)
+	shared.once.Do(func() { shared.cluster, shared.migrated, shared.err = startCluster() })
+	requireStarted(tb, shared.err)
+	uri, err := shared.cluster.CopyDatabase(tb.Context(), shared.migrated)
+	require.NoError(tb, err)
+	db := &database{Cluster: shared.cluster, tb: tb, uri: uri}
+	db.reconnect()
+	return db
 }
 
 // ownDatabase is in a cluster that the test may break.
 func ownDatabase(tb testing.TB) *database {
 	tb.Helper()
-	cluster, err := pgtest.Start(tb.Context())
-	if err == nil {
+	cluster, uri, err := startCluster()
+	if cluster != nil {
 		tb.Cleanup(func() { require.NoError(tb, cluster.Close()) })
 	}
-	return databaseIn(tb, cluster, err)
+	requireStarted(tb, err)
+	db := &database{Cluster: cluster, tb: tb, uri: uri}
+	db.reconnect()
+	return db
 }
 
-func databaseIn(tb testing.TB, cluster *pgtest.Cluster, err error) *database {
+func startCluster() (cluster *pgtest.Cluster, migrated string, err error) {
+	ctx := context.Background()
+	if cluster, err = pgtest.Start(ctx); err == nil {
+		migrated, err = cluster.NewDatabase(ctx)
+	}
+	if err == nil {
+		err = remit.Migrate(ctx, remit.Config{Datastore: "postgres", DatastoreURI: migrated})
+	}
+	return cluster, migrated, err
+}
+
+func requireStarted(tb testing.TB, err error) {
 	tb.Helper()
 	if errors.Is(err, pgtest.ErrMissing) {
 		enginetest.Lacks(tb, "PostgreSQL", err)
 	}
 	require.NoError(tb, err)
-	db := &database{Cluster: cluster, tb: tb}
-	db.uri, err = cluster.NewDatabase(tb.Context())
-	require.NoError(tb, err)
-	require.NoError(tb, remit.Migrate(tb.Context(), remit.Config{Datastore: "postgres", DatastoreURI: db.uri}))
-	db.reconnect()
-	return db
 }
 
 func (db *database) reconnect() {

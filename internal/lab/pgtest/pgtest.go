@@ -9,6 +9,7 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"path"
 	"path/filepath"
 	"strings"
 
@@ -114,8 +115,14 @@ func (c *Cluster) Close() error {
 
 // NewDatabase returns the URI of a new, empty database.
 func (c *Cluster) NewDatabase(ctx context.Context) (string, error) {
+	return c.CopyDatabase(ctx, c.uri("template1"))
+}
+
+// CopyDatabase returns the URI of a copy of the database at uri, to which nothing may be connected.
+func (c *Cluster) CopyDatabase(ctx context.Context, uri string) (string, error) {
 	name := "db" + strings.ToLower(rand.Text())
-	return c.uri(name), c.Exec(ctx, c.uri("postgres"), "CREATE DATABASE "+name)
+	original, _, _ := strings.Cut(path.Base(uri), "?")
+	return c.uri(name), c.Exec(ctx, c.uri("postgres"), "CREATE DATABASE "+name+" TEMPLATE "+original)
 }
 
 // Exec runs a statement in the database at uri.
