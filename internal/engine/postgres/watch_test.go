@@ -182,3 +182,15 @@ func TestWatchOfSchemaAndLargeWrites(t *testing.T) {
 	require.ElementsMatch(t, lines, watched(t, node, messages[2].GetChangesThrough()), "resuming within a transaction gives it again")
 	require.Empty(t, watched(t, node, messages[3].GetChangesThrough()))
 }
+
+func TestWatchFromANodesOwnTokens(t *testing.T) {
+	const grant = "organization:acme#o_owner@user:b"
+	node := newDatabase(t).node()
+	written := enginetest.Write(t, node.Client(), "organization:acme#o_owner@user:a")
+	checked, err := node.Client().CheckPermission(t.Context(), enginetest.Question(t, "organization:acme#member_manage@user:a"))
+	require.NoError(t, err)
+	enginetest.Write(t, node.Client(), grant)
+	enginetest.Write(t, node.Client(), last)
+	require.Equal(t, []string{grant}, watched(t, node, written))
+	require.Equal(t, []string{grant}, watched(t, node, checked.GetCheckedAt()))
+}

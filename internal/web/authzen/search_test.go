@@ -109,3 +109,13 @@ func TestPagesJoinUp(t *testing.T) {
 		}
 	})
 }
+
+func TestFirstPageHasAllOfAWildcardsExceptions(t *testing.T) {
+	onBothPaths(t, func(t *testing.T, s site) {
+		enginetest.Write(t, s.engine.Client(), "doc:open#banned@user:zoe",
+			"doc:open#reader@user:a", "doc:open#reader@user:b", "doc:open#reader@user:c", "doc:open#reader@user:d")
+		resp, names := s.search("subject", ask("user:", "read", "doc:open")+`,"page":{"limit":1}`)
+		require.Equal(t, []string{"user:a"}, names)
+		require.JSONEq(t, `{"everyone":{"except":["eve@x","zoe"]}}`, string(resp.Context))
+	})
+}
