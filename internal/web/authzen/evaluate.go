@@ -79,9 +79,16 @@ func (c *call) check(ctx context.Context, q question) (decision, error) {
 	if err != nil {
 		return decision{}, err
 	}
-	resp, err := c.client.CheckPermission(ctx, &v1.CheckPermissionRequest{
-		Resource: q.Resource.object(), Permission: q.Action.Name, Subject: q.Subject.subject(), Context: caveatContext,
-	})
+	req := &v1.CheckPermissionRequest{Resource: q.Resource.object(), Permission: q.Action.Name, Subject: q.Subject.subject()}
+	// Even a bare context costs as much as the check, and only a conditional answer could turn on it.
+	if caveatContext != bare {
+		req.Context = caveatContext
+	}
+	resp, err := c.client.CheckPermission(ctx, req)
+	if caveatContext == bare && resp.GetPermissionship() == v1.CheckPermissionResponse_PERMISSIONSHIP_CONDITIONAL_PERMISSION {
+		req.Context = bare
+		resp, err = c.client.CheckPermission(ctx, req)
+	}
 	return decide(resp.GetPermissionship(), resp.GetPartialCaveatInfo()), q.explain(err)
 }
 
