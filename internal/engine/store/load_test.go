@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/authzed/spicedb/pkg/datastore"
+	"github.com/remit-authz/remit/internal/engine/trail"
 	"github.com/stretchr/testify/require"
 	"go.etcd.io/bbolt"
 )
@@ -129,7 +130,12 @@ var fixtureTuples = []string{
 
 func oldFile(t *testing.T) string {
 	t.Helper()
-	unzipped, err := gzip.NewReader(bytes.NewReader(contentsOf(t, "testdata/format-1.db.gz")))
+	return fixture(t, 1)
+}
+
+func fixture(t *testing.T, format int) string {
+	t.Helper()
+	unzipped, err := gzip.NewReader(bytes.NewReader(contentsOf(t, fmt.Sprintf("testdata/format-%d.db.gz", format))))
 	require.NoError(t, err)
 	data, err := io.ReadAll(unzipped)
 	require.NoError(t, err)
@@ -158,10 +164,32 @@ func requireFixture(t *testing.T, path string) {
 	require.NoError(t, err)
 	require.Equal(t, 3, count)
 
-	trail := auditOf(t, s)
-	require.Len(t, trail, 2)
-	require.Equal(t, "ci", trail[1].Caller)
-	require.Equal(t, "first", trail[1].Metadatas[0].GetFields()["note"].GetStringValue())
-	require.Contains(t, read(t, s, trail[1].Revision, datastore.RelationshipsFilter{}), "doc:c#view@user:gone")
+	events := auditOf(t, s)
+	require.Len(t, events, 2)
+	require.Equal(t, "ci", events[1].Caller)
+	require.Equal(t, "first", events[1].Metadatas[0].GetFields()["note"].GetStringValue())
+	require.Contains(t, read(t, s, events[1].Revision, datastore.RelationshipsFilter{}), "doc:c#view@user:gone")
 	require.NoError(t, s.Close())
+}
+
+// crowd is enough for a spilled group, and for trees of more than one page.
+func crowd() []string {
+	var lines []string
+	for i := range 300 {
+		lines = append(lines, fmt.Sprintf("organization:acme#o_member@user:u%03d", i))
+	}
+	return lines
+}
+
+// testdata/format-2.db.gz was written by format version 2, and must never be made again. Its last
+// transaction comes after its checkpoint.
+func TestFormatVersion2Opens(t *testing.T) {
+	const forever = 50 * 365 * 24 * time.Hour
+	s := open(t, Config{Path: fixture(t, 2), GCWindow: forever, Retention: forever})
+	require.Equal(t, slices.Concat(fixtureTuples, crowd(), []string{"organization:acme#o_owner@user:ada"}), readAll(t, s))
+	users := datastore.RelationshipsFilter{OptionalSubjectsSelectors: []datastore.SubjectsSelector{{OptionalSubjectIds: []string{"gone", "u299"}}}}
+	require.Equal(t, crowd()[299:], read(t, s, headOf(t, s), users))
+	events := trailOf(t, s, trail.Query{Scope: "acme"})
+	require.Equal(t, []string{"-organization:acme#o_admin@user:gone", "organization:acme#o_owner@user:ada"}, changesIn(events[:1]))
+	require.Contains(t, read(t, s, events[1].Revision, users), "organization:acme#o_admin@user:gone")
 }
