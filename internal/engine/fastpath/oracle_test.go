@@ -4,15 +4,11 @@ import (
 	"context"
 	"encoding/json"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
-	"github.com/authzed/spicedb/pkg/caveats/types"
-	core "github.com/authzed/spicedb/pkg/proto/core/v1"
-	"github.com/authzed/spicedb/pkg/schemadsl/generator"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit"
 	"github.com/remit-authz/remit/internal/lab/enginetest"
@@ -97,50 +93,6 @@ func askBoth[T any](p *pair, q *v1.CheckPermissionRequest, m mode, ask func(ctx 
 	return ours, ask(ctx, askerOf(p.clients[1]), 1), p.engine.Stats().HandOvers == before
 }
 
-// The reasons for which SpiceDB may differ.
-const (
-	onCycle       = "differs: SpiceDB fails on a cycle or a depth that does not decide"
-	onCaveat      = "differs: SpiceDB fails on a caveat that does not decide"
-	onWildcard    = "differs: SpiceDB lets a wildcard stand for a subject set"
-	onBulk        = "differs: SpiceDB's bulk check contradicts its single one"
-	onSelf        = "differs: SpiceDB lists self whatever the type of subject"
-	onListing     = "differs: SpiceDB lists the same subjects in another form"
-	onWrongLookup = "differs: SpiceDB's lookup contradicts its own checks"
-)
-
-func (m model) hasWildcardFor(subject tuple.ObjectAndRelation) bool {
-	for ref := range m.tuples {
-		if subject.Relation == tuple.Ellipsis || ref.Subject == tuple.ONR(subject.ObjectType, tuple.PublicWildcard, tuple.Ellipsis) {
-			return subject.Relation != tuple.Ellipsis
-		}
-	}
-	return false
-}
-
-func (m model) usesSelf() bool {
-	return slices.ContainsFunc(m.schema.Definitions, func(def *core.NamespaceDefinition) bool {
-		text, _, _ := generator.GenerateSource(def, types.Default.TypeSet)
-		return strings.Contains(text, "self")
-	})
-}
-
-// hasWildResource is a fault that SpiceDB refuses only in a single check.
-func hasWildResource(q *v1.CheckPermissionRequest) bool {
-	return q.GetResource().GetObjectId() == tuple.PublicWildcard
-}
-
-func excuse(theirs verdict, q *v1.CheckPermissionRequest, m model) string {
-	switch {
-	case theirs == open || theirs == late:
-		return onCycle
-	case theirs == broken:
-		return onCaveat
-	case m.hasWildcardFor(subjectOf(q)):
-		return onWildcard
-	}
-	return ""
-}
-
 // compare takes the answers to one check, and the naive one in case they differ.
 func (p *pair) compare(q *v1.CheckPermissionRequest, m model, ours, theirs verdict, naive func() verdict) {
 	p.t.Helper()
@@ -151,7 +103,10 @@ func (p *pair) compare(q *v1.CheckPermissionRequest, m model, ours, theirs verdi
 		require.False(p.t, ours.isRefusal() || theirs.isRefusal(), "%v: Remit: %s; SpiceDB: %s", q, ours, theirs)
 		require.Equal(p.t, naive(), ours, "%v: SpiceDB: %s", q, theirs)
 		reason := excuse(theirs, q, m)
-		require.NotEmpty(p.t, reason, "%v: Remit and the naive evaluator: %s; SpiceDB: %s", q, ours, theirs)
+		if reason == "" {
+			reason = "differs for no known reason"
+			p.t.Errorf("%v: Remit and the naive evaluator: %s; SpiceDB: %s", q, ours, theirs)
+		}
 		p.counts[reason]++
 	}
 }

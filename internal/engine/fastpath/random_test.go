@@ -108,13 +108,18 @@ func TestRandomSchemasAgreeWithSpiceDB(t *testing.T) {
 // it millions of questions. No question is asked twice of the same schema and data.
 func TestManyRandomQuestionsAgreeWithSpiceDB(t *testing.T) {
 	c := counts{}
-	for seed := 1000 + *firstSeed; c["checks"] < *questions && !t.Failed(); seed++ {
+	for seed := 1000 + *firstSeed; c["checks"] < *questions; seed++ {
+		before := c["checks"]
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			w := newWorld(seed)
 			w.ids = 100 // as many as SpiceDB checks in one dispatch
+			rounds := min(8, 1+*questions/100_000)
+			if w.recursion = seed%11 == 0; w.recursion { // there SpiceDB is ten times as slow
+				rounds = 1
+			}
 			s := newStory(t, w, c)
 			s.change(w.ids * pick(w, 12, 18, 24))
-			for round := range min(6, 1+*questions/100_000) {
+			for round := range rounds {
 				for changed := round == 0; !changed; {
 					changed = s.changeSchema()
 				}
@@ -136,6 +141,7 @@ func TestManyRandomQuestionsAgreeWithSpiceDB(t *testing.T) {
 			}
 		})
 		t.Log("up to seed", seed, c)
+		require.Greater(t, c["checks"], before)
 	}
 	require.Greater(t, c["allows"], *questions/100, "the comparison means little without many allows")
 }
