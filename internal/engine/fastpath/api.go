@@ -3,12 +3,9 @@ package fastpath
 import (
 	"cmp"
 	"context"
-	"slices"
-	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
-	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
 )
@@ -33,86 +30,6 @@ func (p *Path) CheckPermission(ctx context.Context, req *v1.CheckPermissionReque
 		return nil, r.doubt.err
 	}
 	return &v1.CheckPermissionResponse{CheckedAt: at.token, Permissionship: r.permissionship(), PartialCaveatInfo: r.doubt.info()}, nil
-}
-
-// CheckBulkPermissions answers every item, or hands the whole request over. An item without an
-// answer carries its own error.
-func (p *Path) CheckBulkPermissions(ctx context.Context, req *v1.CheckBulkPermissionsRequest) (*v1.CheckBulkPermissionsResponse, error) {
-	if req.GetWithTracing() {
-		return nil, ErrHandOver
-	}
-	results, token, err := checkAll(ctx, p, req.GetConsistency(), req.GetItems())
-	if err != nil {
-		return nil, err
-	}
-	type answer struct {
-		pair   v1.CheckBulkPermissionsPair
-		choice v1.CheckBulkPermissionsPair_Item
-		item   v1.CheckBulkPermissionsResponseItem
-	}
-	answers, pairs := make([]answer, len(results)), make([]*v1.CheckBulkPermissionsPair, len(results))
-	for i, r := range results {
-		a := &answers[i]
-		a.item.Permissionship, a.item.PartialCaveatInfo = r.permissionship(), r.doubt.info()
-		a.choice.Item, a.pair.Request, a.pair.Response, pairs[i] = &a.item, req.GetItems()[i], &a.choice, &a.pair
-		if r.value == failed {
-			a.pair.Response = &v1.CheckBulkPermissionsPair_Error{Error: status.Convert(r.doubt.err).Proto()}
-		}
-	}
-	return &v1.CheckBulkPermissionsResponse{CheckedAt: token, Pairs: pairs}, nil
-}
-
-// BulkCheckPermission is the experimental service's CheckBulkPermissions.
-func (p *Path) BulkCheckPermission(ctx context.Context, req *v1.BulkCheckPermissionRequest) (*v1.BulkCheckPermissionResponse, error) {
-	items := req.GetItems() //nolint:staticcheck // the whole method is deprecated, and clients still call it
-	results, token, err := checkAll(ctx, p, req.GetConsistency(), items)
-	if err != nil {
-		return nil, err
-	}
-	pairs := make([]*v1.BulkCheckPermissionPair, len(results))
-	for i, r := range results {
-		pairs[i] = &v1.BulkCheckPermissionPair{Request: items[i], Response: &v1.BulkCheckPermissionPair_Item{
-			Item: &v1.BulkCheckPermissionResponseItem{Permissionship: r.permissionship(), PartialCaveatInfo: r.doubt.info()},
-		}}
-		if r.value == failed {
-			pairs[i].Response = &v1.BulkCheckPermissionPair_Error{Error: status.Convert(r.doubt.err).Proto()}
-		}
-	}
-	return &v1.BulkCheckPermissionResponse{CheckedAt: token, Pairs: pairs}, nil
-}
-
-func checkAll[T checkMessage](ctx context.Context, p *Path, consistency *v1.Consistency, items []T) ([]result, *v1.ZedToken, error) {
-	if p == nil || len(items) > p.limits.BulkItems {
-		return nil, nil, ErrHandOver
-	}
-	w, at, err := p.openFor(ctx, consistency, nil)
-	if err != nil {
-		return nil, nil, err
-	}
-	defer w.discard()
-	questions, order := make([]question, len(items)), make([]int, len(items))
-	for i, item := range items {
-		if questions[i], order[i] = p.parse(w, item), i; questions[i].node == nil {
-			return nil, nil, ErrHandOver
-		}
-	}
-	// Questions about one subject share what the walk learns, if they come together.
-	slices.SortFunc(order, func(a, b int) int {
-		return cmp.Or(strings.Compare(questions[a].subject.ObjectID, questions[b].subject.ObjectID), a-b)
-	})
-	results := make([]result, len(items))
-	for _, i := range order {
-		q := &questions[i]
-		if !w.tick() {
-			break
-		}
-		if len(w.caveats) > 0 && q.context != w.context && !proto.Equal(q.context, w.context) {
-			w.within(q.context)
-		}
-		w.about(q.subject)
-		results[i] = w.check(q.node, q.id)
-	}
-	return results, at.token, w.err
 }
 
 // A checkMessage is a check request, or an item of a bulk one.

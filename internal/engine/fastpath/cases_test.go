@@ -60,6 +60,7 @@ func TestInvalidRequestsGetSpiceDBsErrors(t *testing.T) {
 		p.lookups(q, 0, m)
 		p.lookups(q, 1, m)
 		p.bulk([]*v1.CheckPermissionRequest{q}, m)
+		p.bulk([]*v1.CheckPermissionRequest{enginetest.Question(t, "project:a#label_read@user:ada"), q}, m)
 	}
 	for _, spoil := range spoilers {
 		q := enginetest.Question(t, "project:a#debug_run@user:ada")

@@ -110,10 +110,15 @@ func (w *walk) local(n *node, id string) result {
 		r = granted
 	}
 	for i := 0; i < len(n.near) && r.value != n.decisive(); i++ {
-		if l := &n.near[i]; l.kind == nil {
+		switch l := &n.near[i]; {
+		case l.kind == nil:
 			r = n.fold(r, w.visit(l.next, id, w.maxDepth).through(l))
-		} else if e := w.snapshot.Subjects(l.kind, id, ""); e.Next() {
-			r = w.follow(n, l.next, &e, r)
+		case !n.all && w.visits > 1 && l.kind.SubjectRelation != tuple.Ellipsis && w.lacksEverywhere(l.next):
+			// Asking the subject, which has been reached already, spares reaching an object in between.
+		default:
+			if e := w.snapshot.Subjects(l.kind, id, ""); e.Next() {
+				r = w.follow(n, l.next, &e, r)
+			}
 		}
 	}
 	if r.height = n.depth; r.value == n.decisive() {
@@ -142,6 +147,22 @@ func (w *walk) granted(n *node, id string) (r result) {
 	return r
 }
 
+// byGrants reports whether the subject can have n only through its own relationships.
+func (w *walk) byGrants(n *node) bool {
+	return len(n.links) == 0 && !n.wild && !n.includes(&w.subject)
+}
+
+// lacksEverywhere reports whether it is plain that the subject has n on no object.
+func (w *walk) lacksEverywhere(n *node) bool {
+	return w.byGrants(n) && !slices.ContainsFunc(n.grants, func(g grant) bool {
+		if !g.holds(&w.subject) {
+			return false
+		}
+		e := w.snapshot.Resources(g.kind, w.subject.ObjectID, "")
+		return e.Next()
+	})
+}
+
 func (w *walk) hasEdge(n *node, id string) bool {
 	return slices.ContainsFunc(n.links, func(l link) bool {
 		e := w.snapshot.Subjects(l.kind, id, "")
@@ -158,7 +179,7 @@ func (w *walk) follow(n, next *node, e *index.Edges, r result) result {
 		case r.value == n.decisive() || !e.Next():
 			return r
 		case n.all || count < fewEdges:
-		case len(next.links) == 0 && !next.wild && !next.includes(&w.subject):
+		case w.byGrants(next):
 			return r.or(w.followGrants(next, e))
 		default:
 			if found := w.race(next).advance(fewEdges); found != nil {

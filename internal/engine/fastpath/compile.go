@@ -18,20 +18,23 @@ const maxInlined = 8
 type compiler struct {
 	*program
 	relations map[tuple.RelationReference]*core.Relation
+	nodes     map[tuple.RelationReference]*node
 	made      []*node
 	unknown   bool // the schema holds something that this version cannot read
 }
 
 func compile(schema *index.Schema, maxDepth int32) *program {
-	c := compiler{relations: map[tuple.RelationReference]*core.Relation{}, program: &program{
-		schema: schema, nodes: map[tuple.RelationReference]*node{}, types: map[string]bool{}, caveats: map[string]func() (*caveat, error){},
+	c := compiler{relations: map[tuple.RelationReference]*core.Relation{}, nodes: map[tuple.RelationReference]*node{}, program: &program{
+		schema: schema, types: map[string]map[string]*node{}, caveats: map[string]func() (*caveat, error){},
 	}}
 	for _, def := range schema.Caveats {
 		c.caveats[def.GetName()] = sync.OnceValues(func() (*caveat, error) { return compileCaveat(def) })
 	}
 	for _, def := range schema.Definitions {
 		// A name that the schema language allows but the API does not must get the API's error.
-		c.types[def.GetName()] = (&v1.ObjectReference{ObjectType: def.GetName(), ObjectId: "x"}).Validate() == nil
+		if (&v1.ObjectReference{ObjectType: def.GetName(), ObjectId: "x"}).Validate() == nil {
+			c.types[def.GetName()] = map[string]*node{}
+		}
 		for _, rel := range def.GetRelation() {
 			ref := tuple.RR(def.GetName(), rel.GetName())
 			c.relations[ref], c.nodes[ref] = rel, c.newNode(def.GetName(), rel.GetName())
@@ -47,9 +50,9 @@ func compile(schema *index.Schema, maxDepth int32) *program {
 		}
 	}
 	arrange(c.made, maxDepth)
-	for ref := range c.nodes {
-		if c.unknown || !c.types[ref.ObjectType] || (&v1.SubjectFilter_RelationFilter{Relation: ref.Relation}).Validate() != nil {
-			delete(c.nodes, ref)
+	for ref, n := range c.nodes {
+		if !c.unknown && c.types[ref.ObjectType] != nil && (&v1.SubjectFilter_RelationFilter{Relation: ref.Relation}).Validate() == nil {
+			c.types[ref.ObjectType][ref.Relation] = n
 		}
 	}
 	return c.program

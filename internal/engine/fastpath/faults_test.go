@@ -82,14 +82,14 @@ func TestSpiceDBsFaultsAreNotOurs(t *testing.T) {
 		definition user {}
 		definition team { relation member: user; }
 		definition doc {
-			relation team: team | team with flag
+			relation team: team | team with flag | user
 			relation viewer: user | team:*
 			permission everyone = team.all(member)
 			permission outside = viewer - everyone
 			permission itself = self
 		}`))
 	require.True(t, p.writeTuples(enginetest.Updates(t, "team:t#member@user:ada", "doc:1#team@team:t", `doc:2#team@team:t[flag:{"on":false}]`,
-		"doc:1#viewer@user:ada", "doc:2#viewer@user:ada", "doc:1#viewer@team:*")))
+		"doc:1#viewer@user:ada", "doc:2#viewer@user:ada", "doc:1#viewer@team:*", "doc:3#team@team:t", "doc:3#team@user:bob")))
 	ours, theirs := askerOf(p.clients[0]), askerOf(p.clients[1])
 	question := func(line string) *v1.CheckPermissionRequest {
 		q := enginetest.Question(t, line)
@@ -100,6 +100,8 @@ func TestSpiceDBsFaultsAreNotOurs(t *testing.T) {
 	both := []*v1.CheckPermissionRequest{question("doc:1#outside@user:ada"), question("doc:2#outside@user:ada")}
 	require.Equal(t, []verdict{no, yes}, ours.many(t.Context(), both[0].GetConsistency(), both))
 	require.Equal(t, []verdict{yes, yes}, theirs.many(t.Context(), both[0].GetConsistency(), both), onAll)
+	beside := ours.many(t.Context(), both[0].GetConsistency(), append(both, question("doc:1#misspelt@user:ada")))
+	require.Equal(t, []verdict{no, yes, "refused: FailedPrecondition"}, beside, "an invalid item must not hand the others over")
 
 	q := question("doc:1#viewer@team:t#member")
 	require.Equal(t, no, ours.one(t.Context(), q))
@@ -108,4 +110,9 @@ func TestSpiceDBsFaultsAreNotOurs(t *testing.T) {
 	q = question("doc:1#itself@user:1")
 	require.Empty(t, ours.allSubjects(t.Context(), subjectsOf(q, 0)).order)
 	require.Equal(t, []string{"1"}, theirs.allSubjects(t.Context(), subjectsOf(q, 0)).order, onSelf)
+
+	q = question("doc:3#everyone@user:ada")
+	require.Equal(t, no, theirs.one(t.Context(), q))
+	require.Empty(t, ours.allSubjects(t.Context(), subjectsOf(q, 0)).order)
+	require.Equal(t, []string{"ada"}, theirs.allSubjects(t.Context(), subjectsOf(q, 0)).order, onWrongLookup)
 }

@@ -11,8 +11,7 @@ import (
 // A program is a compiled schema.
 type program struct {
 	schema  *index.Schema
-	nodes   map[tuple.RelationReference]*node
-	types   map[string]bool
+	types   map[string]map[string]*node        // each type's relations and permissions
 	caveats map[string]func() (*caveat, error) // each is compiled when it is first needed
 }
 

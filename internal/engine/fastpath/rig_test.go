@@ -51,7 +51,10 @@ func newRig(tb testing.TB, schemaText string, lines ...string) *rig {
 func rigOf(s *index.Schema, updates []tuple.RelationshipUpdate, depth int32) *rig {
 	r := &rig{state: index.State{Revision: must(parseRevision("1")), Schema: s, Tuples: must(index.Tuples{}.Update(updates))}}
 	r.path = fastpath.New(r, fastpath.Limits{Depth: depth, BulkItems: 10_000, LookupLimit: 1000, ContextSize: 4096})
-	r.asker = asker{r.path.CheckPermission, r.path.CheckBulkPermissions, pulled(r.path.LookupResources), pulled(r.path.LookupSubjects)}
+	bulk := func(ctx context.Context, req *v1.CheckBulkPermissionsRequest) (*v1.CheckBulkPermissionsResponse, error) {
+		return r.path.CheckBulkPermissions(ctx, req, nil) // it is asked nothing invalid
+	}
+	r.asker = asker{r.path.CheckPermission, bulk, pulled(r.path.LookupResources), pulled(r.path.LookupSubjects)}
 	return r
 }
 

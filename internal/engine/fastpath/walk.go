@@ -120,11 +120,10 @@ func (w *walk) poll() {
 
 // plan returns the node of a permission, or nil if SpiceDB would refuse to ask it of such a subject.
 func (w *walk) plan(permission, subject tuple.RelationReference) *node {
-	n := w.nodes[permission]
-	if subject.Relation == tuple.Ellipsis && w.types[subject.ObjectType] || w.nodes[subject] != nil {
-		return n
+	if sets := w.types[subject.ObjectType]; sets == nil || subject.Relation != tuple.Ellipsis && sets[subject.Relation] == nil {
+		return nil
 	}
-	return nil
+	return w.types[permission.ObjectType][permission.Relation]
 }
 
 // planCheck is plan for a whole question.

@@ -47,9 +47,9 @@ func (s *Server) fastUnary(ctx context.Context, req proto.Message) (resp proto.M
 			resp, err = s.fast.CheckPermission(ctx, req)
 		}
 	case *v1.CheckBulkPermissionsRequest:
-		resp, err = s.fast.CheckBulkPermissions(ctx, req)
+		resp, err = s.fast.CheckBulkPermissions(ctx, req, s.client)
 	case *v1.BulkCheckPermissionRequest:
-		resp, err = s.fast.BulkCheckPermission(ctx, req)
+		resp, err = s.fast.BulkCheckPermission(ctx, req, s.client)
 	default:
 		return nil, nil
 	}
