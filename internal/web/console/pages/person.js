@@ -36,7 +36,7 @@ export async function managesAProject(org) {
     (org.can("member_read") && (await get(`${org.api}/projects`, { permission: "member_manage", limit: 1 })).total > 0);
 }
 
-export const fact = (term, ...content) => el("div", {}, el("dt", {}, term), el("dd", {}, content));
+const fact = (term, ...content) => el("div", {}, el("dt", {}, term), el("dd", {}, content));
 
 export async function personPage(org, user) {
   const [member, mayGrant] = await Promise.all([get(org.api + path`/members/${`user:${user}`}`), managesAProject(org)]);

@@ -17,7 +17,7 @@ export const subjectName = (subject) => subject.slice(subject.indexOf(":") + 1);
 
 export const isTeam = (subject) => subject.startsWith("team:");
 
-export const teamName = (subject) => subject.slice(subject.indexOf("/") + 1);
+const teamName = (subject) => subject.slice(subject.indexOf("/") + 1);
 
 export const userLabel = (subject) => displayName(subject) || subjectName(subject);
 
