@@ -351,7 +351,7 @@ func TestConsoleWithALargeOrganization(t *testing.T) {
 	b.review("large-project")
 	b.press("Members")
 	b.press("Grid")
-	b.sees("1–8 of 503 projects")
+	b.sees("1–6 of 503 projects")
 	b.review("large-grid")
 	b.press("Audit trail")
 	b.sees("more")

@@ -9,9 +9,6 @@ import (
 	"github.com/remit-authz/remit/roles"
 )
 
-// gridColumns is how many projects the grid shows side by side.
-const gridColumns = 8
-
 // The list has users, then teams. The first character of a cursor's key says which it is among.
 const amongUsers, amongTeams = "1", "2"
 
@@ -24,6 +21,7 @@ type (
 		Role          string    `query:"role" doc:"Only users with this organization role, or with guest the guests."`
 		EndsBefore    time.Time `query:"ends_before" doc:"Only users whose access ends before this time."`
 		ProjectSearch string    `query:"project_search" doc:"Only projects whose name holds this text."`
+		ProjectLimit  int       `query:"project_limit" default:"8" minimum:"1" maximum:"100"`
 		ProjectCursor string    `query:"project_cursor" doc:"The next_cursor of projects."`
 	}
 	memberRequest struct {
@@ -103,7 +101,7 @@ func listMembers(ctx context.Context, c *caller, in *membersRequest) (out grid, 
 	if out, err = rowsOf(ctx, c, in); err != nil {
 		return out, err
 	}
-	out.Projects, err = pageOfProjects(ctx, c, &projectsRequest{in.InOrganization, Paging{gridColumns, in.ProjectCursor}, in.ProjectSearch, ""})
+	out.Projects, err = pageOfProjects(ctx, c, &projectsRequest{in.InOrganization, Paging{in.ProjectLimit, in.ProjectCursor}, in.ProjectSearch, ""})
 	if err != nil {
 		return out, err
 	}

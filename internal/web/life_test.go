@@ -135,6 +135,7 @@ func TestMembersAreSearchedAndFiltered(t *testing.T) {
 	}
 	require.Contains(t, s.ok("GET "+acme+"/members?search=jon").text, `"teams":["delivery"],"project_count":2`)
 	require.Equal(t, []string{"user:carol"}, s.ok("GET "+acme+"/access?project=support&inherited=false&search=mendes").column("subject"))
+	require.Regexp(t, `"projects":\{"items":\[[^{]*\{[^{]*\],"next_cursor":"\w+","total":3`, s.ok("GET "+acme+"/members?project_limit=1").text)
 	team := s.ok("GET " + acme + "/teams/delivery").text
 	for _, part := range []string{`"display_name":"Delivery"`, `"user:erin":"Erin Takeda"`, `"role":"p_contributor"`, `"project:acme/sales":"Sales"`} {
 		require.Contains(t, team, part)

@@ -106,9 +106,11 @@ async function draw() {
   document.querySelector("dialog")?.close();
   forgetNames();
   await enterByLink();
+  const lay = () => document.body.classList.toggle("signed-in", Boolean(session()));
+  lay(); // a page may measure its room
   const { side, content, place } = await compose();
   if (mine !== latest) return;
-  document.body.classList.toggle("signed-in", Boolean(session()));
+  lay();
   fill(document.getElementById("side"), side);
   fill(main, content).removeAttribute("aria-busy");
   document.title = [main.querySelector("h1")?.textContent, place, "Remit"].filter(Boolean).join(" · ");

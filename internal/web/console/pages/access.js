@@ -5,7 +5,11 @@ import { list, Pager, table } from "../ui/list.js";
 import { day, projectLabel, roleLabel, subjectEntity, teamLabel } from "../ui/words.js";
 import { membersHeading } from "./members.js";
 
-const columnsPerPage = 8;
+// fittingColumns is how many projects have room beside the first two columns. On a phone the rows are cards.
+function fittingColumns() {
+  const width = document.getElementById("page").clientWidth;
+  return matchMedia("(max-width: 44rem)").matches ? 8 : Math.min(8, Math.max(3, Math.floor((width - 380) / 108)));
+}
 
 // Each way of holding a role has its own words, so colour is never the only sign.
 function chip(org, { role, via, team, expires }) {
@@ -22,16 +26,16 @@ function row(org, { subject, grants }, projects) {
 }
 
 export function accessPage(org, query) {
-  const columns = new Pager("project", columnsPerPage);
+  const columns = new Pager("project", fittingColumns());
   const projectSearch = searchBox("Search projects", query.project_search, "project_search");
   projectSearch.addEventListener("input", () => columns.reset());
   const [content, reload] = list({
     noun: "row", remember: true, filters: [searchBox("Search members", query.search), projectSearch],
-    load: (values, pager) => get(`${org.api}/members`, { ...values, ...pager.query, project_cursor: columns.query.cursor }),
+    load: (values, pager) => get(`${org.api}/members`, { ...values, ...pager.query, project_cursor: columns.query.cursor, project_limit: columns.size }),
     draw(page, again) {
       const projects = page.projects.items.map((project) => project.name);
       return [
-        page.projects.total > columnsPerPage && columns.controls(page.projects, again),
+        page.projects.total > columns.size && columns.controls(page.projects, again),
         table("Members against projects", ["Member", "Organization", ...projects.map((project) => projectLabel(org.name, project))],
           page.items.map((member) => row(org, member, projects)), "grid"),
       ];
