@@ -143,9 +143,10 @@ func (s *scanner) scan() *excess {
 func (s *scanner) expression() *excess {
 	start := s.at() + 1
 	for depth := 1; s.next(); {
-		if s.token.Kind == lexer.TokenTypeLeftBrace {
+		switch s.token.Kind {
+		case lexer.TokenTypeLeftBrace:
 			depth++
-		} else if s.token.Kind == lexer.TokenTypeRightBrace {
+		case lexer.TokenTypeRightBrace:
 			if depth--; depth == 0 {
 				return s.cel(s.text[:s.at()], start)
 			}

@@ -13,8 +13,8 @@ import (
 	"google.golang.org/grpc/metadata"
 )
 
-// LinkHeader, with a Link as JSON, makes ReadSchema sign it and read nothing. The server answers
-// with a SignedLink in a header of the same name.
+// LinkHeader holds a Link as JSON, and makes ReadSchema sign it and read nothing. The server
+// answers with a SignedLink in a header of the same name.
 const LinkHeader = "remit-link-bin"
 
 // How long a sign-in link lasts.

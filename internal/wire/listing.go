@@ -13,8 +13,8 @@ import (
 	"google.golang.org/grpc/metadata"
 )
 
-// ListHeader, with a Listing as JSON, makes ReadSchema answer with a Listed as JSON in place of the
-// schema. A server that cannot do so ignores the header, and no schema starts with a brace.
+// ListHeader holds a Listing as JSON, and makes ReadSchema answer with a Listed as JSON in place of
+// the schema. A server that cannot do so ignores the header, and no schema starts with a brace.
 const ListHeader = "remit-list-bin"
 
 // A Listing asks for a page of the users in some of an organization's relations, sorted by name

@@ -74,7 +74,7 @@ type desk struct {
 func newDesk(t *testing.T, build compat.Build) desk {
 	t.Helper()
 	release, _ := builds(t)
-	dir, err := os.MkdirTemp("", "desk") // a socket's path must be short
+	dir, err := os.MkdirTemp("", "desk") //nolint:usetesting // a socket's path must be short
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, os.RemoveAll(dir)) })
 	for _, from := range []string{filepath.Join(release.Source, "bootstrap/examples"), "testdata"} {
