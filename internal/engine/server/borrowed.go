@@ -10,8 +10,10 @@ import (
 
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/datastore/options"
+	core "github.com/authzed/spicedb/pkg/proto/core/v1"
 	"github.com/remit-authz/remit/internal/engine/postgres"
 	"github.com/remit-authz/remit/internal/engine/store"
+	"github.com/remit-authz/remit/internal/wire"
 )
 
 // mendPostgres gives the PostgreSQL datastore a heartbeat, Watch and audit trail of Remit's own.
@@ -80,4 +82,17 @@ func (r thoroughReader) QueryRelationships(ctx context.Context, filter datastore
 func (r thoroughReader) ReverseQueryRelationships(ctx context.Context, filter datastore.SubjectsFilter, opts ...options.ReverseQueryOptionsOption) (datastore.RelationshipIterator, error) {
 	return r.Reader.ReverseQueryRelationships(ctx, filter,
 		append(slices.Clip(opts), options.WithSkipCaveatsForReverse(false), options.WithSkipExpirationForReverse(false))...)
+}
+
+func (r thoroughReader) LegacyReadNamespaceByName(ctx context.Context, name string) (*core.NamespaceDefinition, datastore.Revision, error) {
+	def, written, err := r.Reader.LegacyReadNamespaceByName(ctx, name)
+	return wire.DropCacheKeys(def.CloneVT()), written, err
+}
+
+func (r thoroughReader) LegacyLookupNamespacesWithNames(ctx context.Context, names []string) ([]datastore.RevisionedNamespace, error) {
+	found, err := r.Reader.LegacyLookupNamespacesWithNames(ctx, names)
+	for i := range found {
+		found[i].Definition = wire.DropCacheKeys(found[i].Definition.CloneVT())
+	}
+	return found, err
 }

@@ -8,6 +8,7 @@ import (
 	core "github.com/authzed/spicedb/pkg/proto/core/v1"
 	"github.com/hashicorp/go-memdb"
 	"github.com/remit-authz/remit/internal/engine/index"
+	"github.com/remit-authz/remit/internal/wire"
 )
 
 // The catalog holds what is not a relationship. Its records are
@@ -71,6 +72,7 @@ func decodeItem(key, record string) (*item, error) {
 	case kindNamespace:
 		it.namespace = &core.NamespaceDefinition{}
 		err = it.namespace.UnmarshalVT(payload)
+		wire.DropCacheKeys(it.namespace)
 	case kindCaveat:
 		it.caveat = &core.CaveatDefinition{}
 		err = it.caveat.UnmarshalVT(payload)
