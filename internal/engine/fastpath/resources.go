@@ -40,8 +40,14 @@ func (w *walk) resources(n *node, after string, limit int) listing {
 			continue
 		}
 		w.assume(c)
-		if r := w.settle(n, c.id); !r.absent() {
-			l.found = append(l.found, Found{c.id, w.final(vertex{n, c.id}, r).doubt})
+		r := w.settle(n, c.id)
+		if r.absent() {
+			continue
+		}
+		r = w.final(vertex{n, c.id}, r)
+		if l.found = append(l.found, Found{c.id, r.doubt}); r.value == failed {
+			l.complete = true // no page gets past it
+			break
 		}
 	}
 	return l

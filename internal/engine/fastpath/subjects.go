@@ -149,7 +149,10 @@ func (w *walk) targets(l *link, id string, yield func(next vertex, edge result) 
 		yield(vertex{l.next, id}, granted)
 		return
 	}
-	for e := w.snapshot.Subjects(l.kind, id, ""); e.Next() && yield(vertex{l.next, e.ID}, w.holds(e.Caveat)); {
+	for e := w.snapshot.Subjects(l.kind, id, ""); e.Next(); {
+		if !yield(vertex{l.next, e.ID}, w.holds(e.Caveat)) {
+			return
+		}
 	}
 }
 
