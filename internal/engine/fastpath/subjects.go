@@ -2,6 +2,7 @@ package fastpath
 
 import (
 	"slices"
+	"sync"
 
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit/internal/engine/index"
@@ -11,9 +12,8 @@ import (
 // wanted and is there.
 func (w *walk) subjects(v vertex, of tuple.RelationReference, after string, wildcards bool) listing {
 	w.about(tuple.ObjectAndRelation{ObjectType: of.ObjectType, Relation: of.Relation})
-	g := gatherer{walk: w, sets: map[vertex]*set{}, seen: map[vertex]sighting{}}
-	s := g.gather(v, w.maxDepth)
-	if g.tangled {
+	s, ok := w.gatherAll(v)
+	if !ok {
 		s = w.untangle(v)
 	}
 	l := listing{complete: true, costly: w.work > cheapWork, found: make([]Found, 0, len(s.members)+1)}
@@ -38,11 +38,25 @@ type gatherer struct {
 	sets   map[vertex]*set // nil while in progress
 	seen   map[vertex]sighting
 	sweeps int
+	ids    []string // that the sweeps in progress are sure of, the innermost's last
 
 	// tangled means that it met a cycle or the depth limit, and spent that it passed budget. Either
 	// leaves the sets in progress meaningless.
 	tangled, spent bool
 	budget         int // a value of work, or 0
+}
+
+var gatherers = sync.Pool{New: func() any { return &gatherer{sets: map[vertex]*set{}, seen: map[vertex]sighting{}} }}
+
+// gatherAll reports false if the data holds a cycle, or comes near the depth limit.
+func (w *walk) gatherAll(v vertex) (s set, ok bool) {
+	g, _ := gatherers.Get().(*gatherer)
+	g.walk = w
+	s = g.gather(v, w.maxDepth)
+	ok = !g.tangled
+	*g = gatherer{sets: emptied(g.sets), seen: emptied(g.seen), ids: truncated(g.ids)}
+	gatherers.Put(g)
+	return s, ok
 }
 
 type sighting struct {
@@ -53,7 +67,6 @@ type sighting struct {
 // A sweep collects the parts of one union.
 type sweep struct {
 	number int
-	ids    []string // of those that are sure
 	parts  []set
 }
 
@@ -76,11 +89,12 @@ func (g *gatherer) gather(v vertex, depthLeft int32) set {
 		s = g.intersect(v, depthLeft)
 	} else {
 		g.sweeps++
-		sw := sweep{number: g.sweeps}
+		sw, first := sweep{number: g.sweeps}, len(g.ids)
 		if height := g.sweep(&sw, v, depthLeft); g.proceed() {
-			s = unite(sw.parts).merge(union, setOf(sw.ids, granted))
+			s = unite(sw.parts).merge(union, setOf(g.ids[first:], granted))
 			s.height = height
 		}
+		g.ids = slices.Delete(g.ids, first, len(g.ids))
 	}
 	if g.sets[v], g.tangled = &s, g.tangled || s.height > depthLeft; g.spent {
 		delete(g.sets, v)
@@ -101,7 +115,7 @@ func (g *gatherer) sweep(sw *sweep, v vertex, depthLeft int32) int32 {
 		case id == tuple.PublicWildcard:
 			sw.parts = append(sw.parts, set{rest: r})
 		case r.value == yes:
-			sw.ids = append(sw.ids, id)
+			g.ids = append(g.ids, id)
 		default:
 			sw.parts = append(sw.parts, setOf([]string{id}, r))
 		}
@@ -154,66 +168,4 @@ func (w *walk) targets(l *link, id string, yield func(next vertex, edge result) 
 			return
 		}
 	}
-}
-
-func (g *gatherer) intersect(v vertex, depthLeft int32) set {
-	s := set{height: max(v.depth, v.least)}
-	if !v.every || g.hasEdge(v.node, v.id) {
-		s.rest = granted
-	}
-	more := func() bool { return g.proceed() && (len(s.members) > 0 || s.rest.value != no) }
-	links := v.gatherOrder()
-	for i := 0; i < len(links) && more(); i++ {
-		l := &links[i]
-		g.targets(l, v.id, func(next vertex, edge result) bool {
-			side := g.side(next, s, depthLeft-l.cost).along(edge)
-			if side.height += l.cost; l.negated {
-				side = side.not()
-			}
-			s = s.merge(v.node, side)
-			return more()
-		})
-	}
-	if v.includes(&g.subject) {
-		s = s.merge(union, setOf([]string{v.id}, granted))
-	}
-	return s
-}
-
-// gatherOrder puts first the sides of an intersection that are likely to be a wildcard or nothing,
-// then the selective ones, and last what is excluded.
-func (n *node) gatherOrder() []link {
-	n.orderOnce.Do(func() {
-		rank := func(l link) int {
-			return slices.Index([]bool{l.negated, !l.next.wild && !l.next.direct(), !l.next.wild || !l.next.bounded, true}, true)
-		}
-		n.order = slices.Clone(n.links)
-		slices.SortStableFunc(n.order, func(a, b link) int { return rank(b) - rank(a) })
-	})
-	return n.order
-}
-
-// side returns a set that is right for all who are still in the intersection so far. If those are
-// few and the side is large, it checks each of them instead.
-func (g *gatherer) side(v vertex, sofar set, depthLeft int32) set {
-	if !v.bounded || sofar.rest.value != no || g.budget > 0 {
-		return g.gather(v, depthLeft)
-	}
-	g.budget = g.work + cheapWork + 4*len(sofar.members)
-	s := g.gather(v, depthLeft)
-	if g.budget = 0; !g.spent {
-		return s
-	}
-	g.spent, s = false, set{height: 1}
-	for _, m := range sofar.members {
-		if r := g.settleFor(m.id, v); r.value != no && g.tick() {
-			s.members = append(s.members, member{id: m.id, result: r, named: true})
-		}
-	}
-	return s
-}
-
-func (w *walk) settleFor(subjectID string, v vertex) result {
-	w.about(tuple.ObjectAndRelation{ObjectType: w.subject.ObjectType, ObjectID: subjectID, Relation: w.subject.Relation})
-	return w.settle(v.node, v.id)
 }

@@ -1,0 +1,73 @@
+package fastpath
+
+import (
+	"slices"
+
+	"github.com/authzed/spicedb/pkg/tuple"
+)
+
+// intersect gathers an intersection, side by side, until nobody is left.
+func (g *gatherer) intersect(v vertex, depthLeft int32) set {
+	s := set{height: max(v.depth, v.least)}
+	if !v.every || g.hasEdge(v.node, v.id) {
+		s.rest = granted
+	}
+	more := func() bool { return g.proceed() && (len(s.members) > 0 || s.rest.value != no) }
+	links := v.gatherOrder()
+	for i := 0; i < len(links) && more(); i++ {
+		l := &links[i]
+		g.targets(l, v.id, func(next vertex, edge result) bool {
+			side := g.side(next, s, depthLeft-l.cost).along(edge)
+			if side.height += l.cost; l.negated {
+				side = side.not()
+			}
+			s = s.merge(v.node, side)
+			return more()
+		})
+	}
+	if v.includes(&g.subject) {
+		s = s.merge(union, setOf([]string{v.id}, granted))
+	}
+	return s
+}
+
+// gatherOrder puts first the sides of an intersection that are likely to be a wildcard or nothing,
+// then the selective ones, and last what is excluded.
+func (n *node) gatherOrder() []link {
+	n.orderOnce.Do(func() {
+		rank := func(l link) int {
+			return slices.Index([]bool{l.negated, !l.next.wild && !l.next.direct(), !l.next.wild || !l.next.bounded, true}, true)
+		}
+		n.order = slices.Clone(n.links)
+		slices.SortStableFunc(n.order, func(a, b link) int { return rank(b) - rank(a) })
+	})
+	return n.order
+}
+
+// edgesPerCheck is about how many edges can be gathered in the time of one check.
+const edgesPerCheck = 5
+
+// side returns a set that is right for all who are still in the intersection so far. If those are
+// few and the side is large, it checks each of them instead.
+func (g *gatherer) side(v vertex, sofar set, depthLeft int32) set {
+	if !v.bounded || sofar.rest.value != no || g.budget > 0 {
+		return g.gather(v, depthLeft)
+	}
+	g.budget = g.work + edgesPerCheck*(len(sofar.members)+1)
+	s := g.gather(v, depthLeft)
+	if g.budget = 0; !g.spent {
+		return s
+	}
+	g.spent, s = false, set{height: 1}
+	for _, m := range sofar.members {
+		if r := g.settleFor(m.id, v); r.value != no && g.tick() {
+			s.members = append(s.members, member{id: m.id, result: r, named: true})
+		}
+	}
+	return s
+}
+
+func (w *walk) settleFor(subjectID string, v vertex) result {
+	w.about(tuple.ObjectAndRelation{ObjectType: w.subject.ObjectType, ObjectID: subjectID, Relation: w.subject.Relation})
+	return w.settle(v.node, v.id)
+}
