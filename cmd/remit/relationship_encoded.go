@@ -22,11 +22,14 @@ const maxDoubts = 20
 
 // addDoubt adds an ID to the list if it is one. Only a user's name may hold a slash.
 func addDoubt(doubts []doubt, kind, id string) []doubt {
+	if !strings.Contains(id, "=") && (kind != "user" || !strings.Contains(id, "/")) {
+		return doubts
+	}
 	d := doubt{kind, id, tuples.EncodeName(id)}
 	if kind != "user" {
 		d.encoded = strings.ReplaceAll(d.encoded, "=2F", "/")
 	}
-	if d.encoded == id || !tuples.IsID(id) || !tuples.IsID(d.encoded) || len(doubts) == maxDoubts || slices.Contains(doubts, d) {
+	if !tuples.IsID(id) || !tuples.IsID(d.encoded) || len(doubts) == maxDoubts || slices.Contains(doubts, d) {
 		return doubts
 	}
 	return append(doubts, d)
@@ -52,7 +55,7 @@ func (a *app) naming(need intent, action clientAction) cli.ActionFunc {
 func doubtfulIn(source tuples.Source) (doubts []doubt) {
 	for record := range source.Records {
 		for _, o := range []*v1.ObjectReference{record.Relationship.GetResource(), record.Relationship.GetSubject().GetObject()} {
-			if id := o.GetObjectId(); strings.ContainsAny(id, "/=") && tuples.DecodeName(id) == id {
+			if id := o.GetObjectId(); tuples.DecodeName(id) == id {
 				doubts = addDoubt(doubts, o.GetObjectType(), id)
 			}
 		}
