@@ -32,7 +32,7 @@ const (
 // allColumns are those that Columns has a field for.
 var allColumns = []column{colOrganization, colProject, colUser, colRole, colExpires, colStatus, colGuest, colDisplayName}
 
-// NoColumn, as a header in Columns, says that the list has no such column, whatever its headers are.
+// NoColumn is the header, in Columns, of a column that the list lacks, whatever its headers are.
 const NoColumn = "-"
 
 // Columns name the headers of a member list. One that is left empty is found by its usual names.

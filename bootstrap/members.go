@@ -39,6 +39,12 @@ func (r row) cell(c column) string {
 	return r.at(i)
 }
 
+// isFooter knows a line such as "Total: 3", which in a list for one organization would make a member.
+func (r row) isFooter() bool {
+	name := r.cell(colUser)
+	return name == strings.Join(r.cells, "") && strings.Contains(name, " ") && !strings.Contains(name, "@") && !strings.HasPrefix(name, "user:")
+}
+
 func (in *input) readMembers(list memberList) {
 	in.lists++
 	if list.isReview() {
@@ -46,7 +52,7 @@ func (in *input) readMembers(list memberList) {
 	}
 	undated, unknownStates := list.ignored(), map[string]bool{}
 	rows := list.reader(list.text)
-	for first := true; ; first = false {
+	for first, addresses := true, false; ; first = false {
 		cells, err := rows.Read()
 		if errors.Is(err, io.EOF) {
 			return
@@ -64,9 +70,13 @@ func (in *input) readMembers(list memberList) {
 		case first:
 			list.header = cells // in full, where a header has a line break in it
 		case strings.Join(cells, "") == "" || slices.Equal(cells, list.header):
+		case len(cells) == 1 && strings.HasPrefix(cells[0], "```"): // a list that was pasted from Markdown
 		case len(cells) > width && strings.Join(cells[width:], "") != "":
 			in.fault(r.line, "the row has %d cells, and the header %d; put quotes around a cell that holds %q", len(cells), width, list.comma)
+		case addresses && r.isFooter():
+			in.fault(r.line, "%.200q is not an address, as the users above it are; remove the line, or write user: before a name", r.cell(colUser))
 		default:
+			addresses = strings.Contains(r.cell(colUser), "@")
 			undated = slices.DeleteFunc(undated, func(i int) bool { return in.warnOfDate(r, i) })
 			in.readMember(r, in.isGone(r, unknownStates))
 		}

@@ -67,6 +67,7 @@ func TestWhatAListDoes(t *testing.T) {
 		"no roles keeps roles and ends": {opts: forAcme, list: "email\nada\nbob\ndan\n"},
 		"mapped":                        {opts: mapped, list: "Organization;Email;Work address;Gone by\nAcme Inc.;x;ann@example.com;31.01.2099\n", steps: []string{ann + until}},
 		"email comes before mail":       {list: "org,project,role,mail,email\nacme,,,x,ann@example.com\n", steps: []string{ann}},
+		"fenced":                        {opts: forAcme, list: "```csv\nemail,role\nann@example.com,\n```\n", steps: []string{ann}},
 		"named address":                 {list: header + "acme,,\"Lee, Ann <ann@example.com>\",,\n", steps: []string{ann}},
 		"negated status":                {opts: forAcme, list: "email,Suspended\nann@example.com,no\nbo,YES\ncy,2020-01-31\n", steps: []string{ann}, inactive: 2},
 		"unknown status":                {opts: forAcme, list: "email,Status\nann@example.com,Part-time\n", steps: []string{ann}, warning: `"Part-time" under "Status"`},
@@ -75,8 +76,8 @@ func TestWhatAListDoes(t *testing.T) {
 		"user in other case":            {opts: forAcme, list: "email\nBob\n", steps: []string{"grant o_member to user:Bob in acme"}, warning: `no user "Bob", but has "bob"`},
 		"user with a slip":              {opts: forAcme, list: "email\njon@exmaple.com\n", steps: []string{"grant o_member to user:jon@exmaple.com in acme"}, warning: `has "jon@example.com"`},
 		"project with a slip": {
-			list: header + "acme,suport,carol,Viewer,\n", warning: `no project "suport", but has "support"`,
-			steps: []string{"create project acme/suport", "grant p_viewer to user:carol in acme/suport"},
+			list: header + "acme,supprt,carol,Viewer,\n", warning: `no project "supprt", but has "support"`,
+			steps: []string{"create project acme/supprt", "grant p_viewer to user:carol in acme/supprt"},
 		},
 		"empty role": {
 			list: header + "acme,,bob,,\nacme,,carol,,\n", warning: "demotes user:bob from o_admin",
@@ -122,6 +123,7 @@ func TestListsThatCouldBeMisreadAreRefused(t *testing.T) {
 		"email,role,guest\nann,Admin,yes\n":                  "a guest holds only project roles",
 		"email,project,role,guest\nann,sales,Viewer,maybe\n": "is not yes or no",
 		"email,project,role,guest\nbob,sales,Viewer,yes\n":   "user:bob is a member",
+		"email,role\nann@example.com,\nTotal: 1,\n":          `m.csv:3: "Total: 1" is not an address`,
 		"Person,Desk\nann,4\n":                               "--column user=HEADER",
 		"email,role,expires\nada,Owner,2020-01-31\n":         "last owner",
 		"PK\x03\x04\x14\x00\x06\x00[Content_Types].xml\n":    "save the sheet as CSV",

@@ -84,7 +84,7 @@ func (u *upgrader) addRelation(objectType, name string) {
 	for _, before := range model.GetRelation()[:slices.Index(model.GetRelation(), wanted)] {
 		at = max(at, 1+slices.Index(def.GetRelation(), relationIn(def, before.GetName())))
 	}
-	def.Relation, u.changed = slices.Insert(def.Relation, at, wanted), true
+	def.Relation, u.changed = slices.Insert(def.GetRelation(), at, wanted), true
 }
 
 // lost returns those of the names that before has and after lacks, or has as the other of relation

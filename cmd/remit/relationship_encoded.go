@@ -53,7 +53,10 @@ func (a *app) naming(need intent, action clientAction) cli.ActionFunc {
 
 // doubtfulIn passes over the IDs that are encoded already, as all the addresses in an export are.
 func doubtfulIn(source tuples.Source) (doubts []doubt) {
-	for record := range source.Records {
+	for record, err := range source.Records {
+		if err != nil {
+			break // the write reports it
+		}
 		for _, o := range []*v1.ObjectReference{record.Relationship.GetResource(), record.Relationship.GetSubject().GetObject()} {
 			if id := o.GetObjectId(); tuples.DecodeName(id) == id {
 				doubts = addDoubt(doubts, o.GetObjectType(), id)
