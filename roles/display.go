@@ -133,7 +133,7 @@ func (m *Manager) DisplayNames(ctx context.Context, organization string, users .
 			people = append(people, user.object)
 		}
 	}
-	look := func(v *view) error {
+	look := func(v *view) {
 		v.loadDisplayNames(people)
 		people = slices.DeleteFunc(people, func(user object) bool { return v.displayName(user) == "" })
 		if v.restricted() {
@@ -144,10 +144,9 @@ func (m *Manager) DisplayNames(ctx context.Context, organization string, users .
 				names.Users[user.name()] = v.displayName(user)
 			}
 		}
-		return nil
 	}
 	if organization == "" && !m.restricted() {
-		return names, m.survey(ctx, look)
+		return names, m.survey(ctx, func(v *view) error { look(v); return nil })
 	}
 	err := m.read(ctx, Scope{Organization: organization}, "", func(v *view) error {
 		names.Organization = v.displayName(v.org)
@@ -162,7 +161,8 @@ func (m *Manager) DisplayNames(ctx context.Context, organization string, users .
 				}
 			}
 		}
-		return look(v)
+		look(v)
+		return nil
 	})
 	return names, err
 }

@@ -159,7 +159,10 @@ func (e *examination) checkResources(s session, kind string) error {
 	projects := map[string][]object{}
 	err := s.each(&v1.RelationshipFilter{ResourceType: kind, OptionalRelation: relProject}, func(f fact, _ terms) {
 		if f.subject.kind == typeProject {
-			projects[f.resource.id], e.parents[f.subject] = append(projects[f.resource.id], f.subject), e.parents[f.subject]
+			projects[f.resource.id] = append(projects[f.resource.id], f.subject)
+			if _, known := e.parents[f.subject]; !known {
+				e.parents[f.subject] = nil
+			}
 		}
 	})
 	if err != nil {
