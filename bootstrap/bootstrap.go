@@ -134,6 +134,7 @@ func PlanMemberList(ctx context.Context, m *roles.Manager, name string, data []b
 		return nil, err
 	}
 	p := &Plan{RoleChanges: []RoleChange{}, Steps: []roles.Step{}}
+	in.dropInactive()
 	in.declareNames(model, true)
 	err = p.planRoles(ctx, m, in, model, roles.PlanOptions{Prune: opts.Prune})
 	if err := errors.Join(append(in.faults, err)...); err != nil {
@@ -158,6 +159,7 @@ func (p *Plan) planModel(ctx context.Context, in *input, live string) error {
 			p.RoleChanges = compareRoles(old, model)
 		}
 	}
+	in.dropInactive()
 	in.declareNames(model, false)
 	return p.planRoles(ctx, roles.New(p.client), in, model, planOpts)
 }

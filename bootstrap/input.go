@@ -158,13 +158,15 @@ func (in *input) spellRoles(model *schema.Model) {
 	}
 }
 
+// A member is a user in one organization.
+type member struct {
+	organization string
+	user         roles.Subject
+}
+
 // endExpired makes each grant whose date has passed one to remove, so that a file outlives the dates
 // in it. With an ended membership go all the user's grants there, which would make them a member again.
 func (in *input) endExpired(now time.Time) {
-	type member struct {
-		organization string
-		user         roles.Subject
-	}
 	expired := func(d *roles.Declaration) bool { return !d.Expires.IsZero() && !d.Expires.After(now) }
 	gone := map[member]bool{}
 	for i := range in.declared {

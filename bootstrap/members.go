@@ -121,7 +121,7 @@ func (in *input) readMember(r row, gone bool) {
 		d.Covers = roles.CoversGrants
 	}
 	if gone {
-		d.Scope.Organization, d.Subject = scope.Organization, userNamed(addressIn(r.cell(colUser)))
+		d.Scope, d.Subject = scope, userNamed(addressIn(r.cell(colUser)))
 		in.inactive = append(in.inactive, d)
 		in.mention(d)
 		return

@@ -68,6 +68,8 @@ func TestWhatAListDoes(t *testing.T) {
 		"mapped":                        {opts: mapped, list: "Organization;Email;Work address;Gone by\nAcme Inc.;x;ann@example.com;31.01.2099\n", steps: []string{ann + until}},
 		"email comes before mail":       {list: "org,project,role,mail,email\nacme,,,x,ann@example.com\n", steps: []string{ann}},
 		"fenced":                        {opts: forAcme, list: "```csv\nemail,role\nann@example.com,\n```\n", steps: []string{ann}},
+		"inactive in the organization":  {opts: forAcme, list: "user,role,project,status\nquinn,owner,sales,\nquinn,,,inactive\n", inactive: 2},
+		"inactive in one project":       {opts: forAcme, list: "user,role,project,status\nann@example.com,owner,sales,inactive\nann@example.com,,,\n", steps: []string{ann}, inactive: 1},
 		"named address":                 {list: header + "acme,,\"Lee, Ann <ann@example.com>\",,\n", steps: []string{ann}},
 		"negated status":                {opts: forAcme, list: "email,Suspended\nann@example.com,no\nbo,YES\ncy,2020-01-31\n", steps: []string{ann}, inactive: 2},
 		"unknown status":                {opts: forAcme, list: "email,Status\nann@example.com,Part-time\n", steps: []string{ann}, warning: `"Part-time" under "Status"`},

@@ -2,9 +2,11 @@ package bootstrap
 
 import (
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/remit-authz/remit/internal/text/when"
+	"github.com/remit-authz/remit/roles"
 )
 
 // A stateColumn says whether a row's person is still there.
@@ -53,4 +55,30 @@ func (s stateColumn) read(cell string) (gone, known bool) {
 		gone = inactiveState.MatchString(strings.ReplaceAll(word, "_", " "))
 		return gone, gone
 	}
+}
+
+// dropInactive takes, with an inactive membership, the user's other rows in the organization's
+// lists, which would make them a member all the same. Another row for the membership keeps them.
+func (in *input) dropInactive() {
+	gone := map[member]bool{}
+	for _, d := range in.inactive {
+		if d.Scope.Project == "" {
+			gone[member{d.Scope.Organization, d.Subject}] = true
+		}
+	}
+	for _, d := range in.declared {
+		if d.Kind == roles.KindGrant && d.Scope.Project == "" {
+			delete(gone, member{d.Scope.Organization, d.Subject})
+		}
+	}
+	isGone := func(d *roles.Declaration) bool {
+		return d.Covers != roles.CoversAll && gone[member{d.Scope.Organization, d.Subject}]
+	}
+	for i := range in.declared {
+		if d := &in.declared[i]; d.Kind != roles.KindOrganization && isGone(d) {
+			in.inactive = append(in.inactive, *d)
+			d.Step = roles.Step{Kind: roles.KindOrganization, Scope: roles.Scope{Organization: d.Scope.Organization}}
+		}
+	}
+	in.listedNames = slices.DeleteFunc(in.listedNames, func(name listedName) bool { return isGone(&name.row) })
 }

@@ -112,7 +112,8 @@ func (in *input) compareWithStore(plan *roles.Plan) {
 	}
 	for _, d := range in.inactive {
 		if was, ok := stored[d.Scope.Organization].members[d.Subject]; ok && !in.opts.Prune {
-			in.warn(d.File, d.Line, "%s is marked as inactive, but stays %s in %s; --prune or remit revoke removes them", d.Subject, was.Role, d.Scope)
+			delete(stored[d.Scope.Organization].members, d.Subject) // once for all their rows
+			in.warn(d.File, d.Line, "%s is marked as inactive, but stays %s in %s; --prune or remit revoke removes them", d.Subject, was.Role, d.Scope.Organization)
 		}
 	}
 }
