@@ -66,8 +66,7 @@ func NewLink(ctx context.Context, client *authzed.Client, organization string, u
 func (s *site) redeem(ctx context.Context, header string) (context.Context, *caller, error) {
 	link, issuer, err := s.host.Redeem(ctx, header)
 	if err == nil {
-		context.AfterFunc(ctx, func() { s.linkLoad.add(link.Organization, -1) }) // when the request ends
-		if s.linkLoad.add(link.Organization, 1) > maxLinkRequests {
+		if !s.linkLoad.admit(ctx, link) {
 			return nil, nil, errLinkBusy
 		}
 		ctx = withAuthorization(ctx, issuer)

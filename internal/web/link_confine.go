@@ -1,6 +1,7 @@
 package web
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -9,12 +10,13 @@ import (
 	"sync"
 
 	"github.com/danielgtaylor/huma/v2"
+	"github.com/remit-authz/remit/internal/wire"
 )
 
 // openToLinks are the routes outside any organization that tell a link nothing about another.
 var openToLinks = []string{"GET " + apiPrefix + "/session", "GET " + apiPrefix + "/model", "GET " + apiPrefix + "/organizations"}
 
-var errBeyondLink = newProblem(http.StatusForbidden, "forbidden", "a sign-in link works in its own organization only, and makes no further links")
+var errBeyondLink = newProblem(http.StatusForbidden, "forbidden", "a sign-in link works in its own organization only; it cannot use the operator's routes, or make further links")
 
 // confine reports false for any route that is not known to stay in its organization, so a new route is
 // closed to links until it names one. It fills in an organization that the query leaves out.
@@ -48,24 +50,43 @@ func hasOrganizationParameter(item *huma.PathItem, method string) bool {
 	return operation != nil && slices.ContainsFunc(operation.Parameters, func(p *huma.Param) bool { return p.In == "query" && p.Name == "organization" })
 }
 
-// maxLinkRequests keeps one customer from using up the streams of the token that made their link.
-const maxLinkRequests = 32
+// One user cannot crowd out the others of their organization, nor one organization use up the
+// streams of the token that made its links.
+const (
+	maxUserRequests         = 32
+	maxOrganizationRequests = 4 * maxUserRequests
+)
 
 var errLinkBusy = newProblem(http.StatusTooManyRequests, "unavailable",
-	fmt.Sprintf("the sign-in links of this organization have reached their limit of %d requests at once; try again", maxLinkRequests))
+	fmt.Sprintf("sign-in links are limited to %d requests at once for a user, and %d for an organization; try again", maxUserRequests, maxOrganizationRequests))
 
-// linkLoad counts the requests in progress, by organization.
+// linkLoad counts the requests in progress, by user and by organization.
 type linkLoad struct {
 	mu    sync.Mutex
-	count map[string]int
+	count map[linkHolder]int
 }
 
-// add returns the new count.
-func (l *linkLoad) add(organization string, n int) int {
+// A linkHolder without a user is the whole organization.
+type linkHolder struct{ organization, user string }
+
+// admit counts a request until its context ends, or reports that there are too many.
+func (l *linkLoad) admit(ctx context.Context, link wire.Link) bool {
+	user, organization := linkHolder{link.Organization, link.User}, linkHolder{organization: link.Organization}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.count[organization] += n; l.count[organization] == 0 {
-		delete(l.count, organization)
+	if l.count[user] == maxUserRequests || l.count[organization] == maxOrganizationRequests {
+		return false
 	}
-	return l.count[organization]
+	l.count[user]++
+	l.count[organization]++
+	context.AfterFunc(ctx, func() {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		for _, holder := range []linkHolder{user, organization} {
+			if l.count[holder]--; l.count[holder] == 0 {
+				delete(l.count, holder)
+			}
+		}
+	})
+	return true
 }

@@ -295,7 +295,7 @@ func TestTheActorHasAnASCIIForm(t *testing.T) {
 	}
 }
 
-func TestOneOrganizationsLinksCannotCrowdOutAnothers(t *testing.T) {
+func TestOneUsersLinksCannotCrowdOutAnothers(t *testing.T) {
 	s := newLinkSite(t, remit.Config{}, remit.ServeConfig{})
 	s.expect(200, enginetest.Token, `PUT /api/v1/organizations/globex/members/ada {"role":"o_member"}`)
 	var elsewhere wire.SignedLink
@@ -314,6 +314,7 @@ func TestOneOrganizationsLinksCannotCrowdOutAnothers(t *testing.T) {
 	}
 	s.expect(429, token, getSession)
 	s.expect(200, elsewhere.Token, getSession)
+	s.expect(200, s.link(enginetest.Token, `{"user":"bob"}`).Token, getSession)
 	for _, conn := range stalled {
 		require.NoError(t, conn.Close())
 	}

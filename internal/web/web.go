@@ -45,7 +45,7 @@ type site struct {
 // New returns the handler for the API and the console. Each call to the host carries its request's
 // token, so the server's own rules apply behind these.
 func New(host wire.Host) http.Handler {
-	s := &site{host: host, client: host.Client, operator: roles.New(host.Client), linkLoad: linkLoad{count: map[string]int{}}}
+	s := &site{host: host, client: host.Client, operator: roles.New(host.Client), linkLoad: linkLoad{count: map[linkHolder]int{}}}
 	routes := http.NewServeMux()
 	s.api = humago.New(routes, apiConfig())
 	s.routes()
