@@ -298,15 +298,34 @@ func TestLimits(t *testing.T) {
 	require.ErrorContains(t, err, "huge.csv is larger than the limit of 64 MiB")
 }
 
+// membersOnly makes one tuple of each row. memberList makes more in small organizations, which share no projects.
+func membersOnly(rows, organizations int) string {
+	var list strings.Builder
+	list.WriteString(header)
+	for i := range rows {
+		fmt.Fprintf(&list, "o%d,,u%d@example.com,%s,\n", i%organizations, i, []string{"Owner", "Member"}[min(1, i/organizations)])
+	}
+	return list.String()
+}
+
 // Time is linear if the time a row takes is the same at both sizes, and an organization costs
 // little if it is near that with many.
 func BenchmarkMemberList(b *testing.B) {
 	datastores := map[string]func(*testing.B) remit.Config{"embedded": func(*testing.B) remit.Config { return remit.Config{} }, "postgres": postgresConfig(b)}
 	for _, datastore := range []string{"embedded", "postgres"} {
-		for _, size := range [][2]int{{10_000, 1}, {10_000, 10_000}, {30_000, 1}, {30_000, 10_000}, {100_000, 1}, {100_000, 1000}} {
-			rows, organizations := size[0], size[1]
-			b.Run(fmt.Sprintf("%s/rows=%d/organizations=%d", datastore, rows, organizations), func(b *testing.B) {
-				path := file(b, "m.csv", memberList(rows, organizations))
+		for _, c := range []struct {
+			shape               string
+			list                func(rows, organizations int) string
+			rows, organizations int
+		}{
+			{"members", membersOnly, 10_000, 1}, {"members", membersOnly, 10_000, 10_000},
+			{"members", membersOnly, 30_000, 1}, {"members", membersOnly, 30_000, 10_000},
+			{"projects", memberList, 30_000, 1}, {"projects", memberList, 30_000, 10_000},
+			{"projects", memberList, 100_000, 1}, {"projects", memberList, 100_000, 1000},
+		} {
+			rows := c.rows
+			b.Run(fmt.Sprintf("%s/%s/rows=%d/organizations=%d", datastore, c.shape, rows, c.organizations), func(b *testing.B) {
+				path := file(b, "m.csv", c.list(rows, c.organizations))
 				for b.Loop() {
 					b.StopTimer()
 					client := enginetest.Open(b, datastores[datastore](b)).Client()
