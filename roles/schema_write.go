@@ -97,10 +97,22 @@ func (m *Manager) replaceSchema(ctx context.Context, live, text string, renames 
 
 // planSchema returns no mover when no tuple has to move.
 func (m *Manager) planSchema(ctx context.Context, live, text string, renames []schema.Rename) (change SchemaChange, move *mover, err error) {
-	if change.Differences, err = schema.Diff(ctx, live, text); err != nil {
+	compiled, err := schema.Compile(ctx, "schema", text)
+	if err != nil {
 		return change, nil, err
 	}
-	if empty, _ := schema.Equal(ctx, text, ""); empty { // both have compiled
+	// A server wraps long comments anew, which is no difference.
+	stored, err := schema.Format(ctx, compiled)
+	if err != nil {
+		return change, nil, err
+	}
+	if len(stored) > schema.MaxSize {
+		stored = text
+	}
+	if change.Differences, err = schema.Diff(ctx, live, stored); err != nil {
+		return change, nil, err
+	}
+	if stored == "" {
 		return change, nil, errors.New("the schema has no definitions, so it was not written")
 	}
 	if change.Warnings, err = schema.Warnings(ctx, live, text); err != nil {

@@ -92,3 +92,9 @@ func TestWriteWarnsOfNamesThatRolesNeed(t *testing.T) {
 		require.Contains(t, strings.Join(change.Warnings, ""), want)
 	}
 }
+
+func TestTheSameSchemaHasNoDifferences(t *testing.T) {
+	change, err := roles.New(enginetest.Open(t, remit.Config{}).Client()).Preview().WriteSchema(t.Context(), schema.BuiltIn())
+	require.NoError(t, err)
+	require.Empty(t, change.Differences)
+}
