@@ -267,6 +267,15 @@ func TestConsoleAsAMemberAndAsAGuest(t *testing.T) {
 	b.sees("What you may do here", "Read transcripts")
 	b.lacks("Give access", "Ada Okafor")
 	b.review("guest-project")
+	for _, page := range []string{"audit", "access", "members/ada"} {
+		b.press("My access")
+		b.sees("Project roles")
+		b.until(`location.hash = "#/acme/` + page + `"`)
+		b.sees("Your role does not include this page")
+		b.lacks("Export CSV")
+	}
+	b.until(`location.hash = "#link=cut-short"`)
+	b.sees("This sign-in link has ended, or is not whole")
 }
 
 func TestConsoleAsTheOperator(t *testing.T) {

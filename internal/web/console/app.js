@@ -1,5 +1,5 @@
 import { isOperator, path, session, signIn, signOut } from "./api.js";
-import { Organization } from "./organization.js";
+import { isMe, Organization } from "./organization.js";
 import { accessPage } from "./pages/access.js";
 import { auditPage } from "./pages/audit.js";
 import { checkPage } from "./pages/check.js";
@@ -73,10 +73,18 @@ async function enterByLink() {
   const token = location.hash.match(/^#link=(.*)/)?.[1];
   if (token === undefined) return;
   history.replaceState(null, "", "#/");
-  await signIn(token).catch((error) => signOut(error.message));
+  await signIn(token).catch((error) => signOut(error.code === "unauthenticated" ? "This sign-in link has ended, or is not whole." : error.message));
 }
 
 const trouble = (title, ...content) => [heading({ title }), content];
+
+// pageFor gives by its address only what the menu offers, and a user's own page.
+function pageFor(org, pages, key, item) {
+  const refusal = (title, why) => ({ list: () => trouble(title, empty(why, "Choose one from the menu.")) });
+  if (!Object.hasOwn(pages, key)) return refusal("Not found", "There is no such page.");
+  const offered = pages[pages[key].under ?? key].shown(org) || (key === "members" && isMe(`user:${item}`));
+  return offered ? pages[key] : refusal("Not available", "Your role does not include this page.");
+}
 
 async function compose() {
   if (!session()) return { side: sidebar(), content: signInPage() };
@@ -90,7 +98,7 @@ async function compose() {
   }
   const pages = org ? inside : outside;
   const key = asked || Object.keys(pages).find((first) => pages[first].shown?.(org));
-  const page = Object.hasOwn(pages, key) ? pages[key] : { list: () => trouble("Not found", empty("There is no such page.", "Choose one from the menu.")) };
+  const page = pageFor(org, pages, key, item);
   const content = await Promise.resolve(item && page.item ? page.item(org, item) : page.list(org, query))
     .catch((error) => trouble("This page cannot be shown", failure(error)));
   return { side: sidebar(org, pages, page.under ?? key), content, place: org && organizationLabel(org.name) };
