@@ -98,7 +98,9 @@ func TestABusyNodeKeepsToItsConnections(t *testing.T) {
 		for i := range 24 {
 			clients.Go(func() {
 				_, err := client.WriteRelationships(t.Context(), enginetest.Updates(t, fmt.Sprintf("doc:%d#viewer@user:ada", i)))
-				assert.NoError(t, err)
+				if !assert.NoError(t, err) {
+					return
+				}
 				for name, read := range reads(t, client, nil) {
 					_, err := read()
 					assert.NoError(t, err, name)
@@ -120,7 +122,7 @@ func TestRowsThatAreBeingFollowedHoldNoConnection(t *testing.T) {
 	rev := write(t, db.plain, grant, "doc:2#viewer@user:ada")
 	for _, lease := range []time.Duration{0, mirror.DefaultLease} {
 		reader, found := db.node(withLease(lease)).Datastore().SnapshotReader(rev), make(chan error, queries)
-		finished := make(chan struct{})
+		following, finish := context.WithCancel(t.Context())
 		for range queries {
 			go func() {
 				rows, err := reader.QueryRelationships(t.Context(), datastore.RelationshipsFilter{}, options.WithQueryShape(queryshape.Varying))
@@ -130,7 +132,7 @@ func TestRowsThatAreBeingFollowedHoldNoConnection(t *testing.T) {
 				}
 				for _, err := range rows {
 					found <- err
-					<-finished
+					<-following.Done()
 					break
 				}
 			}()
@@ -138,13 +140,13 @@ func TestRowsThatAreBeingFollowedHoldNoConnection(t *testing.T) {
 		for i := range queries {
 			select {
 			case err := <-found:
-				assert.NoError(t, err)
+				require.NoError(t, err)
 			case <-time.After(eventually):
-				close(finished)
+				finish()
 				t.Fatalf("only %d queries got a connection", i)
 			}
 		}
-		close(finished)
+		finish()
 	}
 }
 
