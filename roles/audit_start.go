@@ -71,7 +71,7 @@ func (o *origin) passed(resp *v1.WatchResponse) bool {
 	return false
 }
 
-// start returns the time of the scope's last creation, or zero if it had no earlier life.
+// start returns the time of the scope's last creation, or zero if that is older than the trail.
 func (o *origin) start(ctx context.Context, m *Manager) (since time.Time, err error) {
 	_, err = m.watchPast(ctx, AuditQuery{Scope: o.scope.scope()}, o.filters(), func(resp *v1.WatchResponse, _ bool) bool {
 		if !o.passed(resp) {
@@ -83,5 +83,8 @@ func (o *origin) start(ctx context.Context, m *Manager) (since time.Time, err er
 		}
 		return false
 	})
+	if since.IsZero() && len(o.alive) == 0 {
+		since = o.since
+	}
 	return since, err
 }

@@ -109,6 +109,10 @@ func (v *view) commit(progress func(steps int)) (string, error) {
 	var token string
 	for len(changes) > 0 {
 		size := min(len(changes), room-len(guards)-len(theirs))
+		if v.pause > 0 {
+			size = min(size, v.pause)
+			v.pause -= size
+		}
 		for size > 1 && size < len(changes) && changes[size].joined {
 			size--
 		}

@@ -17,6 +17,8 @@ const forever = 9999
 
 var powers = []string{"member_manage", "team_manage", "role_manage"}
 
+func isPower(permission string) bool { return slices.Contains(powers, permission) }
+
 // A holds is a user or team with a role in a place: "" is the organization, "team" the one team.
 type holds struct{ who, place, role string }
 
@@ -37,6 +39,10 @@ func (m model) gives(g holds, place string) []string {
 		return role.Organization
 	}
 	return role.Project
+}
+
+func (m model) manages(g holds) bool {
+	return slices.ContainsFunc(slices.Concat(m.gives(g, ""), m.gives(g, "any project")), isPower)
 }
 
 // permissions returns until when a user has each permission in a place.
@@ -140,13 +146,13 @@ func (p *plan) limit(g holds, asked int) int {
 	end := asked
 	for _, e := range p.exercises(g) {
 		for _, power := range p.gives(e.holds, e.place) {
-			if p.actor == "" || !slices.Contains(powers, power) {
+			if p.actor == "" || !p.manages(e.holds) {
 				continue
 			}
 			own := p.before.permissions(p.actor, e.place)[power]
 			most := max(own, p.grants[g])
 			for old, until := range p.grants {
-				if g.place == "" && old.who == g.who && old.place == "" && slices.Contains(p.gives(old, e.place), power) {
+				if g.place == "" && old.who == g.who && old.place == "" && p.manages(old) && slices.Contains(p.gives(old, e.place), power) {
 					most = max(most, until)
 				}
 			}
@@ -272,7 +278,7 @@ func (p *plan) setRole(place string, permissions []string) {
 	for _, name := range slices.Concat(permissions, had) {
 		p.need(slices.Contains(permissions, name) && slices.Contains(had, name) || p.before.has(p.actor, place, name))
 		for g, end := range p.grants {
-			if p.actor != "" && g.role == "pc_x" && g.place == place && slices.Contains(powers, name) && !slices.Contains(had, name) {
+			if p.actor != "" && g.role == "pc_x" && g.place == place && slices.ContainsFunc(permissions, isPower) && !slices.Contains(had, name) {
 				p.need(end <= p.before.permissions(p.actor, place)[name])
 			}
 		}

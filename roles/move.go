@@ -37,8 +37,7 @@ func (m *Manager) MoveProject(ctx context.Context, from, to Scope) (Change, erro
 		if err := mv.check(); err != nil {
 			return []*view{v}, err
 		}
-		mv.plan()
-		return []*view{v}, nil
+		return []*view{v}, mv.plan()
 	})
 }
 
@@ -62,8 +61,8 @@ func (mv move) check() error {
 			return err
 		}
 		for _, permission := range everything.Project {
-			if end := mv.actorsEnd(slot{mv.from, permission}); isPower(permission) && !end.IsZero() {
-				return refuse(ErrEscalation, "%s manages %q only until %s, and cannot move it to another organization", mv.actor, mv.from.name(), moment(end))
+			if end := mv.actorsEnd(slot{mv.from, permission}); !end.IsZero() {
+				return refuse(ErrEscalation, "%s has %s in %q only until %s, and cannot move it to another organization", mv.actor, permission, mv.from.name(), moment(end))
 			}
 		}
 	}
@@ -113,18 +112,23 @@ func (mv move) image(f fact) (fact, terms) {
 	return f, t
 }
 
-func (mv move) plan() {
+func (mv move) plan() error {
 	named, markers := mv.named(mv.from), moveMarkers(mv.from, mv.to)
 	own := slices.DeleteFunc(slices.Clone(named), func(f fact) bool { return !mv.moves(f.resource) })
 	pointing := slices.DeleteFunc(named, func(f fact) bool { return mv.moves(f.resource) })
-	var dropped []fact
 	if mv.crosses() {
 		mv.there.loadRoster()
-		for _, f := range mv.tuplesOf(mv.linked(pointing)) {
-			if _, t := mv.image(f); !t.exists && len(mv.projectsOf(f.resource)) == 1 {
-				dropped = append(dropped, f)
+		for _, f := range slices.Concat(own, mv.tuplesOf(mv.linked(pointing))) {
+			switch _, t := mv.image(f); {
+			case t.exists || !mv.moves(f.resource) && len(mv.projectsOf(f.resource)) > 1:
+			case mv.isBan(f):
+				return refuse(ErrCrossTenant, "the move would lift the exclusion %s, whose subject stays behind; replace or delete that tuple first", f)
+			case !mv.moves(f.resource):
+				mv.remove(f)
 			}
 		}
+		// In one transaction with the move, these would show in the other organization's trail.
+		mv.pause = len(mv.changes())
 		mv.note("the roles of %q no longer reach the project, and those of %q do", mv.org.name(), mv.there.org.name())
 	}
 
@@ -140,7 +144,6 @@ func (mv move) plan() {
 			mv.there.write(next, t) // for its effects
 		}
 	}
-	mv.remove(dropped...)
 	for _, f := range pointing {
 		next, t := mv.image(f)
 		mv.together(func() {
@@ -151,4 +154,5 @@ func (mv move) plan() {
 	}
 	mv.removeAll(own)
 	mv.unmark(markers, parentFact(mv.from, mv.org))
+	return nil
 }

@@ -8,8 +8,8 @@ import (
 	"github.com/remit-authz/remit/schema"
 )
 
-// Whoever can manage members, teams or roles can hand that power back to the one who gave it. So
-// an actor hands it out only for as long as they have it themselves.
+// Whoever can manage members, teams or roles can hand their whole role back to the one who gave it.
+// So an actor hands out such a role only for as long as they have every one of its permissions.
 
 func isPower(permission string) bool {
 	return permission == "member_manage" || permission == "team_manage" || permission == "role_manage"
@@ -18,7 +18,7 @@ func isPower(permission string) bool {
 // anyProject stands for what organization roles pass down to every project.
 var anyProject = object{kind: typeProject}
 
-// A power is a managing permission in a place, with the end of the team's grant that it comes by.
+// A power is one permission of a managing role in a place, with the end of the team's grant that it comes by.
 type power struct {
 	slot
 	until time.Time
@@ -27,24 +27,24 @@ type power struct {
 // powers returns those that a grant or a team place gives.
 func (v *view) powers(f fact) []power {
 	var found []power
-	add := func(place object, permissions []string, until time.Time) {
-		for _, permission := range permissions {
-			if isPower(permission) {
-				found = append(found, power{slot{place, permission}, until})
-			}
+	add := func(grant fact, until time.Time) {
+		role, place := v.roleOf(grant), grant.place()
+		if grant.kind() != KindGrant || !slices.ContainsFunc(slices.Concat(role.Organization, role.Project), isPower) {
+			return
+		}
+		for _, permission := range role.Organization {
+			found = append(found, power{slot{v.org, permission}, until})
+		}
+		if place == v.org {
+			place = anyProject
+		}
+		for _, permission := range role.Project {
+			found = append(found, power{slot{place, permission}, until})
 		}
 	}
-	switch {
-	case f.kind() == KindGrant && f.resource == v.org:
-		add(v.org, v.roleOf(f).Organization, time.Time{})
-		add(anyProject, v.roleOf(f).Project, time.Time{})
-	case f.kind() == KindGrant:
-		add(f.place(), v.roleOf(f).Project, time.Time{})
-	}
+	add(f, time.Time{})
 	for _, g := range v.teamGrants(f) {
-		if g.kind() == KindGrant {
-			add(g.place(), v.roleOf(g).Project, v.facts[g].until)
-		}
+		add(g, v.facts[g].until)
 	}
 	return found
 }
@@ -111,15 +111,15 @@ func (v *view) limit(f fact, asked time.Time) (time.Time, error) {
 	return limit, nil
 }
 
-// mayEmpower refuses to put a power into a custom role that someone holds for longer than the
-// actor has that power: a role's permissions carry no end.
+// mayEmpower refuses to put a permission into a managing custom role that someone holds for longer
+// than the actor has that permission: a role's permissions carry no end.
 func (v *view) mayEmpower(role object, added []string) error {
-	if !v.acting {
+	if !v.acting || !slices.ContainsFunc(v.model.CustomRole("", v.granted(role)).Project, isPower) {
 		return nil
 	}
 	project, basics := definitionFact(role).resource, v.model.CustomRole("", nil).Project
 	for _, permission := range v.model.CustomRole("", added).Project {
-		if !isPower(permission) || slices.Contains(basics, permission) {
+		if slices.Contains(basics, permission) {
 			continue
 		}
 		end := v.actorsEnd(slot{project, permission})

@@ -64,6 +64,12 @@ func TestTemporaryOwnerLeavesPermanentOnesAlone(t *testing.T) {
 	c.refuses(roles.ErrEscalation)(owner.Grant(ctx, acme, dan, "o_owner", later))
 	c.refuses(roles.ErrEscalation)(owner.DeleteOrganization(ctx, "acme"))
 	c.changes(c.As(ada).Revoke(ctx, acme, dan, ""))
+
+	// Bob manages members for good, as an admin, but is an owner only for now.
+	c.changes(owner.Grant(ctx, acme, carol, "o_owner", never))
+	require.Equal(t, []string{"organization:acme o_owner user:carol" + until(soon)}, c.tuples("user:carol"))
+	c.changes(owner.Grant(ctx, acme, dan, "o_admin", never))
+	require.Equal(t, []string{"organization:acme o_admin user:dan"}, c.tuples("user:dan"))
 }
 
 func TestResultsShowTheOldAndTheNewEnd(t *testing.T) {

@@ -119,11 +119,17 @@ func TestInterruptedMoveGivesNothingAndRunsAgain(t *testing.T) {
 	c.changes(c.Grant(ctx, globex, ada, "o_admin", never))
 	c.changes(c.Grant(ctx, support, bob, "p_developer", never))
 	c.fileTickets(700, "bob")
+	cuts := 0
 	c.interruptedly(func(m *roles.Manager) (roles.Change, error) { return m.As(ada).MoveProject(ctx, support, moved) }, func() {
 		ids, err := c.LookupResources(ctx, roles.Scope{}, carol, "ticket", "view")
 		require.NoError(t, err)
 		require.Len(t, ids, 700, "she belongs at both ends")
 		require.False(t, c.allowed("project:globex/help#ticket_read@user:bob"))
+		if cuts++; cuts == 1 { // only Bob's grants on tickets have gone
+			require.Empty(t, append(c.tuples("globex/help"), c.tuples("author")...))
+			c.requireHealthy()
+			return
+		}
 		for _, project := range []roles.Scope{support, moved} {
 			require.ErrorIs(t, failure(c.Revoke(ctx, project, carol, "")), roles.ErrConflict)
 		}
@@ -132,6 +138,7 @@ func TestInterruptedMoveGivesNothingAndRunsAgain(t *testing.T) {
 		require.Len(t, findings, 1)
 		require.Equal(t, "unfinished", findings[0].Code)
 	})
+	require.Greater(t, cuts, 1)
 	require.Len(t, c.tuples("project project:globex/help"), 700)
 	require.Empty(t, append(c.tuples("acme/support"), c.tuples("author")...))
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/remit-authz/remit/internal/wire"
 )
 
 // An app's resource has no organization in its ID. It belongs to the projects in its relation
@@ -45,6 +46,9 @@ func (v *view) tuplesOf(resources []object) []fact {
 
 // loadLinks reads the projects of those resources for which that is still to do.
 func (v *view) loadLinks(resources []object) {
+	if len(resources) > manyResources {
+		v.scanLinks(slices.DeleteFunc(slices.Clone(resources), func(r object) bool { return v.loaded[slot{r, relProject}] }))
+	}
 	var filters []*v1.RelationshipFilter
 	for _, r := range resources {
 		if at := (slot{r, relProject}); !v.loaded[at] {
@@ -54,6 +58,40 @@ func (v *view) loadLinks(resources []object) {
 		}
 	}
 	v.fetchAll(filters)
+}
+
+// One resource's own read takes about as long as an export of linksPerRead.
+const (
+	manyResources = 100
+	linksPerRead  = 30
+)
+
+// scanLinks reads the resources' projects by exporting their types, and gives up if those are far larger.
+func (v *view) scanLinks(resources []object) {
+	wanted := map[string]map[string]bool{}
+	for _, r := range resources {
+		if wanted[r.kind] == nil {
+			wanted[r.kind] = map[string]bool{}
+		}
+		wanted[r.kind][r.id] = true
+	}
+	for kind, ids := range wanted {
+		spare := linksPerRead * len(ids)
+		if v.err != nil || len(ids) <= manyResources {
+			continue
+		}
+		for rel, err := range wire.Export(v.ctx, v.client, wire.At(v.at), &v1.RelationshipFilter{ResourceType: kind, OptionalRelation: relProject}) {
+			if spare--; err != nil || spare < 0 {
+				v.err = err
+				break
+			} else if ids[rel.GetResource().GetObjectId()] {
+				v.learn(rel)
+			}
+		}
+		for id := range ids {
+			v.loaded[slot{object{kind, id}, relProject}] = spare >= 0
+		}
+	}
 }
 
 func (v *view) projectsOf(resource object) []object {

@@ -60,7 +60,7 @@ func TestABanIsNoGrant(t *testing.T) {
 		relation project: project
 		relation reader: user | user:*
 		relation author: user
-		relation banned: user
+		relation banned: user | team#member
 		permission blocked = banned
 		permission view = (reader + author) - blocked
 		permission review = reader - author
@@ -73,6 +73,8 @@ func TestABanIsNoGrant(t *testing.T) {
 	})
 	c.changes(c.Revoke(ctx, acme, carol, ""))
 	require.Equal(t, []string{"page:p banned user:carol", "page:z banned user:carol"}, c.tuples("user:carol"))
+	enginetest.Write(t, c.client, "page:z#banned@team:acme/delivery#member")
+	c.refuses(roles.ErrCrossTenant, "would lift")(c.MoveProject(ctx, sales, moved))
 	c.requireHealthy()
 }
 
@@ -137,6 +139,9 @@ func (c company) requireMoveTakesWhatBelongs() {
 		"ticket:a project project:globex/help",
 	}, c.tuples("globex/help"))
 	require.Equal(t, []string{"ticket:a author user:carol", "ticket:a project project:globex/help"}, c.tuples("ticket:a"))
+	theirs := fmt.Sprint(c.trail(c.As(dan), roles.AuditQuery{Scope: globex}))
+	require.NotRegexp(t, "bob|acme", theirs)
+	require.NotContains(t, theirs, "[]", "the schema was written before globex began")
 	c.requireHealthy()
 }
 

@@ -43,6 +43,7 @@ type view struct {
 	conditions []*v1.Precondition
 	finally    []fact // markers to remove in the transaction that changes last
 	last       fact
+	pause      int // a transaction ends after this many changes
 }
 
 // failure is the first failed read.
