@@ -4,7 +4,7 @@ import "github.com/authzed/spicedb/pkg/tuple"
 
 // BatchSize is how many edits of a bulk load to Apply at once. A batch can touch every page, so it
 // grows with the set: the load then takes linear time, and memory in proportion to the set's.
-func (t Tuples) BatchSize() int { return max(1<<17, t.count/12) }
+func (t Tuples) BatchSize() int { return max(1<<17, t.count/8) }
 
 // A Loader makes many edits, which may come in any order. Of two with one key, the later one
 // stays. The zero value starts from the empty set.

@@ -49,19 +49,36 @@ func (g group) append(object []byte, kind int) []byte {
 	return object
 }
 
+// skipGroup is cutGroup for a reader who wants few of the groups.
+func skipGroup(object string) (kind int, rest string) {
+	if kind, size := object[0], object[1]; kind|size < 0x80 && size > 0 {
+		return int(kind), object[2+size:]
+	}
+	kind, _, rest = cutGroup(object)
+	return kind, rest
+}
+
+func kindBit(kind int) uint64 { return 1 << (uint(kind) % 64) }
+
+func kindsOf(object string) (bits uint64) {
+	for object != "" {
+		var kind int
+		kind, object = skipGroup(object)
+		bits |= kindBit(kind)
+	}
+	return bits
+}
+
 func groupOf(object string, kind int) (g group) {
 	for object != "" {
-		var found int
-		found, object = cutNumber(object)
-		if g.edges, object = cutString(object); g.edges == "" {
-			g.spilled, object = cutNumber(object)
-		}
+		found, rest := skipGroup(object)
 		if found == kind {
-			return g
+			_, g, _ = cutGroup(object)
+			break
 		}
-		g.spilled = 0
+		object = rest
 	}
-	return group{}
+	return g
 }
 
 func cutEdge(edges string) (shared int, suffix, trailer, rest string) {

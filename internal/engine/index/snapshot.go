@@ -30,6 +30,8 @@ const reachedTypes = 4
 type reached struct {
 	table      *table
 	id, object string
+	// kinds has a bit for each group of the object. Most kinds that a check asks about have none.
+	kinds uint64
 }
 
 var snapshots = sync.Pool{New: func() any { return new(Snapshot) }}
@@ -66,12 +68,16 @@ func (sn *Snapshot) group(k *numbered, d direction, id string) (*table, group) {
 		sn.touched = leaf.touch()
 		last.take(t, id, leaf)
 	}
+	if last.kinds&kindBit(k.number) == 0 {
+		return t, group{}
+	}
 	return t, groupOf(last.object, k.number)
 }
 
 func (r *reached) take(t *table, id string, leaf page) {
 	r.table, r.id = t, id
 	r.object, _ = leaf.get(id)
+	r.kinds = kindsOf(r.object)
 }
 
 // Reach is a hint that a check of this resource and subject begins. Most of a check is the wait for

@@ -199,6 +199,24 @@ func compareQuery(t *testing.T, w world, set Tuples, model plainSet) {
 	require.Equal(t, want, got, "filter %+v", filter)
 }
 
+func TestKindsAreToldApartHoweverManyThereAre(t *testing.T) {
+	var lines []string
+	for i := range 300 {
+		lines = append(lines, fmt.Sprintf("doc:%d#role%d@user:a", i%7, i))
+	}
+	sn := (&State{Tuples: load(t, lines...)}).Snapshot()
+	for i := range 301 {
+		kind := KindOf("doc", fmt.Sprint("role", i), "user", tuple.Ellipsis)
+		for doc := range 7 {
+			sn.Reach(kind, fmt.Sprint(doc), "a")
+			_, has := sn.Has(kind, fmt.Sprint(doc), "a")
+			subjects := sn.Subjects(kind, fmt.Sprint(doc), "")
+			require.Equal(t, i < 300 && doc == i%7, has)
+			require.Equal(t, has, subjects.Next())
+		}
+	}
+}
+
 func TestReleasedIDsStayAndDiscardedOnesCostNothing(t *testing.T) {
 	st := &State{Tuples: load(t, "doc:acme/a#parent@doc:acme/b", "doc:acme/b#parent@doc:acme/c")}
 	kind := KindOf("doc", "parent", "doc", tuple.Ellipsis)
