@@ -24,8 +24,11 @@ func TestCheckAllocatesNothingOnTheBuiltInModel(t *testing.T) {
 		resource, subject string
 		allowed           bool
 	}{
-		{"project:acme/support", "user:erin", true}, {"project:acme/support", "user:nobody", false},
-		{"project:big", "user:u99", true}, {"project:big", "user:c99", true}, {"project:big", "user:erin", false},
+		{"project:acme/support", "user:erin", true},
+		{"project:acme/support", "user:nobody", false},
+		{"project:big", "user:u99", true},
+		{"project:big", "user:c99", true},
+		{"project:big", "user:erin", false},
 	} {
 		ctx, allowed := t.Context(), false
 		require.Zero(t, testing.AllocsPerRun(200, func() { allowed = must(engine.Check(ctx, q.resource, "project_read", q.subject)) }), q)

@@ -39,7 +39,9 @@ func TestCheckWithContext(t *testing.T) {
 				"ip": netip.MustParseAddr("10.1.2.3"), "now": time.Date(2029, 1, 1, 0, 0, 0, 0, time.UTC), "idle": time.Minute,
 				"badge": int64(9007199254740993), "tags": []string{"staff"},
 			}
-			ask := func() (bool, error) { return engine.CheckWithContext(t.Context(), "doc:safe", "view", "user:eve", values) }
+			ask := func() (bool, error) {
+				return engine.CheckWithContext(t.Context(), "doc:safe", "view", "user:eve", values)
+			}
 			require.True(t, must(ask()))
 			values["badge"] = int64(9007199254740992)
 			require.False(t, must(ask()))

@@ -318,10 +318,14 @@ func BenchmarkMemberList(b *testing.B) {
 			list                func(rows, organizations int) string
 			rows, organizations int
 		}{
-			{"members", membersOnly, 10_000, 1}, {"members", membersOnly, 10_000, 10_000},
-			{"members", membersOnly, 30_000, 1}, {"members", membersOnly, 30_000, 10_000},
-			{"projects", memberList, 30_000, 1}, {"projects", memberList, 30_000, 10_000},
-			{"projects", memberList, 100_000, 1}, {"projects", memberList, 100_000, 1000},
+			{"members", membersOnly, 10_000, 1},
+			{"members", membersOnly, 10_000, 10_000},
+			{"members", membersOnly, 30_000, 1},
+			{"members", membersOnly, 30_000, 10_000},
+			{"projects", memberList, 30_000, 1},
+			{"projects", memberList, 30_000, 10_000},
+			{"projects", memberList, 100_000, 1},
+			{"projects", memberList, 100_000, 1000},
 		} {
 			rows := c.rows
 			b.Run(fmt.Sprintf("%s/%s/rows=%d/organizations=%d", datastore, c.shape, rows, c.organizations), func(b *testing.B) {

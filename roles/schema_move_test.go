@@ -63,8 +63,10 @@ definition doc {
 }`
 
 var libraryRenames = []schema.Rename{
-	{Type: "group", Old: "member", New: "person"}, {Type: "folder", Old: "viewer", New: "reader"},
-	{Type: "doc", Old: "parent", New: "home"}, {Type: "doc", Old: "banned", New: "barred"},
+	{Type: "group", Old: "member", New: "person"},
+	{Type: "folder", Old: "viewer", New: "reader"},
+	{Type: "doc", Old: "parent", New: "home"},
+	{Type: "doc", Old: "banned", New: "barred"},
 }
 
 func libraryAfter() string {

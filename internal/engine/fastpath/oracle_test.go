@@ -40,8 +40,10 @@ type counts map[string]int
 func newPair(t *testing.T, c counts) *pair {
 	t.Helper()
 	engine := enginetest.Open(t, remit.Config{})
-	return &pair{t: t, engine: engine, counts: c, patience: time.Hour, past: []revision{{}},
-		clients: [2]*authzed.Client{engine.Client(), enginetest.Dial(t, enginetest.Plain(t), enginetest.Token)}}
+	return &pair{
+		t: t, engine: engine, counts: c, patience: time.Hour, past: []revision{{}},
+		clients: [2]*authzed.Client{engine.Client(), enginetest.Dial(t, enginetest.Plain(t), enginetest.Token)},
+	}
 }
 
 func (p *pair) head() model { return p.past[len(p.past)-1].model }

@@ -122,8 +122,13 @@ func TestTrailOfAScope(t *testing.T) {
 		require.Equal(t, []string{"-chat:1#author@user:a -chat:1#project@project:acme/web chat:1#project@project:acme2/x", "chat:1#author@user:c"},
 			trailOf(t, node, wire.AuditSince, field(all[3], wire.TimeField), wire.AuditUntil, field(all[2], wire.TimeField)))
 		for _, bad := range [][]string{
-			{wire.AuditAfter, "x"}, {wire.AuditAfter, "1-x"}, {wire.AuditAfter, "1-"}, {wire.AuditSince, "today"},
-			{wire.AuditScope, "a b"}, {wire.AuditScope, "/a"}, {wire.AuditScope, "a/b/c"},
+			{wire.AuditAfter, "x"},
+			{wire.AuditAfter, "1-x"},
+			{wire.AuditAfter, "1-"},
+			{wire.AuditSince, "today"},
+			{wire.AuditScope, "a b"},
+			{wire.AuditScope, "/a"},
+			{wire.AuditScope, "a/b/c"},
 		} {
 			_, err := audit(t.Context(), node, -1, bad...)
 			require.Equal(t, codes.InvalidArgument, status.Code(err), "%v: %v", bad, err)
