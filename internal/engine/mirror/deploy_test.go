@@ -98,7 +98,8 @@ func TestABusyNodeKeepsToItsConnections(t *testing.T) {
 		for i := range 24 {
 			clients.Go(func() {
 				_, err := client.WriteRelationships(t.Context(), enginetest.Updates(t, fmt.Sprintf("doc:%d#viewer@user:ada", i)))
-				if !assert.NoError(t, err) {
+				if err != nil {
+					t.Errorf("write: %v", err)
 					return
 				}
 				for name, read := range reads(t, client, nil) {
