@@ -10,6 +10,8 @@ import (
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/datastore/options"
 	"github.com/jackc/pgx/v5/pgconn"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 )
 
 // A Shortcut is SpiceDB's PostgreSQL datastore with a cheaper way for the usual write: a few tuples,
@@ -62,8 +64,9 @@ func (s *Shortcut) Close() error {
 // maxQueueTime lets writes overflow into SpiceDB's connections when commits are slow.
 const maxQueueTime = 25 * time.Millisecond
 
-// errLongWay means that nothing was written, and that SpiceDB must do it.
-var errLongWay = errors.New("not a write for the shortcut")
+// errLongWay means that nothing was written, and that SpiceDB must do it. It is a status, since
+// the caller's function sees it, and SpiceDB's logs any other error as a fault.
+var errLongWay = status.Error(codes.Aborted, "not a write for the shortcut")
 
 // ReadWriteTx may call fn twice, as any datastore may unless retries are disabled.
 func (s *Shortcut) ReadWriteTx(ctx context.Context, fn datastore.TxUserFunc, opts ...options.RWTOptionsOption) (datastore.Revision, error) {

@@ -113,6 +113,20 @@ func TestAWriteIsJudgedByTheSchemaThatAnotherNodeJustWrote(t *testing.T) {
 	}
 }
 
+func TestAWriteThatTakesTheLongWayLogsNoError(t *testing.T) {
+	log := &logbook{}
+	client := enginetest.Open(t, remit.Config{Datastore: "postgres", DatastoreURI: newDatabase(t).uri, Logger: log.logger()}).Client()
+	enginetest.WriteSchema(t, client, "caveat open(n int) { n > 0 }\ndefinition user {}\ndefinition doc { relation viewer: user | user with open; }")
+	enginetest.Write(t, client, `doc:1#viewer@user:ada[open:{"n":1}]`)
+	guarded := enginetest.Updates(t, "doc:2#viewer@user:ada")
+	guarded.OptionalPreconditions = []*v1.Precondition{{Operation: v1.Precondition_OPERATION_MUST_MATCH, Filter: &v1.RelationshipFilter{ResourceType: "doc"}}}
+	_, err := client.WriteRelationships(t.Context(), guarded)
+	require.NoError(t, err)
+	_, err = client.DeleteRelationships(t.Context(), &v1.DeleteRelationshipsRequest{RelationshipFilter: &v1.RelationshipFilter{ResourceType: "doc"}})
+	require.NoError(t, err)
+	require.NotContains(t, log.String(), "level=ERROR")
+}
+
 // A schema change looks for tuples of what it removes. One of the two must see the other.
 func TestAShortWriteAndASchemaChangeAreSerialized(t *testing.T) {
 	ctx, db := t.Context(), newDatabase(t)
