@@ -33,12 +33,12 @@ func randomTransaction(random *rand.Rand) datastore.TxUserFunc {
 			line := fmt.Sprintf("doc:%s#viewer@%s", doc, []string{"user:ada", "user:*", "team:t#member"}[random.IntN(3)])
 			switch kind := random.IntN(20); {
 			case kind < 10:
-				err = tx.WriteRelationships(ctx, updates(line+[]string{
+				err = tx.WriteRelationships(ctx, pgtest.Updates(line+[]string{
 					"", "", "[open]", `[open:{"n":1.5,"list":["é",null]}]`,
 					"[expiration:2999-01-01T00:00:00.123456Z]", "[open][expiration:1999-01-01T00:00:00.5Z]",
 				}[random.IntN(6)]))
 			case kind < 15:
-				err = tx.WriteRelationships(ctx, updates("-"+line))
+				err = tx.WriteRelationships(ctx, pgtest.Updates("-"+line))
 			case kind < 17:
 				_, _, err = tx.DeleteRelationships(ctx, &v1.RelationshipFilter{ResourceType: "doc", OptionalResourceId: doc})
 			case kind < 18:
@@ -135,7 +135,7 @@ func TestARevisionThatSeesATupleTwiceIsLeftToSpiceDB(t *testing.T) {
 	write(t, db.plain, "doc:1#viewer@user:ada")
 	rev, err := db.plain.ReadWriteTx(t.Context(), func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
 		write(t, db.plain, "-doc:1#viewer@user:ada")
-		return tx.WriteRelationships(ctx, updates("doc:1#viewer@user:ada[open]"))
+		return tx.WriteRelationships(ctx, pgtest.Updates("doc:1#viewer@user:ada[open]"))
 	})
 	require.NoError(t, err)
 	require.True(t, db.hasTwoRowsOfATuple(rev))

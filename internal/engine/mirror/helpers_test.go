@@ -219,22 +219,10 @@ func (n *node) latest() (state *index.State) {
 	return state
 }
 
-// updates reads each line as a touch, or as a delete when it starts with "-".
-func updates(lines ...string) (all []tuple.RelationshipUpdate) {
-	for _, line := range lines {
-		if rest, ok := strings.CutPrefix(line, "-"); ok {
-			all = append(all, tuple.Delete(tuple.MustParse(rest)))
-		} else {
-			all = append(all, tuple.Touch(tuple.MustParse(line)))
-		}
-	}
-	return all
-}
-
 func write(tb testing.TB, ds datastore.Datastore, lines ...string) datastore.Revision {
 	tb.Helper()
 	rev, err := ds.ReadWriteTx(tb.Context(), func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
-		return tx.WriteRelationships(ctx, updates(lines...))
+		return tx.WriteRelationships(ctx, pgtest.Updates(lines...))
 	})
 	require.NoError(tb, err)
 	return rev

@@ -141,7 +141,7 @@ func TestAShortWriteAndASchemaChangeAreSerialized(t *testing.T) {
 		if _, err := tx.LegacyLookupNamespacesWithNames(ctx, []string{"doc"}); err != nil {
 			return err
 		}
-		return tx.WriteRelationships(ctx, updates(grant))
+		return tx.WriteRelationships(ctx, pgtest.Updates(grant))
 	})
 	require.NoError(t, err)
 	require.EqualValues(t, 1, shortcut.Taken())

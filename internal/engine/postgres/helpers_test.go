@@ -93,23 +93,11 @@ func (db *database) awaitKept() {
 	require.Eventually(db.t, func() bool { return db.count(`SELECT count(*) FROM remit_commit WHERE pending`) == 0 }, eventually, tick)
 }
 
-// updates reads touches, and deletions that start with a minus.
-func updates(lines ...string) (list []tuple.RelationshipUpdate) {
-	for _, line := range lines {
-		if text, deleted := strings.CutPrefix(line, "-"); deleted {
-			list = append(list, tuple.Delete(tuple.MustParse(text)))
-		} else {
-			list = append(list, tuple.Touch(tuple.MustParse(line)))
-		}
-	}
-	return list
-}
-
 // write is a write by a plain SpiceDB.
 func (db *database) write(lines ...string) datastore.Revision {
 	db.t.Helper()
 	rev, err := db.plain.ReadWriteTx(db.t.Context(), func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
-		return tx.WriteRelationships(ctx, updates(lines...))
+		return tx.WriteRelationships(ctx, pgtest.Updates(lines...))
 	})
 	require.NoError(db.t, err)
 	return rev

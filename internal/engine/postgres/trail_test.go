@@ -221,7 +221,7 @@ func TestTrailTakesTheDatabasesTime(t *testing.T) {
 		require.NoError(t, err)
 		want = append(want, fmt.Sprint("organization:acme#o_owner@user:u", i))
 		_, err = db.plain.ReadWriteTx(t.Context(), func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
-			return tx.WriteRelationships(ctx, updates(want[i]))
+			return tx.WriteRelationships(ctx, pgtest.Updates(want[i]))
 		}, options.WithMetadata(stamp))
 		require.NoError(t, err)
 	}

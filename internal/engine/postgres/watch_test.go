@@ -19,6 +19,7 @@ import (
 	"github.com/remit-authz/remit"
 	"github.com/remit-authz/remit/internal/engine/postgres"
 	"github.com/remit-authz/remit/internal/lab/enginetest"
+	"github.com/remit-authz/remit/internal/lab/pgtest"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -78,7 +79,7 @@ func TestWatchGivesOverlappingWritesOnce(t *testing.T) {
 				shared := fmt.Sprintf("%steam:shared#member@user:u%d", []string{"", "-"}[random.IntN(2)], random.IntN(12))
 				if _, err := db.plain.ReadWriteTx(t.Context(), func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
 					time.Sleep(time.Duration(random.IntN(8)) * time.Millisecond)
-					return tx.WriteRelationships(ctx, updates(mark, shared))
+					return tx.WriteRelationships(ctx, pgtest.Updates(mark, shared))
 				}); err == nil { // some lose too many races
 					mu.Lock()
 					marks = append(marks, mark)
