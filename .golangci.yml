@@ -42,22 +42,26 @@ linters:
             - {pkg: github.com/remit-authz/remit/internal/load, desc: the load tester lies above the library}
         text:
           list-mode: lax
-          files: ["${config-path}/internal/text/**", "${config-path}/internal/wire/**", "!$test"]
+          files: ["${config-path}/internal/text/**", "${config-path}/internal/layout/**", "${config-path}/internal/wire/**", "!$test"]
           deny: &upward [{pkg: github.com/remit-authz/remit, desc: imports point down the layers}]
           allow:
             - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/layout
+            - github.com/remit-authz/remit/internal/wire
         schema:
           list-mode: lax
           files: ["${config-path}/schema/*.go", "!$test"]
           deny: *upward
           allow:
             - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/layout
         tuples:
           list-mode: lax
           files: ["${config-path}/tuples/*.go", "!$test"]
           deny: *upward
           allow:
             - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/layout
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
         index:
@@ -70,6 +74,7 @@ linters:
           deny: *upward
           allow:
             - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/layout
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples
@@ -80,6 +85,7 @@ linters:
           deny: *upward
           allow:
             - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/layout
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples
@@ -91,6 +97,7 @@ linters:
           deny: *upward
           allow:
             - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/layout
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples
@@ -103,6 +110,7 @@ linters:
           deny: *upward
           allow:
             - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/layout
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples
@@ -113,6 +121,7 @@ linters:
           deny: *upward
           allow:
             - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/layout
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples
@@ -123,6 +132,7 @@ linters:
           deny: *upward
           allow:
             - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/layout
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples
@@ -132,6 +142,7 @@ linters:
           deny: *upward
           allow:
             - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/layout
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples
@@ -142,6 +153,7 @@ linters:
           deny: *upward
           allow:
             - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/layout
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples
@@ -154,6 +166,7 @@ linters:
           deny: *upward
           allow:
             - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/layout
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples

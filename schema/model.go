@@ -8,6 +8,7 @@ import (
 
 	"github.com/authzed/spicedb/pkg/namespace"
 	core "github.com/authzed/spicedb/pkg/proto/core/v1"
+	"github.com/remit-authz/remit/internal/layout"
 )
 
 // A Level is where a role is held or a permission applies. Its value is the object type.
@@ -15,8 +16,8 @@ type Level string
 
 // The two levels.
 const (
-	Organization Level = "organization"
-	Project      Level = "project"
+	Organization Level = layout.Organization
+	Project      Level = layout.Project
 )
 
 // A Permission is one row of the role matrix.
@@ -61,12 +62,6 @@ type Model struct {
 	added, subtracted map[string]bool
 }
 
-const (
-	grantPrefix = "grant_"
-	// anyCustomRole is the project's relation to its custom roles.
-	anyCustomRole = "custom_role"
-)
-
 // ErrNoModel is a schema without organization and project roles.
 var ErrNoModel = errors.New("the schema has no role model: it needs the definitions organization and project, with o_ and p_ relations")
 
@@ -90,14 +85,15 @@ func Parse(ctx context.Context, text string) (*Model, error) {
 			}
 			p := Permission{Level: level, Name: rel.GetName(), Description: describe(rel)}
 			defs.collect(level, rel.GetName(), map[string]bool{}, &p.sources)
-			p.Grantable = level == Project && slices.Contains(p.sources, grantPrefix+p.Name)
+			p.Grantable = level == Project && slices.Contains(p.sources, layout.GrantPrefix+p.Name)
 			m.Permissions = append(m.Permissions, p)
 		}
 	}
+	prefixes := map[Level]string{Organization: layout.OrganizationRolePrefix, Project: layout.ProjectRolePrefix}
 	for _, level := range []Level{Organization, Project} {
 		count := len(m.Roles)
 		for _, rel := range defs[level] {
-			if rel.GetUsersetRewrite() == nil && strings.HasPrefix(rel.GetName(), string(level[:1])+"_") {
+			if rel.GetUsersetRewrite() == nil && strings.HasPrefix(rel.GetName(), prefixes[level]) {
 				role := m.role(level, rel.GetName(), rel.GetName())
 				role.Description = describe(rel)
 				m.Roles = append(m.Roles, role)
@@ -122,9 +118,9 @@ func (m *Model) Role(name string) (Role, bool) {
 // CustomRole returns what a custom role gives when it is granted these permissions. That
 // includes what every custom role gives.
 func (m *Model) CustomRole(name string, granted []string) Role {
-	relations := []string{anyCustomRole}
+	relations := []string{layout.RelCustomRole}
 	for _, permission := range granted {
-		relations = append(relations, grantPrefix+permission)
+		relations = append(relations, layout.GrantPrefix+permission)
 	}
 	return m.role(Project, name, relations...)
 }
@@ -155,10 +151,10 @@ func (d definitions) collect(level Level, name string, seen map[string]bool, sou
 	seen[key] = true
 
 	arrow := func(relation, target string) {
-		if level == Project && relation == string(Organization) {
+		if level == Project && relation == layout.RelOrganization {
 			d.collect(Organization, target, seen, sources)
-		} else if relation == anyCustomRole {
-			*sources = append(*sources, anyCustomRole)
+		} else if relation == layout.RelCustomRole {
+			*sources = append(*sources, layout.RelCustomRole)
 		}
 	}
 	var walk func(*core.UsersetRewrite)
