@@ -5,7 +5,7 @@ import (
 
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/remit-authz/remit/internal/engine/index"
-	"github.com/remit-authz/remit/internal/engine/trail"
+	"github.com/remit-authz/remit/internal/layout"
 )
 
 // The trails bucket lists the log's entries by organization, so that reading one's trail costs
@@ -20,10 +20,10 @@ func attribute(changes []change, before, after *state) (err error) {
 	if before.Schema != after.Schema {
 		definitions = slices.Concat(before.Schema.Definitions, definitions)
 	}
-	attribution := trail.Attribute(definitions, func(resourceType, id string) (projects []string, _ error) {
+	attribution := layout.Attribute(definitions, func(resourceType, id string) (projects []string, _ error) {
 		filter := datastore.RelationshipsFilter{
-			OptionalResourceType: resourceType, OptionalResourceIds: []string{id}, OptionalResourceRelation: trail.Project,
-			OptionalSubjectsSelectors: []datastore.SubjectsSelector{{OptionalSubjectType: trail.Project}},
+			OptionalResourceType: resourceType, OptionalResourceIds: []string{id}, OptionalResourceRelation: layout.RelProject,
+			OptionalSubjectsSelectors: []datastore.SubjectsSelector{{OptionalSubjectType: layout.Project}},
 		}
 		for _, st := range []*state{before, after} {
 			for record := range st.Tuples.Records(filter) {
@@ -47,7 +47,7 @@ func (e *entry) listedIn() []string {
 	}
 	for _, c := range e.tuples {
 		for _, owner := range c.owners {
-			if organization := trail.Organization(owner); organization != catalogTrail {
+			if organization := layout.OrganizationOf(owner); organization != catalogTrail {
 				trails = append(trails, organization)
 			}
 		}

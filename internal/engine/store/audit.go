@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/remit-authz/remit/internal/engine/trail"
+	"github.com/remit-authz/remit/internal/layout"
 	"go.etcd.io/bbolt"
 )
 
@@ -25,13 +26,13 @@ func (s *Store) Trail(q trail.Query) iter.Seq2[trail.Transaction, error] {
 			if q.Scope == "" {
 				return rewind(tx, *last, visit)
 			}
-			return rewindTrail(tx, trail.Organization(q.Scope), *last, visit)
+			return rewindTrail(tx, layout.OrganizationOf(q.Scope), *last, visit)
 		})
 	}
 	return func(yield func(trail.Transaction, error) bool) {
 		// No entry's time is later than its revision, whatever the clock has done.
 		for e, err := range inBatches(read, func(e *entry) bool { return !time.Unix(0, int64(e.rev)).Before(q.Since) }) {
-			e.tuples = slices.DeleteFunc(e.tuples, func(c change) bool { return !trail.Within(c.owners, q.Scope) })
+			e.tuples = slices.DeleteFunc(e.tuples, func(c change) bool { return !layout.Within(c.owners, q.Scope) })
 			changes, decodeErr := e.revisionChanges()
 			t := trail.Transaction{RevisionChanges: changes, Caller: e.caller, Time: time.Unix(0, e.time).UTC(), Position: hex.EncodeToString(e.key())}
 			if err = errors.Join(err, decodeErr); err != nil {
