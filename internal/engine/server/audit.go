@@ -18,6 +18,7 @@ import (
 	"github.com/authzed/spicedb/pkg/zedtoken"
 	"github.com/remit-authz/remit/internal/engine/postgres"
 	"github.com/remit-authz/remit/internal/engine/trail"
+	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/internal/wire"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -141,7 +142,7 @@ func parseAudit(ctx context.Context, req *v1.WatchRequest) (q auditQuery, err er
 		}
 	}
 	q.Scope = header(wire.AuditScope)
-	if q.Scope != "" && (tuple.ValidateResourceID(q.Scope) != nil || trail.Organization(q.Scope) == "" || strings.Count(q.Scope, "/") > 1) {
+	if q.Scope != "" && (tuple.ValidateResourceID(q.Scope) != nil || layout.OrganizationOf(q.Scope) == "" || strings.Count(q.Scope, "/") > 1) {
 		return q, fmt.Errorf("the header %s is %q, which is not the ID of an organization or a project", wire.AuditScope, q.Scope)
 	}
 	if cursor := header(wire.AuditAfter); cursor != "" {

@@ -8,12 +8,12 @@ import (
 	"github.com/authzed/spicedb/pkg/datastore/options"
 	"github.com/authzed/spicedb/pkg/datastore/queryshape"
 	"github.com/authzed/spicedb/pkg/tuple"
-	"github.com/remit-authz/remit/internal/engine/trail"
+	"github.com/remit-authz/remit/internal/layout"
 )
 
 // pastOwners follows the projects of resources from the head into the past.
 type pastOwners struct {
-	trail.Attribution
+	layout.Attribution
 	read     func(resourceType, resourceID string) ([]string, error)
 	projects map[[2]string][]string
 }
@@ -21,11 +21,11 @@ type pastOwners struct {
 func rewindOwners(ctx context.Context, reader datastore.Reader) (*pastOwners, error) {
 	definitions, err := reader.LegacyListAllNamespaces(ctx)
 	o := &pastOwners{projects: map[[2]string][]string{}}
-	o.Attribution = trail.Attribute(datastore.DefinitionsOf(definitions), o.projectsOf)
+	o.Attribution = layout.Attribute(datastore.DefinitionsOf(definitions), o.projectsOf)
 	o.read = func(resourceType, resourceID string) (projects []string, err error) {
 		found, err := reader.QueryRelationships(ctx, datastore.RelationshipsFilter{
-			OptionalResourceType: resourceType, OptionalResourceIds: []string{resourceID}, OptionalResourceRelation: trail.Project,
-			OptionalSubjectsSelectors: []datastore.SubjectsSelector{{OptionalSubjectType: trail.Project}},
+			OptionalResourceType: resourceType, OptionalResourceIds: []string{resourceID}, OptionalResourceRelation: layout.RelProject,
+			OptionalSubjectsSelectors: []datastore.SubjectsSelector{{OptionalSubjectType: layout.Project}},
 		}, options.WithQueryShape(queryshape.Varying))
 		if err != nil {
 			return nil, err
@@ -60,7 +60,7 @@ func (o *pastOwners) within(changes []tuple.RelationshipUpdate, scope string) (k
 		if err != nil {
 			return nil, err
 		}
-		if trail.Within(owners, scope) {
+		if layout.Within(owners, scope) {
 			kept = append(kept, change)
 		}
 	}
@@ -71,7 +71,7 @@ func (o *pastOwners) within(changes []tuple.RelationshipUpdate, scope string) (k
 func (o *pastOwners) undo(changes []tuple.RelationshipUpdate, deletions bool) error {
 	for _, change := range changes {
 		resource, project := change.Relationship.Resource, change.Relationship.Subject
-		if resource.Relation != trail.Project || project.ObjectType != trail.Project || deletions != (change.Operation == tuple.UpdateOperationDelete) {
+		if resource.Relation != layout.RelProject || project.ObjectType != layout.Project || deletions != (change.Operation == tuple.UpdateOperationDelete) {
 			continue
 		}
 		projects, err := o.projectsOf(resource.ObjectType, resource.ObjectID)
