@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"iter"
 	"maps"
 	"slices"
 	"strconv"
@@ -16,7 +15,6 @@ import (
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/authzed/spicedb/pkg/zedtoken"
-	"github.com/remit-authz/remit/internal/engine/postgres"
 	"github.com/remit-authz/remit/internal/engine/trail"
 	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/internal/wire"
@@ -47,17 +45,6 @@ func metadataOf(changes datastore.RevisionChanges) *structpb.Struct {
 	return changes.Metadatas[0]
 }
 
-// trail returns the datastore's audit trail, and how much of the past that is.
-func (s *Server) trail(ctx context.Context, q trail.Query) (iter.Seq2[trail.Transaction, error], string) {
-	if s.store != nil {
-		return s.store.Trail(q), wire.AuditRetained
-	}
-	if pg := datastore.UnwrapAs[*postgres.Datastore](s.datastore); pg != nil {
-		return pg.Trail(ctx, q), wire.AuditRetained
-	}
-	return s.replay(ctx, q), wire.AuditReplayed
-}
-
 // audit answers a Watch that has the wire.Audit header. It sends the transactions that match the
 // request's filters, newest first, each with its stamp and a cursor.
 func (s *Server) audit(stream grpc.ServerStream) error {
@@ -69,11 +56,14 @@ func (s *Server) audit(stream grpc.ServerStream) error {
 	if err != nil {
 		return status.Error(codes.InvalidArgument, err.Error())
 	}
-	transactions, extent := s.trail(ctx, q.Query)
+	extent := wire.AuditReplayed
+	if s.traits.retainsTrail {
+		extent = wire.AuditRetained
+	}
 	if err := stream.SendHeader(metadata.Pairs(wire.Audit, extent, wire.AuditScope, q.Scope)); err != nil {
 		return err
 	}
-	for t, err := range transactions {
+	for t, err := range s.backend.trail(ctx, q.Query) {
 		switch {
 		case ctx.Err() != nil:
 			return status.FromContextError(ctx.Err()).Err()

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
-	"slices"
 	"time"
 
 	"github.com/remit-authz/remit/internal/engine/mirror"
@@ -70,7 +69,7 @@ func (c *Config) complete() error {
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
 	clustered := c.DispatchAddr != "" || c.DispatchUpstream != ""
 	switch {
-	case !slices.Contains([]string{Embedded, Memory, Postgres, CockroachDB}, c.Datastore):
+	case backends[c.Datastore].open == nil:
 		// The value is not shown: it could be a URI given to the wrong flag.
 		return errors.New("unknown datastore; use embedded, memory, postgres or cockroachdb")
 	case c.Datastore == Embedded && c.DataDir == "":

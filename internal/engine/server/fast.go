@@ -69,7 +69,7 @@ func (s *Server) fastStream(req proto.Message, stream grpc.ServerStream) (answer
 	case *v1.LookupResourcesRequest:
 		send := func(resp *v1.LookupResourcesResponse) error { return stream.SendMsg(resp) }
 		// The embedded store has one server. If that has no fast path, the cursor is from before a restart.
-		if err = s.fast.LookupResources(ctx, req, send); !s.count(err) && (s.fast != nil || s.store == nil) {
+		if err = s.fast.LookupResources(ctx, req, send); !s.count(err) && (s.fast != nil || !s.traits.embedded) {
 			err = relay.LookupResources(ctx, req, send)
 		}
 	case *v1.LookupSubjectsRequest:

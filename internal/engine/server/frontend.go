@@ -124,6 +124,5 @@ func (h liveHealth) Check(ctx context.Context, req *healthpb.HealthCheckRequest)
 func (s *Server) ready(ctx context.Context) bool {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
-	_, err := s.datastore.HeadRevision(ctx)
-	return err == nil
+	return s.backend.ready(ctx) == nil
 }

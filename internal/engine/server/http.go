@@ -22,13 +22,9 @@ func (f *frontend) httpHandler(ctx context.Context, conn direct, site http.Handl
 	mux := http.NewServeMux()
 	mux.Handle("/v1/", gateway)
 	mux.HandleFunc("GET /openapi.json", func(w http.ResponseWriter, _ *http.Request) { reply(w, http.StatusOK, apiproto.OpenAPISchema) })
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { reply(w, http.StatusOK, `{"status":"SERVING"}`) })
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { replyToProbe(w, f.backend.live() == nil) })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, r *http.Request) {
-		if ctx.Err() == nil && f.ready(r.Context()) {
-			reply(w, http.StatusOK, `{"status":"SERVING"}`)
-		} else {
-			reply(w, http.StatusServiceUnavailable, `{"status":"NOT_SERVING"}`)
-		}
+		replyToProbe(w, ctx.Err() == nil && f.ready(r.Context()))
 	})
 	if site != nil {
 		mux.Handle("/", site)
@@ -66,6 +62,14 @@ func reply(w http.ResponseWriter, code int, json string) {
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(code)
 	_, _ = io.WriteString(w, json+"\n") // the client has gone
+}
+
+func replyToProbe(w http.ResponseWriter, serving bool) {
+	if serving {
+		reply(w, http.StatusOK, `{"status":"SERVING"}`)
+	} else {
+		reply(w, http.StatusServiceUnavailable, `{"status":"NOT_SERVING"}`)
+	}
 }
 
 func limitBody(next http.Handler) http.Handler {

@@ -79,7 +79,7 @@ func (s *Server) serveLocal(ctx context.Context, run *session) error {
 		switch {
 		case !old.alive(ctx):
 			_ = os.Remove(old.Socket) // left by a server that was killed
-		case s.store == nil:
+		case !s.traits.embedded:
 			return nil // another node on this machine was first, and this one has no store there
 		}
 	}

@@ -57,18 +57,13 @@ func newMetrics(s *Server) *metrics {
 }
 
 func (s *Server) tupleCount() float64 {
-	if s.mirror != nil {
-		if stats := s.mirror.Stats(); stats.Loaded {
-			return float64(stats.Tuples)
-		}
-	}
 	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
 	defer cancel()
-	stats, err := s.datastore.Statistics(ctx)
+	count, err := s.backend.tuples(ctx)
 	if err != nil {
 		return math.NaN()
 	}
-	return float64(stats.EstimatedRelationshipCount)
+	return float64(count)
 }
 
 func (m *metrics) observe(method string, start time.Time, err *error) {

@@ -8,8 +8,7 @@ import (
 
 	"github.com/authzed/spicedb/pkg/datastore/migration"
 	"github.com/authzed/spicedb/pkg/migrate"
-	"github.com/remit-authz/remit/internal/engine/mirror"
-	"github.com/remit-authz/remit/internal/engine/postgres"
+	"github.com/cenkalti/backoff/v5"
 )
 
 func migrationConfig(c *Config) *migration.Config {
@@ -42,13 +41,7 @@ func Migrate(ctx context.Context, c Config) error {
 		return err
 	}
 	ctx = spiceLogger(c.Logger, c.DatastoreURI).WithContext(ctx)
-	err := migrateSpiceDB(ctx, &c)
-	if err == nil && c.Datastore == Postgres {
-		if err = mirror.Prepare(ctx, c.DatastoreURI); err == nil {
-			err = postgres.Migrate(ctx, c.DatastoreURI)
-		}
-	}
-	return scrub(err, c.DatastoreURI)
+	return scrub(backends[c.Datastore].migrate(ctx, &c), c.DatastoreURI)
 }
 
 func migrateSpiceDB(ctx context.Context, c *Config) error {
@@ -58,11 +51,9 @@ func migrateSpiceDB(ctx context.Context, c *Config) error {
 	}
 	// Each step is guarded by the version before it, so the loser of a race fails, and goes on
 	// from where the winner is.
-	for attempt := range 8 {
-		if err = migration.Run(ctx, migrationConfig(c), migrate.Head); err == nil || ctx.Err() != nil {
-			break
-		}
-		time.Sleep(time.Duration(attempt+1) * 100 * time.Millisecond)
-	}
+	_, err = backoff.Retry(ctx, func() (struct{}, error) {
+		return struct{}{}, migration.Run(ctx, migrationConfig(c), migrate.Head)
+	}, backoff.WithBackOff(&backoff.ExponentialBackOff{InitialInterval: 100 * time.Millisecond, Multiplier: 1.5, MaxInterval: time.Second}),
+		backoff.WithMaxTries(8), backoff.WithMaxElapsedTime(0))
 	return err
 }

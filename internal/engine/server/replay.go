@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"iter"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/authzed/spicedb/pkg/datastore"
@@ -18,31 +17,31 @@ import (
 // maxReplayed bounds the memory that turning a Watch around takes. The newest changes are kept.
 const maxReplayed = 200_000
 
-// replay is the audit trail of a datastore that keeps none: what its Watch still has.
-func (s *Server) replay(ctx context.Context, q trail.Query) iter.Seq2[trail.Transaction, error] {
+// trail replays what the datastore's Watch still has.
+func (b plainBackend) trail(ctx context.Context, q trail.Query) iter.Seq2[trail.Transaction, error] {
 	return func(yield func(trail.Transaction, error) bool) {
-		if err := s.replayTo(ctx, q, func(t trail.Transaction) bool { return yield(t, nil) }); err != nil {
+		if err := b.replayTo(ctx, q, func(t trail.Transaction) bool { return yield(t, nil) }); err != nil {
 			yield(trail.Transaction{}, err)
 		}
 	}
 }
 
-func (s *Server) replayTo(ctx context.Context, q trail.Query, visit func(trail.Transaction) bool) error {
-	head, err := s.datastore.HeadRevision(ctx)
+func (b plainBackend) replayTo(ctx context.Context, q trail.Query, visit func(trail.Transaction) bool) error {
+	head, err := b.ds.HeadRevision(ctx)
 	if err != nil {
 		return err
 	}
 	from := head.Revision
 	if q.From != "" {
-		if from, err = s.datastore.RevisionFromString(q.From); err != nil {
+		if from, err = b.ds.RevisionFromString(q.From); err != nil {
 			return trail.ErrPosition
 		}
 	}
-	past, err := s.watchWindow(ctx, head.Revision)
+	past, err := b.watchWindow(ctx, head.Revision)
 	if err != nil {
 		return err
 	}
-	owners, err := rewindOwners(ctx, s.datastore.SnapshotReader(head.Revision))
+	owners, err := rewindOwners(ctx, b.ds.SnapshotReader(head.Revision))
 	if err != nil {
 		return err
 	}
@@ -73,19 +72,14 @@ func compareChanges(a, b tuple.RelationshipUpdate) int {
 }
 
 // watchWindow returns the revisions from the start of the GC window to the head.
-func (s *Server) watchWindow(ctx context.Context, head datastore.Revision) (past []datastore.RevisionChanges, err error) {
+func (b plainBackend) watchWindow(ctx context.Context, head datastore.Revision) (past []datastore.RevisionChanges, err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	start := s.firstRevision
-	if start == nil { // CockroachDB, whose revisions are times
-		if start, err = s.datastore.RevisionFromString(strconv.FormatInt(time.Now().Add(-s.config.GCWindow).UnixNano(), 10) + ".0000000000"); err != nil {
-			return nil, err
-		}
+	start, err := b.oldest()
+	if err != nil || !head.GreaterThan(start) {
+		return nil, err
 	}
-	if !head.GreaterThan(start) {
-		return nil, nil
-	}
-	updates, errs := s.datastore.Watch(ctx, start, datastore.WatchOptions{
+	updates, errs := b.ds.Watch(ctx, start, datastore.WatchOptions{
 		Content:                 datastore.WatchRelationships | datastore.WatchSchema | datastore.WatchCheckpoints,
 		WatchBufferWriteTimeout: time.Minute,
 	})

@@ -15,7 +15,6 @@ import (
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/schemautil"
 	"github.com/remit-authz/remit/internal/engine/fastpath"
-	"github.com/remit-authz/remit/internal/engine/mirror"
 	"github.com/remit-authz/remit/internal/engine/store"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/schema"
@@ -28,16 +27,16 @@ const LocalCaller = "local"
 
 // A Server is one engine. It has no listener until Serve.
 type Server struct {
-	config        Config
-	datastore     datastore.Datastore
-	store         *store.Store       // nil on other datastores
-	mirror        *mirror.Mirror     // nil but on PostgreSQL
-	firstRevision datastore.Revision // of the memory datastore
-	services      services
-	fast          *fastpath.Path // nil when there is no fast path
-	spiceLog      *zerolog.Logger
-	metrics       *metrics
-	openStreams   atomic.Int64
+	config      Config
+	backend     backend
+	datastore   datastore.Datastore // the backend's
+	traits      traits
+	services    services
+	source      fastpath.Source // nil when there is no fast path
+	fast        *fastpath.Path  // likewise
+	spiceLog    *zerolog.Logger
+	metrics     *metrics
+	openStreams atomic.Int64
 
 	inProcess *frontend
 	client    *authzed.Client
@@ -71,17 +70,23 @@ func Open(ctx context.Context, config Config) (*Server, error) {
 }
 
 func (s *Server) start(ctx context.Context) error {
-	if err := s.openDatastore(ctx); err != nil {
+	opened, err := backends[s.config.Datastore].open(ctx, &s.config, s.metrics)
+	if err != nil {
 		return err
 	}
+	s.backend, s.datastore, s.traits = opened, opened.datastore(), opened.traits()
+	s.metrics.registry.MustRegister(opened.collectors()...)
 	if err := s.startSpiceDB(ctx); err != nil {
 		return err
 	}
 	if err := s.seedSchema(store.WithCaller(ctx, LocalCaller)); err != nil {
 		return fmt.Errorf("write the built-in schema: %w", err)
 	}
-	if source := s.source(ctx); source != nil {
-		s.fast = fastpath.New(source, fastpath.Limits{
+	if !s.config.DisableFastPath {
+		s.source = opened.source(ctx)
+	}
+	if s.source != nil {
+		s.fast = fastpath.New(s.source, fastpath.Limits{
 			Depth: maxDepth, BulkItems: maxBulkItems, LookupLimit: maxLookupLimit, ContextSize: maxContextSize,
 		})
 	}
@@ -93,20 +98,6 @@ func (s *Server) start(ctx context.Context) error {
 	s.inProcess = s.newFrontend(keys)
 	s.client, err = authzed.NewClient(inProcessTarget, append(s.inProcess.serveInProcess(), wire.Bearer(secret))...)
 	return err
-}
-
-// source returns what the fast path reads, or nil if there is to be none.
-func (s *Server) source(ctx context.Context) fastpath.Source {
-	switch {
-	case s.config.DisableFastPath:
-		return nil
-	case s.store != nil:
-		return s.store
-	case s.mirror != nil:
-		s.awaitQuickLoad(ctx)
-		return s.mirror
-	}
-	return nil
 }
 
 // seedSchema looks and writes in one transaction, so that of several nodes starting at once none
@@ -151,6 +142,10 @@ func (s *Server) seedSchema(ctx context.Context) error {
 // Client returns a client with full access that reaches the engine without a listener.
 func (s *Server) Client() *authzed.Client { return s.client }
 
+// Used reports whether the datastore has ever held a relationship. A SQL datastore can only tell
+// for the times that Used was called.
+func (s *Server) Used(ctx context.Context) (bool, error) { return s.backend.used(ctx) }
+
 // Close drains any Serve, and then releases the datastore. It may be called more than once.
 func (s *Server) Close() (err error) {
 	s.closeOnce.Do(func() {
@@ -164,13 +159,10 @@ func (s *Server) Close() (err error) {
 		if s.inProcess != nil {
 			s.inProcess.drain()
 		}
-		if s.mirror != nil {
-			s.mirror.Close()
-		}
 		s.stopSpice()
 		s.background.Wait()
-		if s.datastore != nil {
-			err = s.datastore.Close()
+		if s.backend != nil {
+			err = s.backend.close()
 		}
 	})
 	return err

@@ -11,7 +11,6 @@ import (
 	spicedb "github.com/authzed/spicedb/pkg/cmd/server"
 	"github.com/authzed/spicedb/pkg/cmd/util"
 	"github.com/authzed/spicedb/pkg/datalayer"
-	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/remit-authz/remit/internal/wire"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/balancer"
@@ -54,12 +53,12 @@ func (s *Server) spiceDBConfig(key string) *spicedb.Config {
 
 	config.DispatchClientMetricsEnabled, config.DispatchClusterMetricsEnabled = false, false
 	for _, cache := range []*spicedb.CacheConfig{&config.NamespaceCacheConfig, &config.StoredSchemaCacheConfig} {
-		cache.Metrics, cache.Enabled = false, c.Datastore != Embedded
+		cache.Metrics, cache.Enabled = false, !s.traits.embedded
 	}
 	// Answers are cached by revision, so they outlive an expiry unless the head moves with the
 	// clock. Only CockroachDB's does.
 	for _, cache := range []*spicedb.CacheConfig{&config.DispatchCacheConfig, &config.ClusterDispatchCacheConfig, &config.LR3ResourceChunkCacheConfig} {
-		cache.Metrics, cache.Enabled, cache.MaxCost = false, c.Datastore == CockroachDB, "256MiB"
+		cache.Metrics, cache.Enabled, cache.MaxCost = false, s.traits.timedRevisions, "256MiB"
 	}
 
 	config.DispatchUpstreamAddr, config.DispatchUpstreamCAPath = c.DispatchUpstream, c.DispatchCAFile
@@ -135,7 +134,7 @@ func (s *Server) startSpiceDB(ctx context.Context) error {
 	}
 
 	direct := datalayer.NewDataLayer(s.datastore)
-	if s.store != nil {
+	if s.traits.embedded {
 		s.services.data = direct // the store needs no cache in front of it
 	} else {
 		s.services.data = freshHead{s.services.data, direct}
@@ -149,19 +148,4 @@ func afterDatastore[T grpc.UnaryServerInterceptor | grpc.StreamServerInterceptor
 		Operation:                spicedb.OperationPrepend,
 		Middlewares:              []spicedb.ReferenceableMiddleware[T]{{Name: "remit", Middleware: interceptor}},
 	}}
-}
-
-// freshHead asks the datastore itself for revisions. SpiceDB lets concurrent requests share one
-// such query, so a check could join one that began before a revocation.
-type freshHead struct {
-	datalayer.DataLayer
-	direct datalayer.DataLayer
-}
-
-func (f freshHead) HeadRevision(ctx context.Context) (datastore.Revision, datalayer.SchemaHash, error) {
-	return f.direct.HeadRevision(ctx)
-}
-
-func (f freshHead) OptimizedRevision(ctx context.Context) (datastore.Revision, datalayer.SchemaHash, error) {
-	return f.direct.OptimizedRevision(ctx)
 }

@@ -82,7 +82,7 @@ func (f *frontend) leave(count *atomic.Int64) {
 
 // watch ends when the server drains, or a reload takes its token away.
 func (f *frontend) watch(m *method, caller *key, stream grpc.ServerStream) error {
-	if f.store != nil {
+	if f.traits.embedded {
 		stream = unstamped{stream}
 	}
 	return until(f.draining, errShuttingDown, stream, func(stream grpc.ServerStream) error {

@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -15,11 +13,8 @@ import (
 	"github.com/authzed/spicedb/pkg/datastore/options"
 	"github.com/authzed/spicedb/pkg/datastore/queryshape"
 	core "github.com/authzed/spicedb/pkg/proto/core/v1"
-	"github.com/remit-authz/remit/internal/engine/store"
+	"github.com/remit-authz/remit/internal/layout"
 )
-
-// StoreFile is the embedded store's file in a data directory.
-const StoreFile = "remit.db"
 
 const (
 	defaultQuantization = 5 * time.Second
@@ -33,25 +28,11 @@ func (c *Config) quantization() time.Duration {
 	return cmp.Or(c.Quantization, min(defaultQuantization, c.GCWindow/2))
 }
 
-func (s *Server) openDatastore(ctx context.Context) error {
-	c := &s.config
-	if c.Datastore == Embedded {
-		if err := os.MkdirAll(c.DataDir, 0o700); err != nil {
-			return fmt.Errorf("create the data directory: %w", err)
-		}
-		embedded, err := store.Open(store.Config{
-			Path: filepath.Join(c.DataDir, StoreFile), GCWindow: c.GCWindow, Retention: c.AuditRetention,
-			Logger: c.Logger, OnCommit: s.metrics.observeCommit,
-		})
-		if err == nil {
-			s.store, s.datastore = embedded, embedded
-		}
-		return err
-	}
-
+// openSpiceDB opens one of SpiceDB's own datastores, with at most that many connections for writes.
+func openSpiceDB(ctx context.Context, c *Config, writeConnections int) (datastore.Datastore, error) {
 	if c.sql() {
 		if err := requireMigrated(ctx, c); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	ds, err := dsconfig.NewDatastore(ctx,
@@ -61,29 +42,46 @@ func (s *Server) openDatastore(ctx context.Context) error {
 		dsconfig.WithRevisionQuantization(c.quantization()),
 		dsconfig.WithEnableRevisionHeartbeat(false), // package postgres has its own, and no other datastore needs one
 		dsconfig.WithReadConnPool(limited(dsconfig.DefaultReadConnPool(), c.ReadConnections)),
-		dsconfig.WithWriteConnPool(limited(dsconfig.DefaultWriteConnPool(), c.WriteConnections-c.shortcutConnections())),
+		dsconfig.WithWriteConnPool(limited(dsconfig.DefaultWriteConnPool(), writeConnections)),
 		// These would be registered globally, and a second engine in the process would fail.
 		dsconfig.WithEnableDatastoreMetrics(false),
 	)
 	if err != nil {
-		return fmt.Errorf("open the %s datastore: %w", c.Datastore, err)
+		return nil, fmt.Errorf("open the %s datastore: %w", c.Datastore, err)
 	}
-	if ds, err = s.withShortcut(ds); err != nil {
-		return err
+	return ds, nil
+}
+
+// A plainBackend has no index, and no audit trail but what its Watch can replay.
+type plainBackend struct {
+	base
+	timed bool
+	// oldest returns the revision from which Watch can replay.
+	oldest func() (datastore.Revision, error)
+}
+
+func (b plainBackend) traits() traits { return traits{timedRevisions: b.timed} }
+
+func openMemory(ctx context.Context, c *Config, _ *metrics) (backend, error) {
+	ds, err := openSpiceDB(ctx, c, 0)
+	if err != nil {
+		return nil, err
 	}
-	s.datastore = borrowed{ds}
-	if c.Datastore == Memory {
-		head, err := ds.HeadRevision(ctx)
-		s.firstRevision = head.Revision
-		return err
+	first, err := ds.HeadRevision(ctx)
+	if err != nil {
+		return nil, errors.Join(err, ds.Close())
 	}
-	if c.Datastore == Postgres {
-		if err := s.mendPostgres(ctx); err != nil {
-			return err
-		}
-		return s.openMirror(ctx)
+	return plainBackend{base: base{adapter{ds}}, oldest: func() (datastore.Revision, error) { return first.Revision, nil }}, nil
+}
+
+func openCockroachDB(ctx context.Context, c *Config, _ *metrics) (backend, error) {
+	ds, err := openSpiceDB(ctx, c, c.WriteConnections)
+	if err != nil {
+		return nil, err
 	}
-	return nil
+	return plainBackend{base: base{adapter{ds}}, timed: true, oldest: func() (datastore.Revision, error) {
+		return ds.RevisionFromString(fmt.Sprintf("%d.0000000000", time.Now().Add(-c.GCWindow).UnixNano()))
+	}}, nil
 }
 
 // limited makes a pool open its connections as it needs them, and close those that lie idle.
@@ -98,14 +96,10 @@ func limited(pool *dsconfig.ConnPoolConfig, size int) dsconfig.ConnPoolConfig {
 // data. A counter is the one thing there that outlives deleting every relationship.
 const usedMarker = "remit_used"
 
-// Used reports whether the datastore has ever held a relationship. A SQL datastore can only
-// tell for the times that Used was called.
-func (s *Server) Used(ctx context.Context) (bool, error) {
-	if s.store != nil {
-		return s.store.Used()
-	}
+// used can only tell for the times that it was called.
+func (b base) used(ctx context.Context) (bool, error) {
 	used := false
-	_, err := s.datastore.ReadWriteTx(ctx, func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
+	_, err := b.ds.ReadWriteTx(ctx, func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
 		counters, err := tx.LookupCounters(ctx)
 		if err != nil {
 			return err
@@ -121,7 +115,7 @@ func (s *Server) Used(ctx context.Context) (bool, error) {
 		if _, used, err = datastore.FirstRelationshipIn(found); err != nil || !used {
 			return err
 		}
-		return tx.RegisterCounter(ctx, usedMarker, &core.RelationshipFilter{ResourceType: "change_guard"})
+		return tx.RegisterCounter(ctx, usedMarker, &core.RelationshipFilter{ResourceType: layout.Guard})
 	})
 	if errors.As(err, &datastore.CounterAlreadyRegisteredError{}) { // another node was quicker
 		return true, nil

@@ -1,0 +1,151 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/remit-authz/remit/internal/engine/fastpath"
+	"github.com/remit-authz/remit/internal/engine/mirror"
+	"github.com/remit-authz/remit/internal/engine/postgres"
+	"github.com/remit-authz/remit/internal/engine/store"
+	"github.com/remit-authz/remit/internal/engine/trail"
+)
+
+// quickLoadTime is how long a start waits for the index, so that a small database is fast from its first check.
+const quickLoadTime = 500 * time.Millisecond
+
+// A postgresBackend wraps SpiceDB's datastore in layers. From the inside, they are direct writes,
+// the adapter, package postgres and the mirror. Closing one closes those within it.
+type postgresBackend struct {
+	base
+	postgres *postgres.Datastore
+	mirror   *mirror.Mirror
+	metrics  []prometheus.Collector
+}
+
+func openPostgres(ctx context.Context, c *Config, _ *metrics) (_ backend, err error) {
+	if c.AuditRetention < 0 {
+		return nil, fmt.Errorf("the audit retention (%s) cannot be negative", c.AuditRetention)
+	}
+	b, directConnections := &postgresBackend{}, 0
+	if !c.DisableFastPath {
+		directConnections = min(c.WriteConnections/2, c.WriteConnections-minConnections)
+	}
+	if b.ds, err = openSpiceDB(ctx, c, c.WriteConnections-directConnections); err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, b.ds.Close())
+		}
+	}()
+	if directConnections > 0 {
+		writes, err := mirror.NewShortcut(b.ds, c.DatastoreURI, directConnections)
+		if err != nil {
+			return nil, err
+		}
+		b.ds = writes
+		b.metrics = append(b.metrics, prometheus.NewCounterFunc(prometheus.CounterOpts{
+			Name: "remit_mirror_short_writes_total", Help: "Writes that took two round trips to PostgreSQL.",
+		}, func() float64 { return float64(writes.Taken()) }))
+	}
+	b.postgres, err = postgres.Open(ctx, adapter{b.ds}, postgres.Config{
+		URI: c.DatastoreURI, Logger: c.Logger, Heartbeat: max(time.Second, min(c.quantization(), c.GCWindow/2)),
+		Retention: max(cmp.Or(c.AuditRetention, store.DefaultRetention), c.GCWindow),
+	})
+	if err != nil {
+		return nil, err
+	}
+	b.ds = b.postgres
+	return b, b.openMirror(ctx, c)
+}
+
+// openMirror serves a node without the fast path too, since its writes must outlast the leases of the others.
+func (b *postgresBackend) openMirror(ctx context.Context, c *Config) (err error) {
+	if err := mirror.Prepare(ctx, c.DatastoreURI); err != nil {
+		return err
+	}
+	syncs := prometheus.NewHistogram(prometheus.HistogramOpts{
+		Name: "remit_mirror_sync_duration_seconds", Help: "Time to ask PostgreSQL for its changes, and apply them.", Buckets: buckets[5:],
+	})
+	waits := prometheus.NewHistogram(prometheus.HistogramOpts{
+		Name: "remit_mirror_write_wait_seconds", Help: "Time from a write's commit to its acknowledgement.", Buckets: buckets[9:],
+	})
+	config := mirror.Config{
+		URI: c.DatastoreURI, Datastore: b.ds, Lease: c.Lease, MaxTuples: c.MirrorMaxTuples, GCWindow: c.GCWindow, Logger: c.Logger,
+		OnSync: func(took time.Duration) { syncs.Observe(took.Seconds()) },
+		OnWait: func(took time.Duration) { waits.Observe(took.Seconds()) },
+	}
+	if c.DisableFastPath {
+		config.Lease = 0
+	}
+	if b.mirror, err = mirror.Open(ctx, config); err != nil {
+		return err
+	}
+	b.ds, b.metrics = b.mirror.Datastore(), append(b.metrics, waits)
+	if !c.DisableFastPath {
+		b.metrics = append(append(b.metrics, syncs), mirrorMetrics(b.mirror)...)
+	}
+	return nil
+}
+
+func (*postgresBackend) traits() traits                       { return traits{retainsTrail: true} }
+func (b *postgresBackend) collectors() []prometheus.Collector { return b.metrics }
+
+func (b *postgresBackend) source(ctx context.Context) fastpath.Source {
+	select {
+	case <-b.mirror.FirstLoad():
+	case <-ctx.Done():
+	case <-time.After(quickLoadTime):
+	}
+	return b.mirror
+}
+
+func (b *postgresBackend) trail(ctx context.Context, q trail.Query) iter.Seq2[trail.Transaction, error] {
+	return b.postgres.Trail(ctx, q)
+}
+
+func (b *postgresBackend) tuples(ctx context.Context) (uint64, error) {
+	if stats := b.mirror.Stats(); stats.Loaded {
+		return uint64(stats.Tuples), nil
+	}
+	return b.base.tuples(ctx)
+}
+
+func (b *postgresBackend) close() error {
+	b.mirror.Close()
+	return b.ds.Close()
+}
+
+func migratePostgres(ctx context.Context, c *Config) error {
+	if err := migrateSpiceDB(ctx, c); err != nil {
+		return err
+	}
+	if err := mirror.Prepare(ctx, c.DatastoreURI); err != nil {
+		return err
+	}
+	return postgres.Migrate(ctx, c.DatastoreURI)
+}
+
+func mirrorMetrics(m *mirror.Mirror) []prometheus.Collector {
+	flag := map[bool]float64{true: 1}
+	return []prometheus.Collector{
+		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+			Name: "remit_mirror_loaded", Help: "1 while the index answers, and 0 while SpiceDB does.",
+		}, func() float64 { return flag[m.Stats().Loaded] }),
+		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+			Name: "remit_mirror_over_limit", Help: "1 while the database holds more tuples than --mirror-max-tuples.",
+		}, func() float64 { return flag[m.Stats().OverLimit] }),
+		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+			Name: "remit_mirror_lease_age_seconds", Help: "Time since the last successful sync began.",
+		}, func() float64 { return m.Stats().LeaseAge.Seconds() }),
+		prometheus.NewCounterFunc(prometheus.CounterOpts{
+			Name: "remit_mirror_reloads_total", Help: "Times that the index was set aside to be loaded again, or to catch up with a large change.",
+		}, func() float64 { return float64(m.Stats().Reloads) }),
+	}
+}
