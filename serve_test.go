@@ -89,7 +89,7 @@ func TestEveryMethodWithEveryKindOfToken(t *testing.T) {
 	conn := dialRaw(t, addr.GRPC)
 	methods := registeredMethods(t, conn)
 	require.Greater(t, len(methods), 25)
-	writes := regexp.MustCompile(`Write|Delete|Import|Register|Unregister`)
+	writes := regexp.MustCompile(`Write|Delete|Import|Register|Unregister|SignLink`)
 	for _, method := range methods {
 		name := "/" + string(method.Parent().FullName()) + "/" + string(method.Name())
 		// An empty request does for all, but for Watch, which it would start.
@@ -99,7 +99,7 @@ func TestEveryMethodWithEveryKindOfToken(t *testing.T) {
 			req, body = &v1.WatchRequest{OptionalStartCursor: &v1.ZedToken{Token: "x"}}, `{"optionalStartCursor":{"token":"x"}}`
 		}
 		rule, _ := proto.GetExtension(method.Options(), annotations.E_Http).(*annotations.HttpRule)
-		require.NotEmpty(t, rule.GetPost(), name)
+		require.Equal(t, strings.HasPrefix(name, "/authzed."), rule.GetPost() != "", name)
 		for token, refusal := range map[string]codes.Code{
 			"":                       codes.Unauthenticated,
 			enginetest.Token + "x":   codes.PermissionDenied,
@@ -110,12 +110,18 @@ func TestEveryMethodWithEveryKindOfToken(t *testing.T) {
 				ctx = wire.WithToken(ctx, token)
 			}
 			code := status.Code(conn.Invoke(ctx, name, req, &emptypb.Empty{}))
-			httpStatus, text := request(t, http.DefaultClient, http.MethodPost, "http://"+addr.HTTP+rule.GetPost(), token, body)
 			if refusal == codes.OK {
 				require.NotContains(t, []codes.Code{codes.Unauthenticated, codes.PermissionDenied}, code, name)
-				require.NotContains(t, []int{401, 403}, httpStatus, "%s: %s", name, text)
 			} else {
 				require.Equal(t, refusal, code, "%s with %q", name, token)
+			}
+			if rule == nil {
+				continue
+			}
+			httpStatus, text := request(t, http.DefaultClient, http.MethodPost, "http://"+addr.HTTP+rule.GetPost(), token, body)
+			if refusal == codes.OK {
+				require.NotContains(t, []int{401, 403}, httpStatus, "%s: %s", name, text)
+			} else {
 				require.Equal(t, map[codes.Code]int{codes.Unauthenticated: 401, codes.PermissionDenied: 403}[refusal], httpStatus, "%s: %s", name, text)
 			}
 		}

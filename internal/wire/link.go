@@ -2,20 +2,16 @@ package wire
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"net/http"
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/metadata"
+	"github.com/remit-authz/remit/internal/wire/remitv1"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 )
-
-// LinkHeader holds a Link as JSON, and makes ReadSchema sign it and read nothing. The server
-// answers with a SignedLink in a header of the same name.
-const LinkHeader = "remit-link-bin"
 
 // How long a sign-in link lasts.
 const (
@@ -45,19 +41,11 @@ func LinkURL(base, token string) string { return base + "/#link=" + token }
 
 // SignLink has the server sign a link with the caller's token. It does not ask whether the user is a member.
 func SignLink(ctx context.Context, client v1.SchemaServiceClient, link Link) (signed SignedLink, err error) {
-	asked, err := json.Marshal(link)
-	if err != nil {
-		return signed, err
+	resp, err := Remit(client).SignLink(ctx, &remitv1.SignLinkRequest{Organization: link.Organization, User: link.User, Expires: Timestamp(link.Expires)})
+	if status.Code(err) == codes.Unimplemented {
+		return signLinkByHeader(ctx, client, link)
 	}
-	var header metadata.MD
-	if _, err := client.ReadSchema(metadata.AppendToOutgoingContext(ctx, LinkHeader, string(asked)), &v1.ReadSchemaRequest{}, grpc.Header(&header)); err != nil {
-		return signed, err
-	}
-	if len(header[LinkHeader]) == 0 {
-		return signed, errors.New("the server makes no sign-in links: it is plain SpiceDB, or an older Remit")
-	}
-	err = json.Unmarshal([]byte(header[LinkHeader][0]), &signed)
-	return signed, err
+	return SignedLink{resp.GetUrl(), resp.GetToken(), Time(resp.GetExpires())}, err
 }
 
 // Errors of Host.Redeem.

@@ -3,19 +3,16 @@ package wire
 import (
 	"bytes"
 	"context"
-	"encoding/json"
 	"iter"
 	"slices"
 	"strings"
 	"unicode/utf8"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	"google.golang.org/grpc/metadata"
+	"github.com/remit-authz/remit/internal/wire/remitv1"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 )
-
-// ListHeader holds a Listing as JSON, and makes ReadSchema answer with a Listed as JSON in place of
-// the schema. A server that cannot do so ignores the header, and no schema starts with a brace.
-const ListHeader = "remit-list-bin"
 
 // A Listing asks for a page of the users in some of an organization's relations, sorted by name
 // without regard to case. With no Organization, it asks for the organizations that have a member.
@@ -40,16 +37,18 @@ type Listed struct {
 
 // List asks the server for a page as of the last write. If it has not answered, the caller must Select.
 func List(ctx context.Context, client v1.SchemaServiceClient, l Listing) (page Listed, answered bool, err error) {
-	asked, err := json.Marshal(l)
-	if err != nil {
-		return page, false, err
+	resp, err := Remit(client).List(ctx, l.Request())
+	if status.Code(err) == codes.Unimplemented {
+		return listByHeader(ctx, client, l)
 	}
-	text, _, err := ReadSchema(metadata.AppendToOutgoingContext(ctx, ListHeader, string(asked)), client)
-	if err != nil || !strings.HasPrefix(text, "{") {
-		return page, false, err
+	return Listed{resp.GetIds(), resp.GetMore(), int(resp.GetTotal())}, resp.GetAnswered(), err
+}
+
+// Request returns the listing as a message, whose text must be UTF-8.
+func (l Listing) Request() *remitv1.ListRequest {
+	return &remitv1.ListRequest{
+		Organization: l.Organization, Relations: l.Relations, Search: strings.ToValidUTF8(l.Search, "\uFFFD"), After: l.After, Limit: int64(l.Limit),
 	}
-	err = json.Unmarshal([]byte(text), &page)
-	return page, true, err
 }
 
 // Select picks the page from IDs that come once each, in any order. displayName returns the ID of

@@ -1,5 +1,5 @@
-// Package wire holds what Remit's clients and its server share on top of SpiceDB's API: the
-// headers that extend it, and the handling of its streams and errors.
+// Package wire holds what Remit's clients and its server share on top of SpiceDB's API:
+// Remit's own calls, and the handling of streams and errors.
 package wire
 
 import (
@@ -23,19 +23,6 @@ const (
 	Touch      = "touch"
 	Skip       = "skip"
 	Fail       = "fail"
-
-	// Audit makes Watch send the past, newest first, and then end. The server answers with a
-	// header of the same name, whose value says how much it keeps.
-	Audit         = "remit-audit"
-	AuditSince    = "remit-audit-since"
-	AuditUntil    = "remit-audit-until"
-	AuditRetained = "retained"
-	AuditReplayed = "replayed"
-	// AuditScope is the stored ID of an organization or a project, whose tuples alone are sent.
-	// They include those of its app resources. A server that heeds it sends it back.
-	AuditScope = "remit-audit-scope"
-	// AuditAfter is the CursorField of a message. The same query goes on with the next one.
-	AuditAfter = "remit-audit-after"
 )
 
 // Fields of transaction metadata. The server sets the first two, whatever a client sends.

@@ -18,9 +18,8 @@ import (
 	"github.com/remit-authz/remit/internal/engine/trail"
 	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/internal/wire"
-	"google.golang.org/grpc"
+	"github.com/remit-authz/remit/internal/wire/remitv1"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/structpb"
 )
@@ -45,22 +44,17 @@ func metadataOf(changes datastore.RevisionChanges) *structpb.Struct {
 	return changes.Metadatas[0]
 }
 
-// audit answers a Watch that has the wire.Audit header. It sends the transactions that match the
-// request's filters, newest first, each with its stamp and a cursor.
-func (s *Server) audit(stream grpc.ServerStream) error {
-	ctx, req := stream.Context(), &v1.WatchRequest{}
-	if err := stream.RecvMsg(req); err != nil {
-		return err
-	}
-	q, err := parseAudit(ctx, req)
+// Audit sends the transactions that match the request, newest first, each with its stamp and a cursor.
+func (r remitService) Audit(req *remitv1.AuditRequest, stream remitv1.RemitService_AuditServer) error {
+	return r.audit(stream.Context(), req, stream.Send)
+}
+
+func (s *Server) audit(ctx context.Context, req *remitv1.AuditRequest, send func(*remitv1.AuditResponse) error) error {
+	q, err := parseAudit(req)
 	if err != nil {
 		return status.Error(codes.InvalidArgument, err.Error())
 	}
-	extent := wire.AuditReplayed
-	if s.traits.retainsTrail {
-		extent = wire.AuditRetained
-	}
-	if err := stream.SendHeader(metadata.Pairs(wire.Audit, extent, wire.AuditScope, q.Scope)); err != nil {
+	if err := send(&remitv1.AuditResponse{Retained: s.traits.retainsTrail}); err != nil {
 		return err
 	}
 	for t, err := range s.backend.trail(ctx, q.Query) {
@@ -72,7 +66,7 @@ func (s *Server) audit(stream grpc.ServerStream) error {
 		case err != nil:
 			return scrub(err, s.config.DatastoreURI)
 		}
-		if err := s.sendAudited(stream, q, t); err != nil {
+		if err := s.sendAudited(ctx, send, q, t); err != nil {
 			return err
 		}
 	}
@@ -81,7 +75,7 @@ func (s *Server) audit(stream grpc.ServerStream) error {
 
 // sendAudited sends what the query wants of a transaction, in as many messages as that takes. A
 // cursor is the number of the transaction's changes that are done with, and its position.
-func (s *Server) sendAudited(stream grpc.ServerStream, q auditQuery, t trail.Transaction) (err error) {
+func (s *Server) sendAudited(ctx context.Context, send func(*remitv1.AuditResponse) error, q auditQuery, t trail.Transaction) (err error) {
 	done, schemaUpdated := 0, trail.ChangesSchema(t.RevisionChanges)
 	if t.Position == q.From {
 		done, schemaUpdated = q.done, false
@@ -102,10 +96,10 @@ func (s *Server) sendAudited(stream grpc.ServerStream, q auditQuery, t trail.Tra
 		}
 		resp.OptionalTransactionMetadata = stamp(metadataOf(t.RevisionChanges), t.Caller, t.Time)
 		resp.OptionalTransactionMetadata.Fields[wire.CursorField] = structpb.NewStringValue(strconv.Itoa(done) + "-" + t.Position)
-		if resp.ChangesThrough, err = zedtoken.NewFromRevision(stream.Context(), t.Revision, datalayer.NoSchemaHashForWatch, s.datastore); err != nil {
+		if resp.ChangesThrough, err = zedtoken.NewFromRevision(ctx, t.Revision, datalayer.NoSchemaHashForWatch, s.datastore); err != nil {
 			return err
 		}
-		if err := stream.SendMsg(resp); err != nil {
+		if err := send(&remitv1.AuditResponse{Transaction: resp}); err != nil {
 			return err
 		}
 		schemaUpdated = false
@@ -122,27 +116,19 @@ func (q auditQuery) matches(rel tuple.Relationship) bool {
 	return len(q.filters) == 0 || slices.ContainsFunc(q.filters, func(f datastore.RelationshipsFilter) bool { return f.Test(rel) })
 }
 
-func parseAudit(ctx context.Context, req *v1.WatchRequest) (q auditQuery, err error) {
-	header := func(name string) string { return append(metadata.ValueFromIncomingContext(ctx, name), "")[0] }
-	for name, at := range map[string]*time.Time{wire.AuditSince: &q.Since, wire.AuditUntil: &q.Until} {
-		if text := header(name); text != "" {
-			if *at, err = time.Parse(time.RFC3339Nano, text); err != nil {
-				return q, fmt.Errorf("the header %s is %q, which is not an RFC 3339 time", name, text)
-			}
-		}
-	}
-	q.Scope = header(wire.AuditScope)
+func parseAudit(req *remitv1.AuditRequest) (q auditQuery, err error) {
+	q.Scope, q.Since, q.Until = req.GetScope(), wire.Time(req.GetSince()), wire.Time(req.GetUntil())
 	if q.Scope != "" && (tuple.ValidateResourceID(q.Scope) != nil || layout.OrganizationOf(q.Scope) == "" || strings.Count(q.Scope, "/") > 1) {
-		return q, fmt.Errorf("the header %s is %q, which is not the ID of an organization or a project", wire.AuditScope, q.Scope)
+		return q, fmt.Errorf("the scope %q is not the ID of an organization or a project", q.Scope)
 	}
-	if cursor := header(wire.AuditAfter); cursor != "" {
+	if cursor := req.GetAfter(); cursor != "" {
 		done, position, _ := strings.Cut(cursor, "-")
 		q.From = position
 		if q.done, err = strconv.Atoi(done); err != nil || position == "" {
 			return q, trail.ErrPosition
 		}
 	}
-	for _, public := range req.GetOptionalRelationshipFilters() {
+	for _, public := range req.GetFilters() {
 		filter, err := datastore.RelationshipsFilterFromPublicFilter(public)
 		if err != nil {
 			return q, err

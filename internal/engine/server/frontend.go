@@ -9,6 +9,7 @@ import (
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/remit-authz/remit/internal/wire/remitv1"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/health"
@@ -58,6 +59,14 @@ type frontend struct {
 	beginDrain context.CancelFunc
 }
 
+// remitService has the handlers of Remit's own calls, each in the file of its subject.
+type remitService struct {
+	remitv1.UnsafeRemitServiceServer // so that a call without a handler does not compile
+	*frontend
+}
+
+var _ remitv1.RemitServiceServer = remitService{}
+
 func (s *Server) newFrontend(keys *keyring, opts ...grpc.ServerOption) *frontend {
 	f := &frontend{Server: s, keys: keys, methods: map[string]*method{}, health: health.NewServer()}
 	f.draining, f.beginDrain = context.WithCancel(context.Background())
@@ -70,6 +79,9 @@ func (s *Server) newFrontend(keys *keyring, opts ...grpc.ServerOption) *frontend
 	if s.services.watch != nil {
 		f.register(v1.WatchService_ServiceDesc, s.services.watch)
 	}
+	own := remitService{frontend: f}
+	f.register(remitv1.RemitService_ServiceDesc, own)
+	own.answerHeaders()
 	for name := range f.grpc.GetServiceInfo() {
 		f.health.SetServingStatus(name, healthpb.HealthCheckResponse_SERVING)
 	}

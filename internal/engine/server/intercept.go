@@ -9,12 +9,10 @@ import (
 
 	"github.com/authzed/authzed-go/pkg/requestmeta"
 	"github.com/authzed/authzed-go/pkg/responsemeta"
-	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/spicedb/pkg/datalayer"
 	"github.com/authzed/spicedb/pkg/middleware/requestid"
 	"github.com/authzed/spicedb/pkg/releases"
 	"github.com/remit-authz/remit/internal/engine/store"
-	"github.com/remit-authz/remit/internal/wire"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
@@ -29,6 +27,7 @@ func (f *frontend) unary(ctx context.Context, m *method, req proto.Message, deco
 	}
 	defer f.survive(m.name, &err)
 	identify(ctx)
+	m = m.meant(ctx)
 	caller, err := f.keys.authorize(ctx, m.kind)
 	if err != nil {
 		return nil, err
@@ -40,9 +39,6 @@ func (f *frontend) unary(ctx context.Context, m *method, req proto.Message, deco
 			return nil, err
 		}
 		req = in.message
-	}
-	if m.name == v1.SchemaService_ReadSchema_FullMethodName && metadata.ValueFromIncomingContext(ctx, wire.LinkHeader) != nil {
-		return &v1.ReadSchemaResponse{}, f.issueLink(ctx, caller)
 	}
 	resp, fast, err := f.answer(ctx, m, caller, req)
 	if fast && in != nil && in.check != nil {
@@ -69,13 +65,6 @@ func (f *frontend) answer(ctx context.Context, m *method, caller *key, req proto
 			return nil, false, status.FromContextError(ctx.Err()).Err()
 		}
 	}
-	if f.fast != nil && m.name == v1.SchemaService_ReadSchema_FullMethodName {
-		if asked := metadata.ValueFromIncomingContext(ctx, wire.ListHeader); asked != nil {
-			if resp := f.fast.List(ctx, asked[0]); resp != nil {
-				return resp, true, nil
-			}
-		}
-	}
 	if err := f.admit(ctx, req); err != nil {
 		return nil, false, err
 	}
@@ -86,7 +75,7 @@ func (f *frontend) answer(ctx context.Context, m *method, caller *key, req proto
 		ctx, cancel = context.WithTimeout(ctx, maxCheckTime)
 		defer cancel()
 	}
-	resp, err = m.unary(f.spiceContext(ctx, caller), req)
+	resp, err = m.unary(f.handlerContext(ctx, caller), req)
 	return resp, false, err
 }
 
@@ -127,8 +116,17 @@ func identify(ctx context.Context) {
 	}
 }
 
-func (s *Server) spiceContext(ctx context.Context, caller *key) context.Context {
-	return datalayer.ContextWithDataLayer(s.spiceLog.WithContext(store.WithCaller(ctx, caller.name)), s.services.data)
+type callerKey struct{}
+
+// handlerContext adds what the services' handlers expect.
+func (s *Server) handlerContext(ctx context.Context, caller *key) context.Context {
+	ctx = store.WithCaller(context.WithValue(ctx, callerKey{}, caller), caller.name)
+	return datalayer.ContextWithDataLayer(s.spiceLog.WithContext(ctx), s.services.data)
+}
+
+func callerOf(ctx context.Context) *key {
+	caller, _ := ctx.Value(callerKey{}).(*key)
+	return caller
 }
 
 // report logs the errors that are the server's fault.

@@ -1,10 +1,10 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"crypto/hkdf"
 	"crypto/sha256"
-	"encoding/json"
 	"errors"
 	"slices"
 	"strings"
@@ -12,9 +12,8 @@ import (
 
 	"github.com/golang-jwt/jwt/v5"
 	"github.com/remit-authz/remit/internal/wire"
-	"google.golang.org/grpc"
+	"github.com/remit-authz/remit/internal/wire/remitv1"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 )
 
@@ -48,8 +47,6 @@ func (l *linker) signingKey(ctx context.Context, issuer *key) ([]byte, error) {
 // and ends with the process, so the first full token stands in for it.
 func (f *frontend) issuerFor(caller *key) (*key, error) {
 	switch l := f.links; {
-	case caller.readOnly:
-		return nil, errReadOnly
 	case l == nil || l.base == "":
 		return nil, status.Error(codes.FailedPrecondition, "a sign-in link needs a running server with an HTTP listener; start remit serve, or give --endpoint")
 	case f.keys != l.keys:
@@ -62,40 +59,29 @@ func (f *frontend) issuerFor(caller *key) (*key, error) {
 	return caller, nil
 }
 
-// issueLink answers a call that has wire.LinkHeader.
-func (f *frontend) issueLink(ctx context.Context, caller *key) error {
-	issuer, err := f.issuerFor(caller)
+// SignLink signs with the caller's token.
+func (r remitService) SignLink(ctx context.Context, req *remitv1.SignLinkRequest) (*remitv1.SignLinkResponse, error) {
+	issuer, err := r.issuerFor(callerOf(ctx))
 	if err != nil {
-		return err
+		return nil, err
 	}
-	var link wire.Link
-	err = json.Unmarshal([]byte(metadata.ValueFromIncomingContext(ctx, wire.LinkHeader)[0]), &link)
 	now := time.Now().UTC()
-	if link.Expires.IsZero() {
-		link.Expires = now.Add(wire.DefaultLinkTime)
-	}
-	expires := jwt.NewNumericDate(link.Expires)
+	expires := jwt.NewNumericDate(cmp.Or(wire.Time(req.GetExpires()), now.Add(wire.DefaultLinkTime)))
 	switch {
-	case err != nil || link.Organization == "" || link.User == "":
-		return status.Error(codes.InvalidArgument, "a sign-in link needs an organization and a user")
+	case req.GetOrganization() == "" || req.GetUser() == "":
+		return nil, status.Error(codes.InvalidArgument, "a sign-in link needs an organization and a user")
 	case !expires.After(now):
-		return status.Error(codes.InvalidArgument, "the link's expiry is not in the future")
+		return nil, status.Error(codes.InvalidArgument, "the link's expiry is not in the future")
 	case expires.Sub(now) > wire.MaxLinkTime:
-		return status.Errorf(codes.InvalidArgument, "a sign-in link lasts at most %.0f hours", wire.MaxLinkTime.Hours())
+		return nil, status.Errorf(codes.InvalidArgument, "a sign-in link lasts at most %.0f hours", wire.MaxLinkTime.Hours())
 	}
-	secret, err := f.links.signingKey(ctx, issuer)
+	secret, err := r.links.signingKey(ctx, issuer)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	token, err := jwt.NewWithClaims(jwt.SigningMethodHS256, linkClaims{jwt.RegisteredClaims{Subject: link.User, ExpiresAt: expires}, link.Organization, now}).SignedString(secret)
-	if err != nil {
-		return err
-	}
-	signed, err := json.Marshal(wire.SignedLink{URL: wire.LinkURL(f.links.base, token), Token: token, Expires: expires.UTC()})
-	if err != nil {
-		return err
-	}
-	return grpc.SetHeader(ctx, metadata.Pairs(wire.LinkHeader, string(signed)))
+	claims := linkClaims{jwt.RegisteredClaims{Subject: req.GetUser(), ExpiresAt: expires}, req.GetOrganization(), now}
+	token, err := jwt.NewWithClaims(jwt.SigningMethodHS256, claims).SignedString(secret)
+	return &remitv1.SignLinkResponse{Url: wire.LinkURL(r.links.base, token), Token: token, Expires: wire.Timestamp(expires.Time)}, err
 }
 
 var linkParser = jwt.NewParser(jwt.WithValidMethods([]string{jwt.SigningMethodHS256.Name}), jwt.WithExpirationRequired(), jwt.WithStrictDecoding())

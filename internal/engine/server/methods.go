@@ -7,6 +7,7 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/spicedb/pkg/middleware/consistency"
+	"github.com/remit-authz/remit/internal/wire/remitv1"
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -69,15 +70,21 @@ var kinds = map[string]kind{
 	v1.ExperimentalService_ExperimentalRegisterRelationshipCounter_FullMethodName:   writeKind,
 	v1.ExperimentalService_ExperimentalUnregisterRelationshipCounter_FullMethodName: writeKind,
 	v1.ExperimentalService_BulkImportRelationships_FullMethodName:                   importKind,
+
+	remitv1.RemitService_List_FullMethodName:     queryKind,
+	remitv1.RemitService_SignLink_FullMethodName: writeKind,
+	remitv1.RemitService_Audit_FullMethodName:    scanKind,
 }
 
-// A method is one of SpiceDB's, behind the interceptors that it needs. It has one of the two handlers.
+// A method has one of the two handlers, behind the interceptors that it needs.
 type method struct {
 	name    string
 	kind    kind
 	request protoreflect.MessageType
 	unary   grpc.UnaryHandler
 	stream  func(grpc.ServerStream) error
+	// byHeader has the methods that a header turns this one into.
+	byHeader map[string]*method
 }
 
 // Each of SpiceDB's services brings the interceptors that validate its requests.
@@ -118,10 +125,13 @@ func (f *frontend) register(desc grpc.ServiceDesc, service any) {
 func unaryHandler(d grpc.MethodDesc, service any) (handler grpc.UnaryHandler) {
 	_, _ = d.Handler(service, context.Background(), func(any) error { return nil }, // nothing here can fail
 		func(_ context.Context, _ any, info *grpc.UnaryServerInfo, bare grpc.UnaryHandler) (any, error) {
+			handler = bare
 			if service, ok := service.(validatesUnary); ok && service.UnaryInterceptor() != nil {
-				bare = withUnary(service.UnaryInterceptor(), info, bare)
+				handler = withUnary(service.UnaryInterceptor(), info, handler)
 			}
-			handler = withUnary(consistency.UnaryServerInterceptor("", consistency.TreatMismatchingTokensAsFullConsistency), info, bare)
+			if _, own := service.(remitService); !own {
+				handler = withUnary(consistency.UnaryServerInterceptor("", consistency.TreatMismatchingTokensAsFullConsistency), info, handler)
+			}
 			return nil, nil
 		})
 	return handler
@@ -130,6 +140,9 @@ func unaryHandler(d grpc.MethodDesc, service any) (handler grpc.UnaryHandler) {
 func streamHandler(d grpc.StreamDesc, m *method, service any) func(grpc.ServerStream) error {
 	info := &grpc.StreamServerInfo{FullMethod: m.name, IsClientStream: d.ClientStreams, IsServerStream: d.ServerStreams}
 	return func(stream grpc.ServerStream) error {
+		if _, own := service.(remitService); own {
+			return d.Handler(service, stream)
+		}
 		handler := d.Handler
 		if m.kind == importKind {
 			handler = importing(stream.Context(), handler)

@@ -12,7 +12,6 @@ import (
 	"github.com/remit-authz/remit/internal/wire"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
@@ -24,7 +23,7 @@ var (
 	errShuttingDown   = status.Error(codes.Unavailable, "the server is shutting down")
 )
 
-// stream is the way of every streaming call of SpiceDB's API.
+// stream is the way of every streaming call.
 func (f *frontend) stream(m *method, raw grpc.ServerStream) (err error) {
 	if f.metrics.enabled.Load() {
 		defer f.metrics.observe(m.name, time.Now(), &err)
@@ -32,14 +31,14 @@ func (f *frontend) stream(m *method, raw grpc.ServerStream) (err error) {
 	defer f.survive(m.name, &err)
 	ctx := raw.Context()
 	identify(ctx)
+	m = m.meant(ctx)
 	caller, err := f.keys.authorize(ctx, m.kind)
 	if err != nil {
 		return err
 	}
 	// Watches are counted apart, so that they leave a token room for the streams that end.
-	audit := m.kind == watchKind && metadata.ValueFromIncomingContext(ctx, wire.Audit) != nil
 	count := &caller.streams
-	if m.kind == watchKind && !audit {
+	if m.kind == watchKind {
 		count = &caller.watches
 	}
 	defer f.leave(count)
@@ -58,16 +57,11 @@ func (f *frontend) stream(m *method, raw grpc.ServerStream) (err error) {
 		}
 		stream.taken = req
 	}
-	spice := withContext(f.spiceContext(ctx, caller), stream)
-	switch {
-	case audit:
-		err = f.audit(spice)
-	case m.kind == watchKind:
-		err = f.watch(m, caller, spice)
-	default:
-		err = m.stream(spice)
+	handled := withContext(f.handlerContext(ctx, caller), stream)
+	if m.kind == watchKind {
+		return f.report(m.name, f.watch(m, caller, handled))
 	}
-	return f.report(m.name, err)
+	return f.report(m.name, m.stream(handled))
 }
 
 func (f *frontend) enter(count *atomic.Int64) int64 {
