@@ -1,4 +1,4 @@
-package remit_test
+package server_test
 
 import (
 	"fmt"
@@ -14,6 +14,7 @@ import (
 
 // Any header of gRPC's sends a check through the whole gateway, which the short way must equal.
 func TestAPlainCheckGetsWhatTheGatewayWouldGive(t *testing.T) {
+	t.Parallel()
 	engine := enginetest.Open(t, remit.Config{})
 	enginetest.WriteSchema(t, engine.Client(), `use expiration
 		definition user {}

@@ -1,4 +1,4 @@
-package remit_test
+package server_test
 
 import (
 	"bufio"
@@ -17,10 +17,7 @@ import (
 
 // BenchmarkCheckOverTheWire counts the client's work too. Compare the HTTP rows with the floor's.
 func BenchmarkCheckOverTheWire(b *testing.B) {
-	engine := enginetest.Open(b, remit.Config{})
-	_, err := engine.Bootstrap(b.Context(), "bootstrap/examples/acme.yaml")
-	require.NoError(b, err)
-	addr := enginetest.Serve(b, engine, remit.ServeConfig{})
+	addr := enginetest.Serve(b, acme(b, remit.Config{}), remit.ServeConfig{})
 	floor := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		_, _ = io.Copy(io.Discard, r.Body)
 		w.Header().Set("Content-Type", "application/json")

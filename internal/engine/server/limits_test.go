@@ -1,4 +1,4 @@
-package remit_test
+package server_test
 
 import (
 	"context"
@@ -39,6 +39,7 @@ func fillWithWatches(ctx context.Context, t *testing.T, client *authzed.Client, 
 }
 
 func TestWatchesLeaveRoomForEveryoneElse(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	engine := acme(t, remit.Config{DataDir: dir})
 	addr := enginetest.Serve(t, engine, remit.ServeConfig{})
@@ -62,6 +63,7 @@ func TestWatchesLeaveRoomForEveryoneElse(t *testing.T) {
 }
 
 func TestAnotherStoresTokenMeansFullConsistency(t *testing.T) {
+	t.Parallel()
 	tokenOf := func(revision, store string) *v1.ZedToken {
 		token, err := zedtoken.Encode(&impl.DecodedZedToken{VersionOneof: &impl.DecodedZedToken_V1{V1: &impl.DecodedZedToken_V1ZedToken{Revision: revision, DatastoreUniqueIdPrefix: store}}})
 		require.NoError(t, err)
@@ -107,6 +109,7 @@ func TestAnotherStoresTokenMeansFullConsistency(t *testing.T) {
 }
 
 func TestAWatchDoesNotPassOnAForgedStamp(t *testing.T) {
+	t.Parallel()
 	for _, datastore := range []string{"embedded", "memory"} {
 		client := enginetest.Dial(t, enginetest.Serve(t, enginetest.Open(t, remit.Config{Datastore: datastore}), remit.ServeConfig{}).GRPC, enginetest.Token)
 		start, req := enginetest.Write(t, client, "project:a#p_owner@user:bob"), enginetest.Updates(t, "project:a#p_owner@user:ada")
@@ -125,6 +128,7 @@ func TestAWatchDoesNotPassOnAForgedStamp(t *testing.T) {
 }
 
 func TestEveryAnswerHasItsRequestIDAndTheVersionIfAsked(t *testing.T) {
+	t.Parallel()
 	addr := enginetest.Serve(t, acme(t, remit.Config{}), remit.ServeConfig{})
 	conn := dialRaw(t, addr.GRPC)
 	ctx := requestmeta.AddRequestHeaders(requestmeta.WithRequestID(wire.WithToken(t.Context(), enginetest.Token), "mine"), requestmeta.RequestServerVersion)

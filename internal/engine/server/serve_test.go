@@ -1,4 +1,4 @@
-package remit_test
+package server_test
 
 import (
 	"context"
@@ -38,6 +38,14 @@ import (
 	"google.golang.org/protobuf/types/known/emptypb"
 	"google.golang.org/protobuf/types/known/structpb"
 )
+
+func acme(tb testing.TB, config remit.Config) *remit.Engine {
+	tb.Helper()
+	engine := enginetest.Open(tb, config)
+	_, err := engine.Bootstrap(tb.Context(), "../../../bootstrap/examples/acme.yaml")
+	require.NoError(tb, err)
+	return engine
+}
 
 func request(t *testing.T, client *http.Client, method, url, token, body string) (int, string) {
 	t.Helper()
@@ -85,6 +93,7 @@ func dialRaw(t *testing.T, addr string) *grpc.ClientConn {
 }
 
 func TestEveryMethodWithEveryKindOfToken(t *testing.T) {
+	t.Parallel()
 	addr := enginetest.Serve(t, acme(t, remit.Config{}), remit.ServeConfig{})
 	conn := dialRaw(t, addr.GRPC)
 	methods := registeredMethods(t, conn)
@@ -129,6 +138,7 @@ func TestEveryMethodWithEveryKindOfToken(t *testing.T) {
 }
 
 func TestValidQuestionsNeedATokenOnTheFastPath(t *testing.T) {
+	t.Parallel()
 	engine := acme(t, remit.Config{})
 	addr := enginetest.Serve(t, engine, remit.ServeConfig{Tokens: []remit.Token{{Secret: "older-secret"}}})
 	q := enginetest.Question(t, "project:acme/support#label_read@user:ada")
@@ -150,6 +160,7 @@ func TestValidQuestionsNeedATokenOnTheFastPath(t *testing.T) {
 }
 
 func TestGatewayProbesAndMetrics(t *testing.T) {
+	t.Parallel()
 	addr := enginetest.Serve(t, acme(t, remit.Config{}), remit.ServeConfig{Addresses: remit.Addresses{Metrics: "127.0.0.1:0"}})
 	_, text := request(t, http.DefaultClient, http.MethodPost, "http://"+addr.HTTP+"/v1/permissions/check", enginetest.ReadOnlyToken,
 		`{"resource":{"objectType":"project","objectId":"acme/support"},"permission":"label_read","subject":{"object":{"objectType":"user","objectId":"carol"}}}`)
@@ -173,6 +184,7 @@ func TestGatewayProbesAndMetrics(t *testing.T) {
 }
 
 func TestTLSOnBothListeners(t *testing.T) {
+	t.Parallel()
 	lender := httptest.NewTLSServer(nil) // for its certificate, which is valid for 127.0.0.1
 	defer lender.Close()
 	key, err := x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey)
@@ -198,6 +210,7 @@ func TestTLSOnBothListeners(t *testing.T) {
 }
 
 func TestUnsafeListenersAreRefusedBeforeTheyOpen(t *testing.T) {
+	t.Parallel()
 	engine, token := enginetest.Open(t, remit.Config{}), []remit.Token{{Secret: "s3cret"}}
 	for cause, config := range map[string]remit.ServeConfig{
 		"gRPC address \":0\" is not loopback":        {Addresses: remit.Addresses{GRPC: ":0"}, Tokens: token},
@@ -213,6 +226,7 @@ func TestUnsafeListenersAreRefusedBeforeTheyOpen(t *testing.T) {
 }
 
 func TestAClientCannotForgeItsNameInTheAuditTrail(t *testing.T) {
+	t.Parallel()
 	for _, datastore := range []string{"embedded", "memory"} {
 		client := enginetest.Dial(t, enginetest.Serve(t, enginetest.Open(t, remit.Config{Datastore: datastore}), remit.ServeConfig{}).GRPC, enginetest.Token)
 		req := enginetest.Updates(t, "project:acme/a#p_owner@user:ada")
@@ -232,6 +246,7 @@ func TestAClientCannotForgeItsNameInTheAuditTrail(t *testing.T) {
 }
 
 func TestLimitsAreRefusedByName(t *testing.T) {
+	t.Parallel()
 	addr := enginetest.Serve(t, acme(t, remit.Config{}), remit.ServeConfig{})
 	client := enginetest.Dial(t, addr.GRPC, enginetest.Token)
 	_, err := client.WriteSchema(t.Context(), &v1.WriteSchemaRequest{Schema: strings.Repeat(" ", 1<<20+1)})
@@ -273,6 +288,7 @@ func TestLimitsAreRefusedByName(t *testing.T) {
 }
 
 func TestStalledLookupBlocksNoWriter(t *testing.T) {
+	t.Parallel()
 	engine := enginetest.Open(t, remit.Config{})
 	for batch := range 5 {
 		var lines []string
