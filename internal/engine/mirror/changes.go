@@ -10,15 +10,15 @@ import (
 	"github.com/remit-authz/remit/internal/engine/postgres"
 )
 
-// A replica is the data at one snapshot. It never changes.
-type replica struct {
+// A dataset is the schema and tuples at one snapshot. It never changes.
+type dataset struct {
 	snapshot, epoch string
 	schema          *index.Schema
 	tuples          index.Tuples
 	expiring        bool // whether it has ever held a tuple with an expiry
 }
 
-// Why a replica cannot be moved to another snapshot.
+// Why a dataset cannot be brought to another snapshot.
 var (
 	errNewEpoch  = errors.New("the database has been restarted, promoted, restored or edited by hand")
 	errCollected = errors.New("garbage collection has removed changes that the index lacks")
@@ -83,22 +83,22 @@ const (
 			OR pg_visible_in_snapshot(deleted_xid, ` + older + `) <> pg_visible_in_snapshot(deleted_xid, (SELECT ` + newer + `)))`
 )
 
-// A step says how to move a replica.
-type step struct {
-	// back is an older snapshot to go to. If it is "", the step goes on to the current one.
+// A diff says which changes to apply to a dataset.
+type diff struct {
+	// back is an older snapshot to go to. If it is "", the diff leads to the current one.
 	back string
 	// most is the limit on transactions, and on tuples changed.
-	most     int
-	patience time.Duration
+	most    int
+	timeout time.Duration
 }
 
-// move applies the net change between two snapshots, so the order of the commits does not matter.
+// applyDiff applies the net change between two snapshots, so the order of the commits does not matter.
 // It takes one round trip, and also returns a reading at the database's current snapshot.
-func (m *Mirror) move(ctx context.Context, l *link, from *replica, s step) (*replica, reading, error) {
+func (m *Mirror) applyDiff(ctx context.Context, c *connection, from *dataset, d diff) (*dataset, reading, error) {
 	oldest, newest, target := []byte(from.snapshot), []byte(nil), []byte(nil)
 	remove, add := selectDied, selectBorn
-	if s.back != "" {
-		oldest, newest, target = []byte(s.back), oldest, []byte(s.back)
+	if d.back != "" {
+		oldest, newest, target = []byte(d.back), oldest, []byte(d.back)
 		remove, add = add, remove
 	}
 	parsed, err := postgres.ParseSnapshot(string(oldest))
@@ -107,8 +107,8 @@ func (m *Mirror) move(ctx context.Context, l *link, from *replica, s step) (*rep
 	}
 
 	var at reading
-	b, args := newBuilder(from, s.most), [][]byte{oldest, newest, number(int64(s.most) + 1)}
-	err = l.run(ctx, s.patience, begin, byIndex,
+	b, args := newBuilder(from, d.most), [][]byte{oldest, newest, number(int64(d.most) + 1)}
+	err = c.run(ctx, d.timeout, begin, byIndex,
 		m.read(&at, func() error {
 			switch {
 			case at.epoch != from.epoch:
@@ -119,7 +119,7 @@ func (m *Mirror) move(ctx context.Context, l *link, from *replica, s step) (*rep
 			return nil
 		}),
 		call{selectTransactionCount, args, func(columns [][]byte) error {
-			if integer(columns[0]) > int64(s.most) {
+			if integer(columns[0]) > int64(d.most) {
 				return errTooMany
 			}
 			return nil
@@ -131,9 +131,9 @@ func (m *Mirror) move(ctx context.Context, l *link, from *replica, s step) (*rep
 	if err != nil {
 		return nil, reading{}, err
 	}
-	moved := b.replica(cmp.Or(s.back, at.snapshot), at.epoch)
-	if s.back != "" && moved.tuples.Len() != b.size {
+	next := b.dataset(cmp.Or(d.back, at.snapshot), at.epoch)
+	if d.back != "" && next.tuples.Len() != b.size {
 		return nil, reading{}, errTwoRows
 	}
-	return moved, at, nil
+	return next, at, nil
 }

@@ -10,36 +10,36 @@ import (
 	"github.com/remit-authz/remit/internal/engine/postgres"
 )
 
-// SpiceDB reads on at a revision whose rows have been collected, and finds some missing. That
+// SpiceDB keeps reading at a revision whose rows have been collected, and finds some missing. That
 // happens to a request that outlives the GC window, as on a node that was paused, and to an old
 // revision if another node has a shorter window. Under an exclusion, a missing row is an allow.
 
 const (
 	// safeTime is how long a snapshot is sure to stay whole, since a GC window is a second or more.
 	safeTime = 800 * time.Millisecond
-	// markPeriod leaves a request most of safeTime before its queries need a sync each.
-	markPeriod = 250 * time.Millisecond
+	// headPeriod leaves a request most of safeTime before its queries need a sync each.
+	headPeriod = 250 * time.Millisecond
 )
 
-// A mark is a revision that was the head at an instant or later.
-type mark struct {
+// A recentHead is a revision that was the head at an instant or later.
+type recentHead struct {
 	revision datastore.Revision
 	instant  time.Duration
 }
 
-// setMark keeps the last two marks. Only the follower calls it.
-func (m *Mirror) setMark(v *view) {
-	if last := m.marks[0].Load(); last == nil || v.began-last.instant >= markPeriod {
-		m.marks[1].Store(last)
-		m.marks[0].Store(&mark{v.revision, v.began})
+// noteHead keeps the last two recent heads. Only the follower calls it.
+func (m *Mirror) noteHead(v *syncResult) {
+	if last := m.heads[0].Load(); last == nil || v.began-last.instant >= headPeriod {
+		m.heads[1].Store(last)
+		m.heads[0].Store(&recentHead{v.revision, v.began})
 	}
 }
 
 // requireWhole fails if garbage collection has, by now, removed rows that a revision sees.
 func (m *Mirror) requireWhole(ctx context.Context, rev datastore.Revision) error {
 	now := m.now()
-	for i := range m.marks {
-		if k := m.marks[i].Load(); k != nil && now-k.instant < safeTime && includes(rev, k.revision) {
+	for i := range m.heads {
+		if k := m.heads[i].Load(); k != nil && now-k.instant < safeTime && includes(rev, k.revision) {
 			return nil
 		}
 	}
@@ -54,7 +54,7 @@ func (m *Mirror) requireWhole(ctx context.Context, rev datastore.Revision) error
 	return err
 }
 
-// A reader takes in all the rows of a query before it gives out the first.
+// A reader buffers all the rows of a query before it returns the first.
 //
 // SpiceDB's own would keep the connection meanwhile. A lookup makes further queries for the rows
 // as they come, so a few large ones at once would take every connection, and wait for each other for

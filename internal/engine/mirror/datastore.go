@@ -8,27 +8,27 @@ import (
 	"github.com/authzed/spicedb/pkg/datastore/options"
 )
 
-// Datastore returns the datastore that SpiceDB's services must use for the promise to hold. Its
-// writes outlast every lease. On a node that has a lease, its revisions come from a new sync, so
+// Datastore returns the datastore that SpiceDB's services must use, or reads could be stale. Its
+// writes wait for every lease. On a node that has a lease, its revisions come from a new sync, so
 // a read that the index answers is never behind an earlier one that SpiceDB answered.
 func (m *Mirror) Datastore() datastore.Datastore {
 	if m.config.Lease == 0 {
-		return patient{m.config.Datastore, m}
+		return waitingDatastore{m.config.Datastore, m}
 	}
-	return synced{patient{m.config.Datastore, m}}
+	return syncedDatastore{waitingDatastore{m.config.Datastore, m}}
 }
 
-type patient struct {
+type waitingDatastore struct {
 	datastore.Datastore
 	mirror *Mirror
 }
 
-func (d patient) Unwrap() datastore.Datastore { return d.Datastore }
+func (d waitingDatastore) Unwrap() datastore.Datastore { return d.Datastore }
 
-func (d patient) ReadWriteTx(ctx context.Context, fn datastore.TxUserFunc, opts ...options.RWTOptionsOption) (datastore.Revision, error) {
+func (d waitingDatastore) ReadWriteTx(ctx context.Context, fn datastore.TxUserFunc, opts ...options.RWTOptionsOption) (datastore.Revision, error) {
 	rev, err := d.Datastore.ReadWriteTx(ctx, fn, opts...)
 	if err == nil {
-		err = d.mirror.outlast(ctx)
+		err = d.mirror.awaitLeases(ctx)
 	}
 	if err != nil {
 		return datastore.NoRevision, err
@@ -36,13 +36,13 @@ func (d patient) ReadWriteTx(ctx context.Context, fn datastore.TxUserFunc, opts 
 	return rev, nil
 }
 
-func (d patient) SnapshotReader(rev datastore.Revision) datastore.Reader {
+func (d waitingDatastore) SnapshotReader(rev datastore.Revision) datastore.Reader {
 	return reader{d.Datastore.SnapshotReader(bare(rev)), d.mirror, bare(rev)}
 }
 
-type synced struct{ patient }
+type syncedDatastore struct{ waitingDatastore }
 
-func (d synced) HeadRevision(ctx context.Context) (datastore.RevisionWithSchemaHash, error) {
+func (d syncedDatastore) HeadRevision(ctx context.Context) (datastore.RevisionWithSchemaHash, error) {
 	v, err := d.mirror.latest(ctx, d.mirror.now())
 	if err != nil {
 		return datastore.RevisionWithSchemaHash{}, err
@@ -52,7 +52,7 @@ func (d synced) HeadRevision(ctx context.Context) (datastore.RevisionWithSchemaH
 
 // OptimizedRevision cannot be that of the lease. For at_least_as_fresh, SpiceDB reads at the token
 // unless this revision is greater, and a token can lack writes that have been acknowledged.
-func (d synced) OptimizedRevision(ctx context.Context) (datastore.RevisionWithSchemaHash, error) {
+func (d syncedDatastore) OptimizedRevision(ctx context.Context) (datastore.RevisionWithSchemaHash, error) {
 	head, err := d.HeadRevision(ctx)
 	if err == nil {
 		head.Revision = newest{head.Revision}
@@ -72,10 +72,10 @@ func bare(rev datastore.Revision) datastore.Revision {
 	return rev
 }
 
-func (d synced) CheckRevision(ctx context.Context, rev datastore.Revision) error {
+func (d syncedDatastore) CheckRevision(ctx context.Context, rev datastore.Revision) error {
 	return d.Datastore.CheckRevision(ctx, bare(rev))
 }
 
-func (d synced) Watch(ctx context.Context, after datastore.Revision, opts datastore.WatchOptions) (<-chan datastore.RevisionChanges, <-chan error) {
+func (d syncedDatastore) Watch(ctx context.Context, after datastore.Revision, opts datastore.WatchOptions) (<-chan datastore.RevisionChanges, <-chan error) {
 	return d.Datastore.Watch(ctx, bare(after), opts)
 }

@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	syncPatience = 5 * time.Second
+	syncTimeout = 5 * time.Second
 	// maxSyncChanges bounds the time for which one sync holds up reads. After a larger change, such
 	// as an import, SpiceDB answers while the index catches up.
 	maxSyncChanges = 20_000
@@ -21,30 +21,30 @@ const (
 	retryPause = 20 * time.Millisecond
 )
 
-// A follower makes the syncs, one after another. Its fields belong to whoever has the turn.
+// A follower makes the syncs, one after another. Its fields belong to whoever holds syncMu.
 type follower struct {
 	*Mirror
-	line *link
+	conn *connection
 
 	last        reading
-	moving      bool     // whether the last sync found a new snapshot
-	replica     *replica // nil while there is no index
+	changing    bool     // whether the last sync found a new snapshot
+	dataset     *dataset // nil while there is no index
 	ahead       time.Duration
-	failedMoves int // in a row
+	failedDiffs int // in a row
 
 	lastRead         time.Duration // belongs to run alone
 	epochBegan       time.Time     // zero until the epoch has changed
 	nextAnnouncement time.Duration
 	failing          bool
-	keeper
+	maintenance
 }
 
-func newFollower(m *Mirror, line *link) *follower {
-	return &follower{Mirror: m, line: line, lastRead: -busyTime, keeper: newKeeper()}
+func newFollower(m *Mirror, conn *connection) *follower {
+	return &follower{Mirror: m, conn: conn, lastRead: -busyTime, maintenance: newMaintenance()}
 }
 
 func (f *follower) run() {
-	defer f.leave()
+	defer f.stop()
 	due := time.NewTimer(0)
 	if f.config.Lease == 0 {
 		due.Stop()
@@ -58,23 +58,24 @@ func (f *follower) run() {
 		case <-due.C:
 		case takeResult = <-f.finished:
 		}
-		f.turn.Lock()
+		f.syncMu.Lock()
 		takeResult(f)
 		r := f.beginRound()
-		if f.finish(r); f.config.Lease > 0 {
+		f.finish(r)
+		if f.config.Lease > 0 {
 			due.Reset(r.began + f.period(r.began) - f.now())
 		}
 	}
 }
 
-// finish makes the sync of a round that has begun, and gives up the turn.
+// finish makes the sync of a round that has begun, and releases syncMu.
 func (f *follower) finish(r *round) {
 	v, err := f.sync(r.began)
 	f.conclude(r, v, err)
 }
 
-func (f *follower) conclude(r *round, v *view, err error) {
-	defer f.turn.Unlock()
+func (f *follower) conclude(r *round, v *syncResult, err error) {
+	defer f.syncMu.Unlock()
 	f.endRound(v, err)
 	f.report(v, err, r.began)
 	if err != nil {
@@ -94,18 +95,18 @@ func (f *follower) period(now time.Duration) time.Duration {
 	return idlePeriod
 }
 
-func (f *follower) leave() {
-	f.turn.Lock() // for good
+func (f *follower) stop() {
+	f.syncMu.Lock() // never released
 	f.lastRound()
 	if f.config.Lease > 0 && !f.failing {
-		_ = f.line.run(context.Background(), time.Second, f.withdraw()) // the announcement ends by itself
+		_ = f.conn.run(context.Background(), time.Second, f.withdraw()) // the announcement ends by itself
 	}
-	f.line.close()
+	f.conn.close()
 }
 
-func (f *follower) sync(began time.Duration) (*view, error) {
+func (f *follower) sync(began time.Duration) (*syncResult, error) {
 	// A connection that has been lying idle may have been cut, or this process may have been paused.
-	wasConnected := f.line.conn != nil
+	wasConnected := f.conn.pg != nil
 	at, err := f.advance()
 	if err != nil && wasConnected && f.life.Err() == nil {
 		at, err = f.advance()
@@ -119,19 +120,19 @@ func (f *follower) sync(began time.Duration) (*view, error) {
 	if f.last.epoch != "" && at.epoch != f.last.epoch {
 		f.epochBegan = at.now
 	}
-	f.moving, f.last = at.snapshot != f.last.snapshot || at.epoch != f.last.epoch, at
+	f.changing, f.last = at.snapshot != f.last.snapshot || at.epoch != f.last.epoch, at
 	if f.config.Lease > 0 {
-		f.keep(began)
+		f.maintain(began)
 	}
-	return f.viewOf(began)
+	return f.resultOf(began)
 }
 
 // settled is true if a probe will probably show that there is nothing to do.
 func (f *follower) settled() bool {
-	return !f.moving && (f.replica == nil || f.replica.snapshot == f.last.snapshot && f.replica.epoch == f.last.epoch)
+	return !f.changing && (f.dataset == nil || f.dataset.snapshot == f.last.snapshot && f.dataset.epoch == f.last.epoch)
 }
 
-// advance takes a reading, and moves the replica to it or gives the replica up.
+// advance takes a reading, and brings the dataset up to it, or sets the dataset aside.
 func (f *follower) advance() (at reading, err error) {
 	f.renewAnnouncement()
 	asked := time.Now()
@@ -142,24 +143,25 @@ func (f *follower) advance() (at reading, err error) {
 	}()
 	if f.settled() {
 		at = f.last
-		if err = f.line.run(f.life, syncPatience, probe(&at)); err != nil || at.sameAs(f.last) {
+		if err = f.conn.run(f.life, syncTimeout, probe(&at)); err != nil || at.sameAs(f.last) {
 			return at, err
 		}
 	}
-	if f.replica == nil {
-		err = f.line.run(f.life, syncPatience, f.read(&at, nil))
+	if f.dataset == nil {
+		err = f.conn.run(f.life, syncTimeout, f.read(&at, nil))
 		return at, err
 	}
-	moved, at, fault := f.move(f.life, f.line, f.replica, step{most: maxSyncChanges, patience: syncPatience})
+	next, at, fault := f.applyDiff(f.life, f.conn, f.dataset, diff{most: maxSyncChanges, timeout: syncTimeout})
 	if fault == nil {
-		f.replica, f.failedMoves = moved, 0
+		f.dataset, f.failedDiffs = next, 0
 		return at, nil
 	}
 	// A database that can be read, but keeps failing to give its changes, must not stop all reads.
-	if f.failedMoves++; f.failedMoves < 3 && !needsLoad(fault) {
+	f.failedDiffs++
+	if f.failedDiffs < 3 && !needsLoad(fault) {
 		return at, fault
 	}
-	if err = f.line.run(f.life, syncPatience, f.read(&at, nil)); err == nil {
+	if err = f.conn.run(f.life, syncTimeout, f.read(&at, nil)); err == nil {
 		f.setAside(fault)
 	}
 	return at, err
@@ -170,8 +172,8 @@ func (f *follower) renewAnnouncement() {
 	if f.config.Lease == 0 || f.failing || f.last.announcedUntil.Sub(f.last.now) > announceTime/2 || f.now() < f.nextAnnouncement {
 		return
 	}
-	f.nextAnnouncement, f.moving = f.now()+time.Second, true
-	if err := f.line.run(f.life, syncPatience, f.announce()...); err != nil && f.life.Err() == nil {
+	f.nextAnnouncement, f.changing = f.now()+time.Second, true
+	if err := f.conn.run(f.life, syncTimeout, f.announce()...); err != nil && f.life.Err() == nil {
 		f.nextAnnouncement += announceMargin / 4
 		f.config.Logger.Warn("cannot announce the lease; without it, every read asks the database", "error", err)
 	}
@@ -186,25 +188,25 @@ func (f *follower) setClock(asked, theirs time.Time) {
 	}
 }
 
-func (f *follower) viewOf(began time.Duration) (_ *view, err error) {
-	v, before := &view{began: began, until: began, longest: f.last.longest, horizon: f.last.horizon, replica: f.replica}, f.view.Load()
+func (f *follower) resultOf(began time.Duration) (_ *syncResult, err error) {
+	v, before := &syncResult{began: began, until: began, longest: f.last.longest, horizon: f.last.horizon, dataset: f.dataset}, f.current.Load()
 	if f.last.announcedUntil.Sub(f.last.now) > announceMargin {
 		v.until += f.config.Lease - f.config.Lease/200 // for a clock that runs slower than the writer's
 	}
-	if before != nil && !f.moving && !f.failing {
+	if before != nil && !f.changing && !f.failing {
 		v.revision = before.revision
 	} else if v.revision, err = f.revision(); err != nil {
 		return nil, err
 	}
 	if before != nil && before.state != nil {
-		if before.replica == v.replica && before.state.Ahead == f.ahead {
+		if before.dataset == v.dataset && before.state.Ahead == f.ahead {
 			v.state = before.state
 			return v, nil
 		}
-		f.history.add(held{before.state, before.replica.epoch, before.began})
+		f.history.add(held{before.state, before.dataset.epoch, before.began})
 	}
-	if v.replica != nil {
-		v.state = &index.State{Revision: v.revision, Schema: v.replica.schema, Tuples: v.replica.tuples, Ahead: f.ahead}
+	if v.dataset != nil {
+		v.state = &index.State{Revision: v.revision, Schema: v.dataset.schema, Tuples: v.dataset.tuples, Ahead: f.ahead}
 	}
 	return v, nil
 }
@@ -222,7 +224,7 @@ func (f *follower) revision() (datastore.Revision, error) {
 	return snapshot.Revision(f.config.Datastore)
 }
 
-func (f *follower) report(v *view, err error, began time.Duration) {
+func (f *follower) report(v *syncResult, err error, began time.Duration) {
 	switch {
 	case f.life.Err() != nil:
 		return
@@ -231,7 +233,8 @@ func (f *follower) report(v *view, err error, began time.Duration) {
 	case err == nil && f.failing:
 		f.config.Logger.Info("the database answers again")
 	}
-	if f.failing = err != nil; !f.failing {
+	f.failing = err != nil
+	if !f.failing {
 		f.config.OnSync(f.now() - began)
 		f.reportLoad(v)
 	}

@@ -33,7 +33,8 @@ type held struct {
 func (h *history) add(entry held) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.held = append(h.held, entry); len(h.held) > maxHeld {
+	h.held = append(h.held, entry)
+	if len(h.held) > maxHeld {
 		h.held = slices.Delete(h.held, 0, 1)
 	}
 }
@@ -58,28 +59,28 @@ func (h *history) trim(now time.Duration) {
 
 // stateAt returns the state at a revision that v includes. One that this node does not hold, such
 // as that of another node's cursor, is made by undoing the changes since.
-func (m *Mirror) stateAt(ctx context.Context, v *view, rev datastore.Revision) (*index.State, error) {
-	if state := m.history.find(rev, v.replica.epoch, m.now()); state != nil {
+func (m *Mirror) stateAt(ctx context.Context, v *syncResult, rev datastore.Revision) (*index.State, error) {
+	if state := m.history.find(rev, v.dataset.epoch, m.now()); state != nil {
 		return state, nil
 	}
 	snapshot, err := postgres.SnapshotOf(rev)
 	if err != nil || m.config.Datastore.CheckRevision(ctx, rev) != nil {
-		return nil, index.ErrNotHeld // SpiceDB has the words for it
+		return nil, index.ErrNotHeld // SpiceDB then reports what is wrong with the revision
 	}
 
-	var l *link
+	var c *connection
 	select {
-	case l = <-m.side:
-		defer func() { m.side <- l }()
+	case c = <-m.spare:
+		defer func() { m.spare <- c }()
 	case <-ctx.Done():
 		return nil, status.FromContextError(ctx.Err()).Err()
-	case <-time.After(rewindPatience): // a load has begun, or many rewinds are waiting
+	case <-time.After(rewindTimeout): // a load has begun, or many rewinds are waiting
 		return nil, index.ErrNotHeld
 	}
-	if state := m.history.find(rev, v.replica.epoch, m.now()); state != nil {
+	if state := m.history.find(rev, v.dataset.epoch, m.now()); state != nil {
 		return state, nil
 	}
-	old, _, err := m.move(m.life, l, v.replica, step{back: snapshot.String(), most: maxSyncChanges, patience: rewindPatience})
+	old, _, err := m.applyDiff(m.life, c, v.dataset, diff{back: snapshot.String(), most: maxSyncChanges, timeout: rewindTimeout})
 	if err != nil {
 		return nil, index.ErrNotHeld
 	}
@@ -88,4 +89,4 @@ func (m *Mirror) stateAt(ctx context.Context, v *view, rev datastore.Revision) (
 	return state, nil
 }
 
-const rewindPatience = 2 * time.Second
+const rewindTimeout = 2 * time.Second

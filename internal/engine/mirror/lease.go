@@ -10,8 +10,8 @@ import (
 	"google.golang.org/grpc/status"
 )
 
-// A view is what one sync found. It never changes.
-type view struct {
+// A syncResult is what one sync found. It never changes.
+type syncResult struct {
 	began time.Duration
 	// until is when the lease ends. It equals began if the database did not show this node's lease.
 	until time.Duration
@@ -19,17 +19,17 @@ type view struct {
 	longest  time.Duration
 	horizon  int64 // as in a reading
 	revision datastore.Revision
-	// replica and its state are nil while SpiceDB answers.
-	replica *replica
+	// dataset and its state are nil while SpiceDB answers.
+	dataset *dataset
 	state   *index.State
 }
 
 // A round is one sync, which any number of requests may wait for.
 type round struct {
-	began time.Duration
-	done  chan struct{} // closed once view or err is set
-	view  *view
-	err   error
+	began  time.Duration
+	done   chan struct{} // closed once result or err is set
+	result *syncResult
+	err    error
 }
 
 func newRound() *round { return &round{done: make(chan struct{})} }
@@ -38,7 +38,7 @@ func newRound() *round { return &round{done: make(chan struct{})} }
 // default consistency takes no lock and allocates nothing.
 func (m *Mirror) State(ctx context.Context, need index.Need) (*index.State, error) {
 	arrived := m.now()
-	v, err := m.view.Load(), error(nil)
+	v, err := m.current.Load(), error(nil)
 	if need.Latest {
 		v, err = m.latest(ctx, arrived)
 	} else {
@@ -68,8 +68,8 @@ func includes(rev, other datastore.Revision) bool {
 	return other == nil || rev.GreaterThan(other) || rev.Equal(other)
 }
 
-// renewed returns a view whose lease covers the instant arrived, however long that takes.
-func (m *Mirror) renewed(ctx context.Context, arrived time.Duration) (*view, error) {
+// renewed returns a result whose lease covers the instant arrived, however long that takes.
+func (m *Mirror) renewed(ctx context.Context, arrived time.Duration) (*syncResult, error) {
 	v, err := m.since(ctx, arrived-m.config.Lease)
 	if err == nil && arrived >= v.until {
 		return m.since(ctx, arrived)
@@ -77,10 +77,10 @@ func (m *Mirror) renewed(ctx context.Context, arrived time.Duration) (*view, err
 	return v, err
 }
 
-// since returns the view of a sync that began after an instant.
-func (m *Mirror) since(ctx context.Context, instant time.Duration) (*view, error) {
+// since returns the result of a sync that began after an instant.
+func (m *Mirror) since(ctx context.Context, instant time.Duration) (*syncResult, error) {
 	m.mu.Lock()
-	if v := m.view.Load(); v != nil && v.began > instant {
+	if v := m.current.Load(); v != nil && v.began > instant {
 		m.mu.Unlock()
 		return v, nil
 	}
@@ -96,10 +96,10 @@ func (m *Mirror) since(ctx context.Context, instant time.Duration) (*view, error
 	return r.wait(ctx)
 }
 
-func (r *round) wait(ctx context.Context) (*view, error) {
+func (r *round) wait(ctx context.Context) (*syncResult, error) {
 	select {
 	case <-r.done:
-		return r.view, r.err
+		return r.result, r.err
 	case <-ctx.Done():
 		return nil, status.FromContextError(ctx.Err()).Err()
 	}
@@ -118,15 +118,15 @@ func (m *Mirror) beginRound() *round {
 	return m.running
 }
 
-func (m *Mirror) endRound(v *view, err error) {
+func (m *Mirror) endRound(v *syncResult, err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if err != nil {
 		m.running.err = unconfirmedError{err}
 	} else {
-		m.running.view = v
-		m.view.Store(v)
-		m.setMark(v)
+		m.running.result = v
+		m.current.Store(v)
+		m.noteHead(v)
 	}
 	close(m.running.done)
 	m.running = nil
@@ -138,7 +138,7 @@ var errClosed = status.Error(codes.Unavailable, "the engine is closed")
 func (m *Mirror) lastRound() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.view.Store(nil)
+	m.current.Store(nil)
 	m.next.err = errClosed
 	close(m.next.done)
 }
@@ -155,15 +155,15 @@ func (e unconfirmedError) GRPCStatus() *status.Status {
 	return status.New(codes.Unavailable, e.Error())
 }
 
-// outlast returns when no node can hold a lease from before the call.
+// awaitLeases returns when no node can hold a lease from before the call.
 //
 // A sync that lacks a commit was granted its lease by an announcement older than that commit, so a
 // sync that begins after the commit finds the announcement. That sync is asked for at half time,
 // when one has usually happened anyway.
-func (m *Mirror) outlast(ctx context.Context) error {
+func (m *Mirror) awaitLeases(ctx context.Context) error {
 	committed, wait := m.now(), m.config.Lease
-	if wait == 0 { // nothing keeps this node's view fresh, so the lease that it shows may have ended
-		if v := m.view.Load(); v != nil {
+	if wait == 0 { // nothing keeps this node's last sync fresh, so the lease that it shows may have ended
+		if v := m.current.Load(); v != nil {
 			wait = min(v.longest, DefaultLease)
 		}
 	}
@@ -177,7 +177,7 @@ func (m *Mirror) outlast(ctx context.Context) error {
 	return nil
 }
 
-// longestSince gives the longest lease that there can be if the database does not answer.
+// longestSince returns the longest lease announced, or MaxLease if the database does not answer.
 func (m *Mirror) longestSince(ctx context.Context, committed time.Duration) time.Duration {
 	ctx, cancel := context.WithDeadline(ctx, m.origin.Add(committed+MaxLease))
 	defer cancel()

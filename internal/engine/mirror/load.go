@@ -8,7 +8,7 @@ import (
 	"github.com/remit-authz/remit/internal/engine/index"
 )
 
-const loadPatience = 2 * time.Minute
+const loadTimeout = 2 * time.Minute
 
 var (
 	errOverLimit = errors.New("the database holds more tuples than --mirror-max-tuples")
@@ -32,27 +32,27 @@ const (
 		THEN EXISTS (SELECT FROM ` + liveRows + ` OFFSET $1::bigint) END`
 )
 
-// load brings a replica that has fallen behind up to date, or else reads the whole database.
-func (m *Mirror) load(behind *replica) (*replica, error) {
-	l := <-m.side
+// load brings a dataset that has fallen behind up to date, or else reads the whole database.
+func (m *Mirror) load(behind *dataset) (*dataset, error) {
+	c := <-m.spare
 	defer func() {
-		l.close()
-		m.side <- l
+		c.close()
+		m.spare <- c
 	}()
 	if behind != nil {
 		// Past twice the limit, the tuples added cannot fit however many are removed.
-		if caughtUp, _, err := m.move(m.life, l, behind, step{most: 2 * m.config.MaxTuples, patience: loadPatience}); err == nil {
+		if caughtUp, _, err := m.applyDiff(m.life, c, behind, diff{most: 2 * m.config.MaxTuples, timeout: loadTimeout}); err == nil {
 			return caughtUp, nil
 		}
 	}
-	if err := l.run(m.life, loadPatience, beginEpoch); err != nil {
+	if err := c.run(m.life, loadTimeout, beginEpoch); err != nil {
 		return nil, err
 	}
 
 	var at reading
 	fail := func(err error) func([][]byte) error { return func([][]byte) error { return err } }
-	b := newBuilder(&replica{}, m.config.MaxTuples)
-	err := l.run(m.life, loadPatience, begin,
+	b := newBuilder(&dataset{}, m.config.MaxTuples)
+	err := c.run(m.life, loadTimeout, begin,
 		call{sql: `SELECT set_config('statement_timeout', '0', true), set_config('jit', 'off', true), set_config('max_parallel_workers_per_gather', '0', true)`},
 		m.read(&at, func() error {
 			if at.epoch == "" {
@@ -71,7 +71,7 @@ func (m *Mirror) load(behind *replica) (*replica, error) {
 	if err != nil {
 		return nil, err
 	}
-	return b.replica(at.snapshot, at.epoch), nil
+	return b.dataset(at.snapshot, at.epoch), nil
 }
 
 func (m *Mirror) overLimitError() error {
@@ -90,7 +90,7 @@ func expired(tuples index.Tuples, before time.Time) (records []string) {
 }
 
 // without removes those of the records that have not been replaced since they were listed.
-func (r *replica) without(records []string) *replica {
+func (r *dataset) without(records []string) *dataset {
 	swept, loader := *r, r.tuples.Loader()
 	for _, record := range records {
 		if key := index.KeyOf(record); r.tuples.Get(key) == record {

@@ -1,7 +1,7 @@
 // Package mirror keeps an index equal to a PostgreSQL datastore, and keeps several nodes from
 // giving stale answers.
 //
-// A sync moves the index from one PostgreSQL snapshot to the next. A read may use a sync that began
+// A sync brings the index from one PostgreSQL snapshot to the next. A read may use a sync that began
 // at most one lease before the read arrived, and a write is acknowledged one lease after its commit.
 // So every sync that a later read may use, on any node, has begun after that commit. Only durations
 // on monotonic clocks are compared.
@@ -37,7 +37,7 @@ type Config struct {
 	// Datastore is SpiceDB's, on the same database. The mirror does not close it.
 	Datastore datastore.Datastore
 	// Lease is zero on a node that leaves its reads to SpiceDB. Such a node holds no index, and
-	// only makes its writes outlast the leases of the others.
+	// only makes its writes wait for the leases of the others.
 	Lease     time.Duration
 	MaxTuples int
 	GCWindow  time.Duration
@@ -50,23 +50,23 @@ type Config struct {
 type Mirror struct {
 	config Config
 	node   string    // this node's name among the leases
-	origin time.Time // instants are durations since
+	origin time.Time // an instant is the time since this one, on the monotonic clock
 
-	view atomic.Pointer[view] // of the last sync; nil before the first, and after Close
+	current atomic.Pointer[syncResult] // nil before the first sync, and after Close
 	// wanted is set by reads and cleared by syncs. It keeps the lease renewed.
 	wanted atomic.Bool
 
-	// turn is held from the beginning of a round to its end, and guards the follower.
-	turn     sync.Mutex
+	// syncMu is held from the beginning of a round to its end, and protects the follower.
+	syncMu   sync.Mutex
 	follower *follower
 
 	mu            sync.Mutex
 	running, next *round
 	wake          chan struct{}
 
-	marks      [2]atomic.Pointer[mark] // the newer first
+	heads      [2]atomic.Pointer[recentHead] // the newer first
 	history    history
-	side       chan *link // the connection for loads and rewinds, while it is free
+	spare      chan *connection // the connection for loads and rewinds, while it is free
 	firstLoad  chan struct{}
 	reloads    atomic.Uint64
 	overLimit  atomic.Bool
@@ -77,18 +77,18 @@ type Mirror struct {
 
 // Open starts to follow a database that has been through Prepare. The index loads in the background.
 func Open(ctx context.Context, config Config) (*Mirror, error) {
-	line, err := newLink(config.URI)
+	conn, err := newConnection(config.URI)
 	if err != nil {
 		return nil, err
 	}
 	m := &Mirror{
 		config: config, node: rand.Text(), origin: time.Now(),
-		next: newRound(), wake: make(chan struct{}, 1), side: make(chan *link, 1), firstLoad: make(chan struct{}),
+		next: newRound(), wake: make(chan struct{}, 1), spare: make(chan *connection, 1), firstLoad: make(chan struct{}),
 	}
 	m.history.keep = min(maxHoldTime, config.GCWindow/2)
-	m.side <- &link{config: line.config}
+	m.spare <- &connection{config: conn.config}
 	m.life, m.end = context.WithCancel(context.Background())
-	m.follower = newFollower(m, line)
+	m.follower = newFollower(m, conn)
 	m.background.Go(m.follower.run)
 	if config.Lease > 0 {
 		if _, err := m.since(ctx, m.now()); err != nil {
@@ -108,9 +108,9 @@ func (m *Mirror) FirstLoad() <-chan struct{} { return m.firstLoad }
 func (m *Mirror) Close() {
 	m.end()
 	m.background.Wait()
-	side := <-m.side
-	side.close()
-	m.side <- side
+	spare := <-m.spare
+	spare.close()
+	m.spare <- spare
 }
 
 // UniqueID is the datastore's.
@@ -137,7 +137,7 @@ type Stats struct {
 // Stats does not wait for the database.
 func (m *Mirror) Stats() Stats {
 	stats := Stats{OverLimit: m.overLimit.Load(), LeaseAge: math.MaxInt64, Reloads: m.reloads.Load()}
-	if v := m.view.Load(); v != nil {
+	if v := m.current.Load(); v != nil {
 		stats.LeaseAge = m.now() - v.began
 		if stats.Loaded = v.state != nil; stats.Loaded {
 			stats.Tuples = v.state.Tuples.Len()

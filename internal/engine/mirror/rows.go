@@ -20,9 +20,9 @@ const (
 		UNION ALL SELECT true, definition, created_xid, deleted_xid FROM caveat) AS definitions`
 )
 
-// A builder makes a replica from an earlier one and rows.
+// A builder makes a dataset from an earlier one and rows.
 type builder struct {
-	from     *replica
+	from     *dataset
 	schema   *index.Schema // nil unless it is replaced
 	loader   *index.Loader
 	left     int // tuples that it will still take
@@ -30,16 +30,16 @@ type builder struct {
 	expiring bool
 }
 
-func newBuilder(from *replica, most int) *builder {
+func newBuilder(from *dataset, most int) *builder {
 	return &builder{from: from, loader: from.tuples.Loader(), left: most, size: from.tuples.Len(), expiring: from.expiring}
 }
 
-func (b *builder) replica(snapshot, epoch string) *replica {
+func (b *builder) dataset(snapshot, epoch string) *dataset {
 	if s := b.schema; s != nil {
 		slices.SortFunc(s.Definitions, func(x, y *core.NamespaceDefinition) int { return cmp.Compare(x.GetName(), y.GetName()) })
 		slices.SortFunc(s.Caveats, func(x, y *core.CaveatDefinition) int { return cmp.Compare(x.GetName(), y.GetName()) })
 	}
-	return &replica{snapshot, epoch, cmp.Or(b.schema, b.from.schema), b.loader.Tuples(), b.expiring}
+	return &dataset{snapshot, epoch, cmp.Or(b.schema, b.from.schema), b.loader.Tuples(), b.expiring}
 }
 
 // define replaces the schema with the rows that it is given, of which an empty one adds nothing.
@@ -82,7 +82,8 @@ func (b *builder) remove(columns [][]byte) error {
 }
 
 func (b *builder) edit(columns [][]byte) (index.Edit, error) {
-	if b.left--; b.left < 0 {
+	b.left--
+	if b.left < 0 {
 		return index.Edit{}, errTooMany
 	}
 	var rel tuple.Relationship

@@ -8,7 +8,7 @@ import (
 
 // What the mirror adds to SpiceDB's tables. SpiceDB needs to know nothing of it.
 //
-// remit_lease holds each node's lease until a time, which the node keeps putting off.
+// remit_lease holds each node's lease until a time, which the node keeps extending.
 //
 // remit_collected holds the highest transaction whose traces a garbage collector has removed.
 // Triggers keep it, because any SpiceDB may collect, with any window, and it removes a
@@ -81,23 +81,23 @@ const (
 // Prepare adds the mirror's tables to a database that SpiceDB has migrated, unless they are there.
 // Several nodes may run it at once. Adding them waits for writes in progress.
 func Prepare(ctx context.Context, uri string) error {
-	l, err := newLink(uri)
+	c, err := newConnection(uri)
 	if err != nil {
 		return err
 	}
-	defer l.close()
+	defer c.close()
 	prepared := false
-	err = l.run(ctx, syncPatience*3, call{sql: isPrepared, row: func([][]byte) error {
+	err = c.run(ctx, syncTimeout*3, call{sql: isPrepared, row: func([][]byte) error {
 		prepared = true
 		return nil
 	}})
 	if err == nil && !prepared {
-		l.prepared = nil // a statement cannot be prepared before its table exists
+		c.prepared = nil // a statement cannot be prepared before its table exists
 		calls := []call{{sql: "BEGIN ISOLATION LEVEL READ COMMITTED"}}
 		for _, sql := range creation {
 			calls = append(calls, call{sql: sql})
 		}
-		err = l.run(ctx, time.Hour, append(calls, commit)...)
+		err = c.run(ctx, time.Hour, append(calls, commit)...)
 	}
 	if err != nil {
 		return fmt.Errorf("add the mirror's tables: %w", err)

@@ -84,7 +84,7 @@ func connect(ctx context.Context, uri string) (*pgxpool.Pool, error) {
 	config.MaxConns, config.MinConns, config.MinIdleConns = MaxConnections, 0, 0
 	config.MaxConnIdleTime, config.HealthCheckPeriod = 20*time.Second, 10*time.Second
 	config.ConnConfig.DefaultQueryExecMode = pgx.QueryExecModeExec
-	config.ConnConfig.ConnectTimeout = cmp.Or(config.ConnConfig.ConnectTimeout, patience)
+	config.ConnConfig.ConnectTimeout = cmp.Or(config.ConnConfig.ConnectTimeout, shortTimeout)
 	params := config.ConnConfig.RuntimeParams
 	params["application_name"] = cmp.Or(params["application_name"], "remit trail")
 	return pgxpool.NewWithConfig(ctx, config)
@@ -106,7 +106,7 @@ func Open(ctx context.Context, inner datastore.Datastore, config Config) (*Datas
 	}
 	d.life, d.stop = context.WithCancel(context.WithoutCancel(ctx))
 	d.repeat("write the heartbeat", config.Heartbeat, d.beat)
-	d.repeat("keep the audit trail", upkeepInterval, d.keepTrail)
+	d.repeat("keep the audit trail", upkeepInterval, d.copyTrail)
 	d.repeat("check how the schema is stored", upkeepInterval, d.checkStorage)
 	d.repeat("renew the audit retention", time.Hour, d.askRetention)
 	return d, nil
@@ -117,7 +117,7 @@ func (d *Datastore) prepare(ctx context.Context) error {
 		return err
 	}
 	migrated := false
-	err := d.query(ctx, patience, selectMigrated, nil, []any{&migrated}, nil)
+	err := d.query(ctx, shortTimeout, selectMigrated, nil, []any{&migrated}, nil)
 	if err == nil && !migrated {
 		err = addTables(ctx, d.pool)
 	}
@@ -140,8 +140,8 @@ func (d *Datastore) Close() error {
 
 // How long a statement may take: one of fixed cost, and one whose cost is that of an import.
 const (
-	patience     = 30 * time.Second
-	longPatience = time.Hour
+	shortTimeout = 30 * time.Second
+	longTimeout  = time.Hour
 )
 
 // After an import nearly all rows share one created_xid, and the planner would scan the table for

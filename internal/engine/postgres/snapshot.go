@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/authzed/spicedb/pkg/datastore"
 	implv1 "github.com/authzed/spicedb/pkg/proto/impl/v1"
@@ -98,25 +99,36 @@ func (s Snapshot) with(xid int64) Snapshot {
 	return after
 }
 
-// A course leads from one snapshot to a later one, a transaction at a time.
-type course struct {
+// A snapshotPath leads from one snapshot to a later one, a transaction at a time.
+type snapshotPath struct {
 	at    Snapshot
 	ahead []int64 // sorted: from at.Xmax on, those that are still to come or are open at the end
 }
 
-// newCourse takes the transactions of this datastore that only the later snapshot sees. What else
+// newSnapshotPath takes the transactions of this datastore that only the later snapshot sees. What else
 // has ended in the cluster counts as seen at once, which keeps the snapshots on the way short.
-func newCourse(from, to Snapshot, between []int64) *course {
+func newSnapshotPath(from, to Snapshot, between []int64) *snapshotPath {
 	unseen := slices.Concat(to.Open, between)
 	slices.Sort(unseen)
 	below, _ := slices.BinarySearch(unseen, from.Xmax)
-	return &course{Snapshot{Xmax: from.Xmax, Open: unseen[:below], xid: from.xid, began: from.began}, unseen[below:]}
+	return &snapshotPath{Snapshot{Xmax: from.Xmax, Open: unseen[:below], xid: from.xid, began: from.began}, unseen[below:]}
 }
 
 // pass moves on to the snapshot that also sees xid.
-func (c *course) pass(xid, began int64) {
-	xmax := max(c.at.Xmax, xid+1)
-	below, _ := slices.BinarySearch(c.ahead, xmax)
-	open := slices.DeleteFunc(slices.Concat(c.at.Open, c.ahead[:below]), func(open int64) bool { return open == xid })
-	c.at, c.ahead = Snapshot{xmax, open, xid, began}, c.ahead[below:]
+func (p *snapshotPath) pass(xid, began int64) {
+	xmax := max(p.at.Xmax, xid+1)
+	below, _ := slices.BinarySearch(p.ahead, xmax)
+	open := slices.DeleteFunc(slices.Concat(p.at.Open, p.ahead[:below]), func(open int64) bool { return open == xid })
+	p.at, p.ahead = Snapshot{xmax, open, xid, began}, p.ahead[below:]
+}
+
+// Committed returns the snapshot of a write's ZedToken, given the one that the write began at.
+func (s Snapshot) Committed(xid int64, began time.Time) Snapshot {
+	return s.with(xid).Stamped(began)
+}
+
+// Stamped returns a snapshot that sees the same, but whose revision has a text of its own.
+func (s Snapshot) Stamped(at time.Time) Snapshot {
+	s.began = at.UnixNano()
+	return s
 }

@@ -107,7 +107,7 @@ BEGIN
 END $$;
 
 -- remit_parts gives the rows of remit_trail for pending transactions. Each line starts with its
--- tuple's owners, by the rule of trail.Attribution.
+-- tuple's owners, by the rule of layout.Attribution.
 CREATE OR REPLACE FUNCTION remit_parts(xids xid8[]) RETURNS SETOF remit_trail
 LANGUAGE sql STABLE SET search_path FROM CURRENT SET enable_seqscan = off SET jit = off SET work_mem = '32MB' AS $$
 	WITH marked AS MATERIALIZED (

@@ -11,6 +11,7 @@ import (
 
 	core "github.com/authzed/spicedb/pkg/proto/core/v1"
 	"github.com/remit-authz/remit/internal/engine/trail"
+	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/internal/wire"
 )
 
@@ -38,10 +39,12 @@ func start(q trail.Query) (position, error) {
 	var from position
 	var micros int64
 	_, err := fmt.Sscanf(q.From, "%d.%d.%d", &micros, &from.seq, &from.part)
-	if from.at = time.UnixMicro(micros); err != nil || micros < 0 || from.String() != q.From || from.part == math.MaxInt32 {
+	from.at = time.UnixMicro(micros)
+	if err != nil || micros < 0 || from.String() != q.From || from.part == math.MaxInt32 {
 		return from, trail.ErrPosition
 	}
-	if from.part++; from.at.After(end.at) {
+	from.part++
+	if from.at.After(end.at) {
 		return end, nil
 	}
 	return from, nil
@@ -97,7 +100,8 @@ func (d *Datastore) Trail(ctx context.Context, q trail.Query) iter.Seq2[trail.Tr
 			page, err = d.page(ctx, q, next)
 			more = len(page) == pageSize
 			for _, p := range page {
-				if next = p.position; p.part < 0 {
+				next = p.position
+				if p.part < 0 {
 					more = true
 					break
 				}
@@ -120,8 +124,8 @@ func (d *Datastore) page(ctx context.Context, q trail.Query, before position) (p
 		sql = selectPage
 	}
 	var p part
-	err = d.query(ctx, longPatience, sql,
-		[]any{before.at, before.seq, before.part, q.Since, d.config.Retention.Microseconds(), trail.Organization(q.Scope)},
+	err = d.query(ctx, longTimeout, sql,
+		[]any{before.at, before.seq, before.part, q.Since, d.config.Retention.Microseconds(), layout.OrganizationOf(q.Scope)},
 		[]any{&p.at, &p.seq, &p.part, &p.xid, &p.snapshot, &p.metadata, &p.definitions, &p.changes},
 		func() error {
 			page = append(page, p)
@@ -153,7 +157,7 @@ func (d *Datastore) transaction(p part, scope string) (t trail.Transaction, err 
 	}
 	var lines []string
 	for line := range strings.Lines(p.changes) {
-		if owners, change, _ := strings.Cut(strings.TrimSuffix(line, "\n"), "\t"); trail.Within(strings.Fields(owners), scope) {
+		if owners, change, _ := strings.Cut(strings.TrimSuffix(line, "\n"), "\t"); layout.Within(strings.Fields(owners), scope) {
 			lines = append(lines, change)
 		}
 	}

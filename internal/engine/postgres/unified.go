@@ -46,14 +46,14 @@ const (
 // checkStorage returns an error while the legacy schema is outdated. One goroutine calls it at a time.
 func (d *Datastore) checkStorage(ctx context.Context) error {
 	storage := ""
-	if err := d.query(ctx, patience, selectSuspect, nil, []any{&storage}, nil); err != nil {
+	if err := d.query(ctx, shortTimeout, selectSuspect, nil, []any{&storage}, nil); err != nil {
 		return err
 	}
 	if storage != d.storage || d.unified.Load() {
 		differ := false
 		var hash []byte
 		var namespaces, caveats [][]byte
-		err := d.query(ctx, patience, selectBothSchemas, nil, []any{&hash, &namespaces, &caveats}, func() error {
+		err := d.query(ctx, shortTimeout, selectBothSchemas, nil, []any{&hash, &namespaces, &caveats}, func() error {
 			legacy, err := hashOf(namespaces, caveats)
 			differ = legacy != string(hash)
 			return err

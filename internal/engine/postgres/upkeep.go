@@ -35,22 +35,22 @@ func (d *Datastore) repeat(what string, interval time.Duration, job func(context
 // newer revision is the oldest in the GC window, so after a quiet spell one write would end every
 // paged read. Each node beats for itself: there is no leader to lose.
 func (d *Datastore) beat(ctx context.Context) error {
-	return d.query(ctx, patience, `INSERT INTO relation_tuple_transaction (xid, snapshot)
+	return d.query(ctx, shortTimeout, `INSERT INTO relation_tuple_transaction (xid, snapshot)
 		SELECT pg_current_xact_id(), pg_current_snapshot() WHERE NOT EXISTS (SELECT FROM relation_tuple_transaction
 			WHERE timestamp BETWEEN timezone('utc', now() - $1::bigint * interval '1 microsecond') AND timezone('utc', now() + interval '1 second'))`,
 		[]any{d.config.Heartbeat.Microseconds() * 9 / 10}, nil, nil)
 }
 
-// keepTrail works off what is pending, unless another node is at it.
-func (d *Datastore) keepTrail(ctx context.Context) (err error) {
+// copyTrail copies the pending transactions to the audit trail, unless another node is doing so.
+func (d *Datastore) copyTrail(ctx context.Context) (err error) {
 	for more := true; more && err == nil; {
-		err = d.query(ctx, longPatience, `SELECT CASE WHEN pg_try_advisory_xact_lock(hashtext('remit_trail')) THEN remit_keep_trail() ELSE false END`,
+		err = d.query(ctx, longTimeout, `SELECT CASE WHEN pg_try_advisory_xact_lock(hashtext('remit_trail')) THEN remit_keep_trail() ELSE false END`,
 			nil, []any{&more}, nil)
 	}
 	return err
 }
 
 func (d *Datastore) askRetention(ctx context.Context) error {
-	return d.query(ctx, patience, `INSERT INTO remit_retention VALUES ($1::bigint * interval '1 microsecond', now())
+	return d.query(ctx, shortTimeout, `INSERT INTO remit_retention VALUES ($1::bigint * interval '1 microsecond', now())
 		ON CONFLICT (keep) DO UPDATE SET asked = excluded.asked`, []any{d.config.Retention.Microseconds()}, nil, nil)
 }

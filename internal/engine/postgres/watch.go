@@ -93,29 +93,29 @@ func (w *watcher) catchUp(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	way := newCourse(from, now, xids)
+	path := newSnapshotPath(from, now, xids)
 	for batch := range slices.Chunk(xids, watchBatch) {
 		commits, err := w.load(ctx, batch, from, first)
 		if err != nil {
 			return err
 		}
-		if err := w.requireWhole(ctx, way.at); err != nil {
+		if err := w.requireWhole(ctx, path.at); err != nil {
 			return err
 		}
 		for _, xid := range batch {
-			before := way.at
-			way.pass(xid, commits[xid].began)
-			if err := w.emit(ctx, commits[xid].RevisionChanges, before, way.at); err != nil {
+			before := path.at
+			path.pass(xid, commits[xid].began)
+			if err := w.emit(ctx, commits[xid].RevisionChanges, before, path.at); err != nil {
 				return err
 			}
 		}
 		if w.opts.Content&datastore.WatchCheckpoints != 0 {
-			if err := w.send(ctx, datastore.RevisionChanges{IsCheckpoint: true}, way.at); err != nil {
+			if err := w.send(ctx, datastore.RevisionChanges{IsCheckpoint: true}, path.at); err != nil {
 				return err
 			}
 		}
 	}
-	w.through, w.through.xid, w.through.began = now, way.at.xid, way.at.began
+	w.through, w.through.xid, w.through.began = now, path.at.xid, path.at.began
 	return nil
 }
 

@@ -11,17 +11,17 @@ import (
 	"github.com/authzed/spicedb/pkg/tuple"
 )
 
-// A history says which server is running, and the highest transaction that has been collected.
-type history struct {
+// A serverState says which server is running, and the highest transaction that has been collected.
+type serverState struct {
 	started time.Time
 	horizon int64
 }
 
-const historyColumns = `pg_postmaster_start_time(), horizon::text::bigint`
+const serverStateColumns = `pg_postmaster_start_time(), horizon::text::bigint`
 
 // selectUnseen lists, in the order of their commits, the transactions that the snapshot $1 lacks.
 // It also gives the time at which the transaction $2 began.
-const selectUnseen = `SELECT pg_current_snapshot()::text, ` + historyColumns + `,
+const selectUnseen = `SELECT pg_current_snapshot()::text, ` + serverStateColumns + `,
 	(SELECT timestamp FROM relation_tuple_transaction WHERE xid = $2::bigint::text::xid8),
 	ARRAY(SELECT xid::text::bigint FROM (
 		SELECT xid, seq FROM remit_commit WHERE xid >= pg_snapshot_xmax($1::text::pg_snapshot)
@@ -39,9 +39,9 @@ func (w *watcher) poll(ctx context.Context) (now Snapshot, xids []int64, err err
 		return now, nil, datastore.NewInvalidRevisionErr(w.after, datastore.CouldNotDetermineRevision)
 	}
 	var text string
-	var h history
+	var h serverState
 	var began *time.Time
-	if err := w.query(ctx, patience, selectUnseen, []any{from.String(), from.xid}, []any{&text, &h.started, &h.horizon, &began, &xids}, nil); err != nil {
+	if err := w.query(ctx, shortTimeout, selectUnseen, []any{from.String(), from.xid}, []any{&text, &h.started, &h.horizon, &began, &xids}, nil); err != nil {
 		return now, nil, unavailable(err)
 	}
 	if w.started.IsZero() {
@@ -61,14 +61,14 @@ func (w *watcher) poll(ctx context.Context) (now Snapshot, xids []int64, err err
 // requireWhole fails if changes after a snapshot can no longer be trusted to be there. Asked after a
 // read, it covers that read.
 func (w *watcher) requireWhole(ctx context.Context, since Snapshot) error {
-	var h history
-	if err := w.query(ctx, patience, `SELECT `+historyColumns+` FROM remit_collected`, nil, []any{&h.started, &h.horizon}, nil); err != nil {
+	var h serverState
+	if err := w.query(ctx, shortTimeout, `SELECT `+serverStateColumns+` FROM remit_collected`, nil, []any{&h.started, &h.horizon}, nil); err != nil {
 		return unavailable(err)
 	}
 	return w.covered(h, since)
 }
 
-func (w *watcher) covered(h history, since Snapshot) error {
+func (w *watcher) covered(h serverState, since Snapshot) error {
 	switch {
 	case h.horizon >= since.Xmin():
 		return datastore.NewInvalidRevisionErr(w.after, datastore.RevisionStale)
@@ -116,7 +116,7 @@ func (w *watcher) load(ctx context.Context, xids []int64, from Snapshot, first b
 	var xid int64
 	var text string
 	var began time.Time
-	err := w.query(ctx, patience, selectCommits, []any{ids}, []any{&xid, &began, &text}, func() (err error) {
+	err := w.query(ctx, shortTimeout, selectCommits, []any{ids}, []any{&xid, &began, &text}, func() (err error) {
 		commits[xid].began = began.UnixNano()
 		commits[xid].Metadatas, err = parseMetadata(text)
 		return err
@@ -126,7 +126,7 @@ func (w *watcher) load(ctx context.Context, xids []int64, from Snapshot, first b
 		if first {
 			sql, args = sql+notSuperseded, append(args, from.String())
 		}
-		err = w.query(ctx, longPatience, sql, args, []any{&xid, &text}, func() (err error) {
+		err = w.query(ctx, longTimeout, sql, args, []any{&xid, &text}, func() (err error) {
 			var change tuple.RelationshipUpdate
 			change, err = parseChange(text)
 			commits[xid].RelationshipChanges = append(commits[xid].RelationshipChanges, change)
@@ -136,7 +136,7 @@ func (w *watcher) load(ctx context.Context, xids []int64, from Snapshot, first b
 	if err == nil && w.opts.Content&datastore.WatchSchema != 0 {
 		var isCaveat bool
 		var encoded []byte
-		err = w.query(ctx, patience, selectDefinitions, []any{ids}, []any{&xid, &isCaveat, &text, &encoded}, func() error {
+		err = w.query(ctx, shortTimeout, selectDefinitions, []any{ids}, []any{&xid, &isCaveat, &text, &encoded}, func() error {
 			return commits[xid].define(isCaveat, text, encoded)
 		})
 	}

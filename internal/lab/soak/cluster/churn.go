@@ -2,17 +2,16 @@ package cluster
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math/rand/v2"
 	"strconv"
-	"sync"
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit/internal/lab/pgtest"
+	"golang.org/x/sync/errgroup"
 )
 
 const churnUserCount = 5
@@ -28,7 +27,9 @@ func churnUsers() (ids []string) {
 func (c *Cluster) churn(ctx context.Context) error {
 	prefix := fmt.Sprintf("import%d-", c.trials)
 	jobs := []func(*authzed.Client, *rand.Rand, int) error{
-		func(client *authzed.Client, random *rand.Rand, _ int) error { return scribble(ctx, client, random) },
+		func(client *authzed.Client, random *rand.Rand, _ int) error {
+			return writeAtRandom(ctx, client, random)
+		},
 		func(client *authzed.Client, random *rand.Rand, round int) error {
 			size := max(c.config.ImportSize>>(3*round), 1)
 			return importSlowly(ctx, client, fmt.Sprint(prefix, round, "-"), size, round == 1 || round > 2 && random.IntN(2) == 0)
@@ -48,23 +49,22 @@ func (c *Cluster) churn(ctx context.Context) error {
 			return pgtest.Collect(ctx, c.plain, gcWindow)
 		},
 	}
-	errs := make([]error, len(jobs))
-	var running sync.WaitGroup
-	for j, job := range jobs {
+	var running errgroup.Group
+	for _, job := range jobs {
 		random := rand.New(rand.NewPCG(c.random.Uint64(), 0))
-		running.Go(func() {
-			for round := 0; round < 4 && errs[j] == nil; round++ {
+		running.Go(func() (err error) {
+			for round := 0; round < 4 && err == nil; round++ {
 				// Serializable transactions may fail each other.
-				errs[j] = await(ctx, "a change", func() error { return job(c.nodes[random.IntN(len(c.nodes))].client(), random, round) })
+				err = await(ctx, "a change", func() error { return job(c.nodes[random.IntN(len(c.nodes))].client(), random, round) })
 			}
+			return err
 		})
 	}
-	running.Wait()
-	c.lastImport = prefix
-	return errors.Join(errs...)
+	defer func() { c.lastImport = prefix }()
+	return running.Wait()
 }
 
-func scribble(ctx context.Context, client *authzed.Client, random *rand.Rand) error {
+func writeAtRandom(ctx context.Context, client *authzed.Client, random *rand.Rand) error {
 	for range 5 {
 		var updates []tuple.RelationshipUpdate
 		for _, doc := range random.Perm(12)[:6] {

@@ -100,11 +100,11 @@ func read(ctx context.Context, client *authzed.Client, consistency *v1.Consisten
 type clients struct {
 	history
 	cluster *Cluster
-	// hasty writers go past the nodes, and so take a write for done as soon as it is committed.
-	hasty   bool
-	token   atomic.Pointer[v1.ZedToken]
-	stopped atomic.Bool
-	running sync.WaitGroup
+	// With skipLeases, writers bypass the nodes, so a write counts as done as soon as it is committed.
+	skipLeases bool
+	token      atomic.Pointer[v1.ZedToken]
+	stopped    atomic.Bool
+	running    sync.WaitGroup
 	// torn and failed are the first read that saw half a write, and the first that was an error.
 	torn, failed atomic.Pointer[error]
 }
@@ -149,7 +149,7 @@ func (cl *clients) repeat(ctx context.Context, i int, random *rand.Rand, step fu
 func (cl *clients) write(ctx context.Context, i int, random *rand.Rand) (err error) {
 	op, called := operation{register: random.IntN(registers), node: i, write: true, value: random.IntN(values)}, cl.now()
 	var token *v1.ZedToken
-	if cl.hasty {
+	if cl.skipLeases {
 		err = cl.cluster.writePlainly(ctx, setting(op.register, op.value)...)
 	} else if token, err = write(ctx, cl.cluster.nodes[i].client(), setting(op.register, op.value)...); err == nil && random.IntN(4) == 0 {
 		cl.token.Store(token)
@@ -177,11 +177,11 @@ func (cl *clients) read(ctx context.Context, i int, random *rand.Rand) error {
 	return err
 }
 
-// calm lets the clients run until every node has served some of each.
-func (cl *clients) calm(ctx context.Context) error {
+// runUndisturbed lets the clients run until every node has served some of each.
+func (cl *clients) runUndisturbed(ctx context.Context) error {
 	readsBefore, writesBefore := cl.counts()
 	time.Sleep(cl.cluster.config.Calm)
-	return await(ctx, "the clients to get on", func() error {
+	return await(ctx, "the clients to make progress", func() error {
 		reads, writes := cl.counts()
 		for i := range reads {
 			if reads[i] < readsBefore[i]+20 || writes[i] < writesBefore[i]+3 {

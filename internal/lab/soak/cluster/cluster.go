@@ -1,4 +1,4 @@
-// Package cluster puts the mirror's promise to the test. It runs three servers with different
+// Package cluster tests that no node gives a stale answer. It runs three servers with different
 // leases on a PostgreSQL of their own, records what clients see while it breaks things, and checks
 // those histories for linearizability. After each fault, every index must equal a fresh export.
 package cluster
@@ -17,6 +17,7 @@ import (
 	toxiproxy "github.com/Shopify/toxiproxy/v2"
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/spicedb/pkg/datastore"
+	"github.com/cenkalti/backoff/v5"
 	"github.com/remit-authz/remit"
 	"github.com/remit-authz/remit/internal/lab/pgtest"
 	"github.com/remit-authz/remit/internal/load/child"
@@ -25,8 +26,8 @@ import (
 
 const (
 	gcWindow = time.Second
-	// patience bounds every wait for something that must happen.
-	patience = 3 * time.Minute
+	// waitLimit bounds every wait for something that must happen.
+	waitLimit = 3 * time.Minute
 )
 
 var leases = [...]time.Duration{5 * time.Millisecond, 20 * time.Millisecond, 60 * time.Millisecond}
@@ -130,13 +131,10 @@ func (c *Cluster) Close() error {
 
 // await tries until there is no error.
 func await(ctx context.Context, what string, try func() error) error {
-	for deadline := time.Now().Add(patience); ; time.Sleep(20 * time.Millisecond) {
-		err := try()
-		if err == nil {
-			return nil
-		}
-		if ctx.Err() != nil || time.Now().After(deadline) {
-			return fmt.Errorf("waiting for %s: %w", what, errors.Join(err, ctx.Err()))
-		}
+	_, err := backoff.Retry(ctx, func() (struct{}, error) { return struct{}{}, try() },
+		backoff.WithBackOff(backoff.NewConstantBackOff(20*time.Millisecond)), backoff.WithMaxElapsedTime(waitLimit))
+	if err != nil {
+		return fmt.Errorf("waiting for %s: %w", what, err)
 	}
+	return nil
 }

@@ -87,11 +87,11 @@ func (h *history) check() error {
 					part = append(part, recorded)
 				}
 			}
-			switch porcupine.CheckOperationsTimeout(register, part, patience) {
+			switch porcupine.CheckOperationsTimeout(register, part, waitLimit) {
 			case porcupine.Illegal:
 				return fmt.Errorf("%w: %s, of register %d, in %d operations", errNotLinearizable, name, r, len(part))
 			case porcupine.Unknown:
-				return fmt.Errorf("%d operations could not be checked in %s", len(part), patience)
+				return fmt.Errorf("%d operations could not be checked in %s", len(part), waitLimit)
 			}
 		}
 	}

@@ -18,7 +18,7 @@ import (
 	"github.com/remit-authz/remit/internal/wire"
 )
 
-// A node is a server, which may be replaced, and its way to the database.
+// A node is a server, which may be replaced, and its proxy to the database.
 type node struct {
 	server atomic.Pointer[child.Server]
 	proxy  *toxiproxy.Proxy
@@ -60,7 +60,7 @@ func lookup(ctx context.Context, client *authzed.Client, consistency *v1.Consist
 
 type holding struct{ permission, user string }
 
-// export asks the database, past all nodes, which documents each user holds.
+// export asks the database, bypassing all nodes, which documents each user holds.
 func (c *Cluster) export(ctx context.Context, users []string) (map[holding][]string, error) {
 	head, err := c.plain.HeadRevision(ctx)
 	if err != nil {

@@ -21,7 +21,7 @@ type Trial struct {
 // Trials may be run in any order, and any number of times.
 var Trials = []Trial{
 	{"writes, imports, rollbacks, schema changes and GC", under((*Cluster).churn, noErrors)},
-	{"writes that wait for no lease are caught", (*Cluster).catchHastyWrites},
+	{"writes that wait for no lease are caught", (*Cluster).catchSkippedLeases},
 	{"a node killed", under((*Cluster).kill, nil)},
 	{"a node paused past the GC window", under((*Cluster).pause, nil)},
 	{"connections delayed, stalled and cut", under((*Cluster).disturbNetwork, nil)},
@@ -56,19 +56,19 @@ func (c *Cluster) observe(ctx context.Context, cl *clients, fault func(*Cluster,
 	if err := cl.start(ctx); err != nil {
 		return err
 	}
-	err := cl.calm(ctx)
+	err := cl.runUndisturbed(ctx)
 	if err == nil && fault != nil {
 		if err = fault(c, ctx); err == nil {
-			err = cl.calm(ctx)
+			err = cl.runUndisturbed(ctx)
 		}
 	}
 	return errors.Join(err, cl.finish())
 }
 
-// catchHastyWrites shows that the check can fail, and that it is the wait which keeps it from failing.
-func (c *Cluster) catchHastyWrites(ctx context.Context) (operations int, err error) {
+// catchSkippedLeases shows that the check can fail, and that it is the wait which keeps it from failing.
+func (c *Cluster) catchSkippedLeases(ctx context.Context) (operations int, err error) {
 	for range 50 {
-		cl := &clients{cluster: c, hasty: true}
+		cl := &clients{cluster: c, skipLeases: true}
 		err := c.observe(ctx, cl, nil)
 		if operations += len(cl.all); errors.Is(err, errNotLinearizable) {
 			return operations, nil

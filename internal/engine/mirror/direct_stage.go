@@ -14,9 +14,9 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 )
 
-// A writer is one connection of the shortcut, with the definitions that it has read.
+// A writer is one connection of a DirectWriter, with the definitions that it has read.
 type writer struct {
-	*link
+	*connection
 	definitions map[string]definition
 	closed      bool
 }
@@ -56,7 +56,7 @@ func (w *writer) definition(ctx context.Context, name string) (definition, error
 	if known {
 		return def, nil
 	}
-	err := w.run(ctx, syncPatience, call{selectVersion + `, serialized_config` + liveDefinition, [][]byte{[]byte(name)}, func(columns [][]byte) error {
+	err := w.run(ctx, syncTimeout, call{selectVersion + `, serialized_config` + liveDefinition, [][]byte{[]byte(name)}, func(columns [][]byte) error {
 		def = definition{&core.NamespaceDefinition{}, string(columns[0]) + string(columns[1])}
 		return def.UnmarshalVT(columns[2])
 	}})
@@ -102,7 +102,7 @@ func (w *writer) stage(ctx context.Context, d *draft, metadata *structpb.Struct)
 			return nil
 		}))
 	}
-	if err := w.run(ctx, syncPatience, calls...); err != nil {
+	if err := w.run(ctx, syncTimeout, calls...); err != nil {
 		return written, err
 	}
 	if current < len(d.used) {
@@ -110,7 +110,7 @@ func (w *writer) stage(ctx context.Context, d *draft, metadata *structpb.Struct)
 	} else if done {
 		return written, nil
 	}
-	return written, errors.Join(errLongWay, w.run(ctx, syncPatience, rollback))
+	return written, errors.Join(errNotDirect, w.run(ctx, syncTimeout, rollback))
 }
 
 func callOf(update tuple.RelationshipUpdate, inserted func([][]byte) error) call {

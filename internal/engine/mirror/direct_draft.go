@@ -25,7 +25,7 @@ type draft struct {
 
 func (d *draft) refuse() error {
 	d.refused = true
-	return errLongWay
+	return errNotDirect
 }
 
 func (d *draft) LegacyLookupNamespacesWithNames(ctx context.Context, names []string) (found []datastore.RevisionedNamespace, _ error) {

@@ -1,10 +1,10 @@
-package trail_test
+package layout_test
 
 import (
 	"testing"
 
 	"github.com/authzed/spicedb/pkg/tuple"
-	"github.com/remit-authz/remit/internal/engine/trail"
+	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/schema"
 	"github.com/stretchr/testify/require"
 )
@@ -23,7 +23,7 @@ func TestOwners(t *testing.T) {
 		// @remit:resource
 		definition loose { relation parent: project; }`)
 	require.NoError(t, err)
-	a := trail.Attribute(compiled.ObjectDefinitions, func(_, id string) ([]string, error) {
+	a := layout.Attribute(compiled.ObjectDefinitions, func(_, id string) ([]string, error) {
 		return map[string][]string{"moved": {"b/y", "a/x", "b/y"}}[id], nil
 	})
 	for text, want := range map[string][]string{
@@ -47,8 +47,8 @@ func TestOwners(t *testing.T) {
 
 func TestWithin(t *testing.T) {
 	for scope, want := range map[string]bool{"": true, "acme": true, "acme/web": true, "ac": false, "acme/we": false, "acme/web2": false} {
-		require.Equal(t, want, trail.Within([]string{"acme/web"}, scope), scope)
+		require.Equal(t, want, layout.Within([]string{"acme/web"}, scope), scope)
 	}
-	require.False(t, trail.Within([]string{"acme"}, "acme/web"))
-	require.False(t, trail.Within(nil, "acme"))
+	require.False(t, layout.Within([]string{"acme"}, "acme/web"))
+	require.False(t, layout.Within(nil, "acme"))
 }

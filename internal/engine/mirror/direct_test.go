@@ -23,10 +23,10 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 )
 
-func (db *database) shortcut(connections int) *mirror.Shortcut {
+func (db *database) directWriter(connections int) *mirror.DirectWriter {
 	ds, err := pgtest.Datastore(context.Background(), db.uri)
 	require.NoError(db.tb, err)
-	s, err := mirror.NewShortcut(ds, db.uri, connections)
+	s, err := mirror.NewDirectWriter(ds, db.uri, connections)
 	require.NoError(db.tb, err)
 	db.tb.Cleanup(func() { require.NoError(db.tb, s.Close()) })
 	return s
@@ -44,11 +44,11 @@ func (db *database) tables() []string {
 	return lines
 }
 
-func TestTheShortcutLeavesTheRowsAndErrorsThatSpiceDBWould(t *testing.T) {
+func TestDirectWritesLeaveTheRowsAndErrorsThatSpiceDBWould(t *testing.T) {
 	for seed := range *seeds {
 		ctx, random := t.Context(), rand.New(rand.NewPCG(seed, 0))
 		ours, theirs := newDatabase(t), newDatabase(t)
-		shortcut, failures := ours.shortcut(1), 0
+		direct, failures := ours.directWriter(1), 0
 		const writes = 150
 		for n := range writes {
 			var changes []tuple.RelationshipUpdate
@@ -64,7 +64,7 @@ func TestTheShortcutLeavesTheRowsAndErrorsThatSpiceDBWould(t *testing.T) {
 			apply := func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
 				return tx.WriteRelationships(ctx, changes)
 			}
-			got, gotErr := shortcut.ReadWriteTx(ctx, apply, options.WithMetadata(metadata))
+			got, gotErr := direct.ReadWriteTx(ctx, apply, options.WithMetadata(metadata))
 			want, wantErr := theirs.plain.ReadWriteTx(ctx, apply, options.WithMetadata(metadata))
 			require.Equal(t, fmt.Sprint(wantErr), fmt.Sprint(gotErr), changes)
 			if wantErr != nil {
@@ -75,27 +75,27 @@ func TestTheShortcutLeavesTheRowsAndErrorsThatSpiceDBWould(t *testing.T) {
 		}
 		require.Equal(t, theirs.tables(), ours.tables())
 		require.Positive(t, failures)
-		require.Greater(t, shortcut.Taken(), uint64(writes/4))
+		require.Greater(t, direct.Writes(), uint64(writes/4))
 	}
 }
 
-func TestARevisionOfTheShortcutSeesItsWriteAndNoneThatWasOpen(t *testing.T) {
+func TestARevisionOfADirectWriteSeesItsWriteAndNoneThatWasOpen(t *testing.T) {
 	ctx, db := t.Context(), newDatabase(t)
-	shortcut, open := db.shortcut(1), []*pgx.Conn{db.connect(), db.connect()}
+	direct, open := db.directWriter(1), []*pgx.Conn{db.connect(), db.connect()}
 	_, err := open[0].Exec(ctx, "BEGIN;"+importSQL("below-xmax", 1))
 	require.NoError(t, err)
-	before := write(t, shortcut, "doc:1#viewer@user:ada")
+	before := write(t, direct, "doc:1#viewer@user:ada")
 	_, err = open[1].Exec(ctx, "BEGIN;"+importSQL("above-xmax", 1))
 	require.NoError(t, err)
-	rev := write(t, shortcut, "doc:2#viewer@user:ada")
+	rev := write(t, direct, "doc:2#viewer@user:ada")
 	for _, conn := range open {
 		_, err = conn.Exec(ctx, "COMMIT")
 		require.NoError(t, err)
 	}
-	after := write(t, shortcut, "doc:3#viewer@user:ada")
+	after := write(t, direct, "doc:3#viewer@user:ada")
 	require.Equal(t, []string{"doc:1#viewer@user:ada", "doc:2#viewer@user:ada"}, db.export(rev))
 	require.True(t, rev.GreaterThan(before) && after.GreaterThan(rev))
-	require.EqualValues(t, 3, shortcut.Taken())
+	require.EqualValues(t, 3, direct.Writes())
 }
 
 func TestAWriteIsJudgedByTheSchemaThatAnotherNodeJustWrote(t *testing.T) {
@@ -113,14 +113,14 @@ func TestAWriteIsJudgedByTheSchemaThatAnotherNodeJustWrote(t *testing.T) {
 	}
 }
 
-func TestAWriteThatTakesTheLongWayLogsNoError(t *testing.T) {
+func TestAWriteThatIsLeftToSpiceDBLogsNoError(t *testing.T) {
 	log := &logbook{}
 	client := enginetest.Open(t, remit.Config{Datastore: "postgres", DatastoreURI: newDatabase(t).uri, Logger: log.logger()}).Client()
 	enginetest.WriteSchema(t, client, "caveat open(n int) { n > 0 }\ndefinition user {}\ndefinition doc { relation viewer: user | user with open; }")
 	enginetest.Write(t, client, `doc:1#viewer@user:ada[open:{"n":1}]`)
-	guarded := enginetest.Updates(t, "doc:2#viewer@user:ada")
-	guarded.OptionalPreconditions = []*v1.Precondition{{Operation: v1.Precondition_OPERATION_MUST_MATCH, Filter: &v1.RelationshipFilter{ResourceType: "doc"}}}
-	_, err := client.WriteRelationships(t.Context(), guarded)
+	conditional := enginetest.Updates(t, "doc:2#viewer@user:ada")
+	conditional.OptionalPreconditions = []*v1.Precondition{{Operation: v1.Precondition_OPERATION_MUST_MATCH, Filter: &v1.RelationshipFilter{ResourceType: "doc"}}}
+	_, err := client.WriteRelationships(t.Context(), conditional)
 	require.NoError(t, err)
 	_, err = client.DeleteRelationships(t.Context(), &v1.DeleteRelationshipsRequest{RelationshipFilter: &v1.RelationshipFilter{ResourceType: "doc"}})
 	require.NoError(t, err)
@@ -128,23 +128,23 @@ func TestAWriteThatTakesTheLongWayLogsNoError(t *testing.T) {
 }
 
 // A schema change looks for tuples of what it removes. One of the two must see the other.
-func TestAShortWriteAndASchemaChangeAreSerialized(t *testing.T) {
+func TestADirectWriteAndASchemaChangeAreSerialized(t *testing.T) {
 	ctx, db := t.Context(), newDatabase(t)
 	_, err := db.plain.ReadWriteTx(ctx, func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
 		return tx.LegacyWriteNamespaces(ctx, &core.NamespaceDefinition{Name: "doc"})
 	})
 	require.NoError(t, err)
-	shortcut, change := db.shortcut(1), db.connect()
+	direct, change := db.directWriter(1), db.connect()
 	_, err = change.Exec(ctx, "BEGIN ISOLATION LEVEL SERIALIZABLE; SELECT FROM relation_tuple")
 	require.NoError(t, err)
-	_, err = shortcut.ReadWriteTx(ctx, func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
+	_, err = direct.ReadWriteTx(ctx, func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
 		if _, err := tx.LegacyLookupNamespacesWithNames(ctx, []string{"doc"}); err != nil {
 			return err
 		}
 		return tx.WriteRelationships(ctx, pgtest.Updates(grant))
 	})
 	require.NoError(t, err)
-	require.EqualValues(t, 1, shortcut.Taken())
+	require.EqualValues(t, 1, direct.Writes())
 	_, err = change.Exec(ctx, "UPDATE namespace_config SET deleted_xid = pg_current_xact_id(); COMMIT")
 	require.ErrorContains(t, err, "could not serialize")
 }
@@ -171,7 +171,7 @@ func TestOfRacingCreatesOneWins(t *testing.T) {
 	}
 }
 
-func TestAShortWriteFindsItsRowByTheUniqueIndex(t *testing.T) {
+func TestADirectWriteFindsItsRowByTheUniqueIndex(t *testing.T) {
 	ctx, db := t.Context(), newDatabase(t)
 	conn := db.connect()
 	_, err := conn.Exec(ctx, "BEGIN;"+mirror.PlannerSettings+";PREPARE s0 AS "+mirror.DeleteStatement+";PREPARE s1 AS "+mirror.InsertStatement, pgx.QueryExecModeSimpleProtocol)

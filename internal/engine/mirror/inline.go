@@ -12,41 +12,41 @@ import (
 // On a quiet database, a fully consistent read spends more on waking threads than on its query. So
 // it makes the probe on its own goroutine, with no timer that is due soon.
 
-// latest returns the view of a sync that began after an instant.
-func (m *Mirror) latest(ctx context.Context, instant time.Duration) (*view, error) {
+// latest returns the result of a sync that began after an instant.
+func (m *Mirror) latest(ctx context.Context, instant time.Duration) (*syncResult, error) {
 	f := m.follower
-	if !m.turn.TryLock() {
+	if !m.syncMu.TryLock() {
 		return m.since(ctx, instant)
 	}
-	if !f.settled() || f.failing || f.line.conn == nil || ctx.Err() != nil {
-		m.turn.Unlock()
+	if !f.settled() || f.failing || f.conn.pg == nil || ctx.Err() != nil {
+		m.syncMu.Unlock()
 		return m.since(ctx, instant)
 	}
 	r, at, asked := m.beginRound(), f.last, time.Now()
-	if err := f.line.ask(ctx, probe(&at)); err != nil || !at.sameAs(f.last) {
+	if err := f.conn.ask(ctx, probe(&at)); err != nil || !at.sameAs(f.last) {
 		// The rest may take long, and this request must stay free to give up.
-		f.moving = true
+		f.changing = true
 		go f.finish(r)
 		return r.wait(ctx)
 	}
 	f.setClock(asked, at.now)
 	f.last = at
-	v, err := f.viewOf(r.began)
+	v, err := f.resultOf(r.began)
 	f.conclude(r, v, err)
-	return r.view, r.err
+	return r.result, r.err
 }
 
 var errInterrupted = errors.New("the request has ended")
 
-// ask is run for one short statement without arguments, on a connection that is open.
-func (l *link) ask(ctx context.Context, c call) error {
-	socket, frontend, name := l.conn.Conn(), l.conn.Frontend(), ""
-	err := socket.SetDeadline(time.Now().Add(syncPatience))
+// ask is like run, for one short statement without arguments on a connection that is open.
+func (c *connection) ask(ctx context.Context, query call) error {
+	socket, frontend, name := c.pg.Conn(), c.pg.Frontend(), ""
+	err := socket.SetDeadline(time.Now().Add(syncTimeout))
 	stop := context.AfterFunc(ctx, func() { _ = socket.Close() }) // the read below reports it
-	if statement := l.prepared[c.sql]; statement != nil {
+	if statement := c.prepared[query.sql]; statement != nil {
 		name = statement.Name
 	} else {
-		frontend.SendParse(&pgproto3.Parse{Query: c.sql})
+		frontend.SendParse(&pgproto3.Parse{Query: query.sql})
 	}
 	frontend.SendBind(&pgproto3.Bind{PreparedStatement: name, ResultFormatCodes: binaryFormat})
 	frontend.SendExecute(&pgproto3.Execute{})
@@ -56,10 +56,10 @@ func (l *link) ask(ctx context.Context, c call) error {
 	}
 	for ready := false; err == nil && !ready; {
 		var message pgproto3.BackendMessage
-		message, err = l.conn.ReceiveMessage(context.Background())
+		message, err = c.pg.ReceiveMessage(context.Background())
 		switch message := message.(type) {
 		case *pgproto3.DataRow:
-			err = c.row(message.Values)
+			err = query.row(message.Values)
 		case *pgproto3.ErrorResponse:
 			err = pgconn.ErrorResponseToPgError(message)
 		case *pgproto3.ReadyForQuery:
@@ -70,7 +70,7 @@ func (l *link) ask(ctx context.Context, c call) error {
 		err = errInterrupted
 	}
 	if err != nil {
-		l.close()
+		c.close()
 	}
 	return err
 }

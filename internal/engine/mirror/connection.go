@@ -14,12 +14,12 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
-// A link is one connection, made when it is needed. It is for one goroutine at a time.
+// A connection opens when it is first used, and again after a failure. It is for one goroutine at a time.
 //
 // It keeps nothing in the session but prepared statements, and not even those behind a pooler.
-type link struct {
+type connection struct {
 	config *pgconn.Config
-	conn   *pgconn.PgConn
+	pg     *pgconn.PgConn
 	// prepared holds the statements by their text. It is nil behind a pooler.
 	prepared map[string]*pgconn.StatementDescription
 }
@@ -32,34 +32,34 @@ type call struct {
 	row  func(columns [][]byte) error
 }
 
-func newLink(uri string) (*link, error) {
+func newConnection(uri string) (*connection, error) {
 	parsed, err := pgxpool.ParseConfig(uri) // it knows the parameters that are not the server's
 	if err != nil {
 		return nil, err
 	}
 	config := &parsed.ConnConfig.Config
 	config.RuntimeParams["application_name"] = cmp.Or(config.RuntimeParams["application_name"], "remit mirror")
-	return &link{config: config}, nil
+	return &connection{config: config}, nil
 }
 
-func (l *link) connect(ctx context.Context) (err error) {
-	if l.conn, err = pgconn.ConnectConfig(ctx, l.config); err != nil {
+func (c *connection) connect(ctx context.Context) (err error) {
+	if c.pg, err = pgconn.ConnectConfig(ctx, c.config); err != nil {
 		return err
 	}
 	// A pooler makes up the process ID that it greets a client with.
-	result := l.conn.ExecParams(ctx, "SELECT pg_backend_pid()", nil, nil, nil, nil).Read()
-	if l.prepared = nil; len(result.Rows) == 1 && string(result.Rows[0][0]) == strconv.FormatUint(uint64(l.conn.PID()), 10) {
-		l.prepared = map[string]*pgconn.StatementDescription{}
+	result := c.pg.ExecParams(ctx, "SELECT pg_backend_pid()", nil, nil, nil, nil).Read()
+	if c.prepared = nil; len(result.Rows) == 1 && string(result.Rows[0][0]) == strconv.FormatUint(uint64(c.pg.PID()), 10) {
+		c.prepared = map[string]*pgconn.StatementDescription{}
 	}
 	return result.Err
 }
 
-func (l *link) close() {
-	if l.conn != nil {
+func (c *connection) close() {
+	if c.pg != nil {
 		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 		defer cancel()
-		_ = l.conn.Close(ctx) // the socket is closed whatever the error
-		l.conn = nil
+		_ = c.pg.Close(ctx) // the socket is closed whatever the error
+		c.pg = nil
 	}
 }
 
@@ -69,48 +69,48 @@ var (
 )
 
 // run makes the calls in one round trip and one transaction. It gives up when the database has
-// been silent for the time of patience. After an error there is no transaction: unless it was a
-// conflict with another, the connection is closed, which also stops the rows.
-func (l *link) run(ctx context.Context, patience time.Duration, calls ...call) error {
+// been silent for the timeout. After an error no transaction is open: a conflict is rolled back, and
+// any other error closes the connection, which also stops the rows.
+func (c *connection) run(ctx context.Context, timeout time.Duration, calls ...call) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	watchdog := time.AfterFunc(patience, func() { cancel(errSilent) })
+	watchdog := time.AfterFunc(timeout, func() { cancel(errSilent) })
 	defer watchdog.Stop()
-	err := l.exchange(ctx, calls, func() { watchdog.Reset(patience) })
+	err := c.exchange(ctx, calls, func() { watchdog.Reset(timeout) })
 	if err == nil {
 		return nil
 	}
-	if !isConflict(err) || l.conn.TxStatus() != 'I' && l.exchange(ctx, []call{rollback}, nil) != nil {
-		l.close()
+	if !isConflict(err) || c.pg.TxStatus() != 'I' && c.exchange(ctx, []call{rollback}, nil) != nil {
+		c.close()
 	}
 	if errors.Is(context.Cause(ctx), errSilent) {
-		return fmt.Errorf("%w within %s", errSilent, patience)
+		return fmt.Errorf("%w within %s", errSilent, timeout)
 	}
 	return explain(err)
 }
 
-func (l *link) exchange(ctx context.Context, calls []call, progress func()) error {
-	if l.conn == nil {
-		if err := l.connect(ctx); err != nil {
+func (c *connection) exchange(ctx context.Context, calls []call, progress func()) error {
+	if c.pg == nil {
+		if err := c.connect(ctx); err != nil {
 			return err
 		}
 	}
 	var batch pgconn.Batch
-	for _, c := range calls {
-		if l.prepared == nil {
-			batch.ExecParams(c.sql, c.args, nil, nil, binaryFormat)
+	for _, next := range calls {
+		if c.prepared == nil {
+			batch.ExecParams(next.sql, next.args, nil, nil, binaryFormat)
 			continue
 		}
-		if l.prepared[c.sql] == nil {
-			statement, err := l.conn.Prepare(ctx, "remit"+strconv.Itoa(len(l.prepared)), c.sql, nil)
+		if c.prepared[next.sql] == nil {
+			statement, err := c.pg.Prepare(ctx, "remit"+strconv.Itoa(len(c.prepared)), next.sql, nil)
 			if err != nil {
 				return err
 			}
-			l.prepared[c.sql] = statement
+			c.prepared[next.sql] = statement
 		}
-		batch.ExecStatement(l.prepared[c.sql], c.args, nil, binaryFormat)
+		batch.ExecStatement(c.prepared[next.sql], next.args, nil, binaryFormat)
 	}
-	results := l.conn.ExecBatch(ctx, &batch)
+	results := c.pg.ExecBatch(ctx, &batch)
 	for i := 0; results.NextResult(); i++ {
 		rows := results.ResultReader()
 		for n := 1; rows.NextRow(); n++ {
@@ -131,7 +131,7 @@ func (l *link) exchange(ctx context.Context, calls []call, progress func()) erro
 	return results.Close()
 }
 
-// explain adds what to do to the errors that an operator can mend.
+// explain adds what to do to the errors that an operator can fix.
 func explain(err error) error {
 	var refusal *pgconn.PgError
 	switch {
