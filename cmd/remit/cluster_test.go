@@ -14,6 +14,7 @@ import (
 
 // TestClusterUnderFaults is one short round of what "task soak" repeats.
 func TestClusterUnderFaults(t *testing.T) {
+	t.Parallel()
 	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
 	require.NoError(t, err)
 	defer log.Close()

@@ -36,12 +36,8 @@ type database struct {
 }
 
 func TestPostgres(t *testing.T) {
-	cluster, err := pgtest.Start(t.Context())
-	if errors.Is(err, pgtest.ErrMissing) {
-		enginetest.Lacks(t, "PostgreSQL", err)
-	}
-	require.NoError(t, err)
-	defer func() { require.NoError(t, cluster.Close()) }()
+	t.Parallel()
+	cluster := pgtest.Own(t)
 	for name, test := range map[string]func(*database){
 		"two nodes": twoNodes, "outage": outage, "backup there and back": backupThereAndBack, "dispatch cluster": dispatchCluster,
 	} {

@@ -2,7 +2,6 @@ package mirror_test
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 	"sync"
@@ -36,16 +35,9 @@ func requireWorks(t *testing.T, writer, reader *remit.Engine) {
 }
 
 func TestBehindPgBouncerInTransactionMode(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
-	addr, stop, err := db.Bouncer(context.Background())
-	if errors.Is(err, pgtest.ErrNoBouncer) {
-		enginetest.Lacks(t, "PgBouncer", err)
-	}
-	require.NoError(t, err)
-	t.Cleanup(stop)
-	empty, err := db.NewDatabase(t.Context())
-	require.NoError(t, err)
-	config := remit.Config{Datastore: "postgres", DatastoreURI: db.Via(addr, empty)}
+	config := pgtest.ConfigOf(db.Bouncer(t, pgtest.Empty(t)))
 	for range 2 {
 		require.NoError(t, remit.Migrate(t.Context(), config))
 	}
@@ -55,6 +47,7 @@ func TestBehindPgBouncerInTransactionMode(t *testing.T) {
 const dropAdditions = "DROP FUNCTION remit_note_collected CASCADE; DROP TABLE remit_lease, remit_collected, remit_epoch"
 
 func TestNodesThatStartTogetherAddTheTablesThatADatabaseLacks(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	db.exec(dropAdditions)
 	engines := make([]*remit.Engine, 3)
@@ -73,6 +66,7 @@ func TestNodesThatStartTogetherAddTheTablesThatADatabaseLacks(t *testing.T) {
 }
 
 func TestAUserWhoOwnsNothingIsToldToMigrateAndThenWorks(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	user := fmt.Sprint("app", time.Now().UnixNano())
 	db.exec(fmt.Sprintf("%s; CREATE ROLE %[2]s LOGIN PASSWORD '%[3]s'; GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO %[2]s",
@@ -85,6 +79,7 @@ func TestAUserWhoOwnsNothingIsToldToMigrateAndThenWorks(t *testing.T) {
 }
 
 func TestABusyNodeKeepsToItsConnections(t *testing.T) {
+	t.Parallel()
 	const own = 5 // for the mirror, Watch and the audit trail
 	for _, c := range []struct {
 		config remit.Config
@@ -118,6 +113,7 @@ func TestABusyNodeKeepsToItsConnections(t *testing.T) {
 }
 
 func TestRowsThatAreBeingFollowedHoldNoConnection(t *testing.T) {
+	t.Parallel()
 	const queries = 12 // more than the pool has connections
 	db := newDatabase(t)
 	rev := write(t, db.plain, grant, "doc:2#viewer@user:ada")

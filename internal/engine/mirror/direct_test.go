@@ -45,6 +45,7 @@ func (db *database) tables() []string {
 }
 
 func TestDirectWritesLeaveTheRowsAndErrorsThatSpiceDBWould(t *testing.T) {
+	t.Parallel()
 	for seed := range *seeds {
 		ctx, random := t.Context(), rand.New(rand.NewPCG(seed, 0))
 		ours, theirs := newDatabase(t), newDatabase(t)
@@ -80,6 +81,7 @@ func TestDirectWritesLeaveTheRowsAndErrorsThatSpiceDBWould(t *testing.T) {
 }
 
 func TestARevisionOfADirectWriteSeesItsWriteAndNoneThatWasOpen(t *testing.T) {
+	t.Parallel()
 	ctx, db := t.Context(), newDatabase(t)
 	direct, open := db.directWriter(1), []*pgx.Conn{db.connect(), db.connect()}
 	_, err := open[0].Exec(ctx, "BEGIN;"+importSQL("below-xmax", 1))
@@ -99,6 +101,7 @@ func TestARevisionOfADirectWriteSeesItsWriteAndNoneThatWasOpen(t *testing.T) {
 }
 
 func TestAWriteIsJudgedByTheSchemaThatAnotherNodeJustWrote(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	writer, other := db.engine(remit.Config{WriteConnections: 3}).Client(), db.engine(remit.Config{}).Client()
 	withEditors := strings.Replace(docSchema, "permission view", "relation editor: user\npermission view", 1)
@@ -114,6 +117,7 @@ func TestAWriteIsJudgedByTheSchemaThatAnotherNodeJustWrote(t *testing.T) {
 }
 
 func TestAWriteThatIsLeftToSpiceDBLogsNoError(t *testing.T) {
+	t.Parallel()
 	log := &logbook{}
 	client := enginetest.Open(t, remit.Config{Datastore: "postgres", DatastoreURI: newDatabase(t).uri, Logger: log.logger()}).Client()
 	enginetest.WriteSchema(t, client, "caveat open(n int) { n > 0 }\ndefinition user {}\ndefinition doc { relation viewer: user | user with open; }")
@@ -129,6 +133,7 @@ func TestAWriteThatIsLeftToSpiceDBLogsNoError(t *testing.T) {
 
 // A schema change looks for tuples of what it removes. One of the two must see the other.
 func TestADirectWriteAndASchemaChangeAreSerialized(t *testing.T) {
+	t.Parallel()
 	ctx, db := t.Context(), newDatabase(t)
 	_, err := db.plain.ReadWriteTx(ctx, func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
 		return tx.LegacyWriteNamespaces(ctx, &core.NamespaceDefinition{Name: "doc"})
@@ -150,6 +155,7 @@ func TestADirectWriteAndASchemaChangeAreSerialized(t *testing.T) {
 }
 
 func TestOfRacingCreatesOneWins(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	client := db.engine(remit.Config{}).Client()
 	enginetest.WriteSchema(t, client, docSchema)
@@ -172,6 +178,7 @@ func TestOfRacingCreatesOneWins(t *testing.T) {
 }
 
 func TestADirectWriteFindsItsRowByTheUniqueIndex(t *testing.T) {
+	t.Parallel()
 	ctx, db := t.Context(), newDatabase(t)
 	conn := db.connect()
 	_, err := conn.Exec(ctx, "BEGIN;"+mirror.PlannerSettings+";PREPARE s0 AS "+mirror.DeleteStatement+";PREPARE s1 AS "+mirror.InsertStatement, pgx.QueryExecModeSimpleProtocol)

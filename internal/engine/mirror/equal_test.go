@@ -131,6 +131,7 @@ func (db *database) hasTwoRowsOfATuple(rev datastore.Revision) (found bool) {
 }
 
 func TestARevisionThatSeesATupleTwiceIsLeftToSpiceDB(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	write(t, db.plain, "doc:1#viewer@user:ada")
 	rev, err := db.plain.ReadWriteTx(t.Context(), func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
@@ -184,6 +185,7 @@ func TestAnIndexThatKeepsUpIsNotReloaded(t *testing.T) {
 }
 
 func TestEditsByHandAreSeen(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	n := db.node()
 	for _, edit := range []string{
@@ -199,6 +201,7 @@ func TestEditsByHandAreSeen(t *testing.T) {
 }
 
 func TestAfterAFailoverThatLostWritesTheIndexEqualsTheNewPrimary(t *testing.T) {
+	t.Parallel()
 	ctx, db := t.Context(), ownDatabase(t)
 	write(t, db.plain, "doc:kept#viewer@user:ada")
 	n := db.node()
@@ -221,6 +224,7 @@ func TestAfterAFailoverThatLostWritesTheIndexEqualsTheNewPrimary(t *testing.T) {
 }
 
 func TestSpiceDBAnswersWhileALargeChangeIsTakenIn(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	write(t, db.plain, "doc:old#viewer@user:ada")
 	n := db.node()
@@ -235,6 +239,7 @@ func TestSpiceDBAnswersWhileALargeChangeIsTakenIn(t *testing.T) {
 }
 
 func TestPastTheLimitThereIsNoIndexUntilTheDataFitsAgain(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	small := func(c *mirror.Config) { c.MaxTuples = 2 }
 	write(t, db.plain, "doc:1#viewer@user:ada", "doc:2#viewer@user:ada")
@@ -255,6 +260,7 @@ func TestPastTheLimitThereIsNoIndexUntilTheDataFitsAgain(t *testing.T) {
 }
 
 func TestExpiredTuplesLeaveTheIndex(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	n := db.node(func(c *mirror.Config) { c.GCWindow = time.Second })
 	write(t, db.plain, "doc:1#viewer@user:ada[expiration:2001-01-01T00:00:00Z]", "doc:2#viewer@user:ada[expiration:2999-01-01T00:00:00Z]")
@@ -263,6 +269,7 @@ func TestExpiredTuplesLeaveTheIndex(t *testing.T) {
 }
 
 func TestADumpRestoredAheadOfItsClusterIsNotIndexed(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	db.exec("INSERT INTO relation_tuple_transaction (xid) VALUES ('4000000000')")
 	n := db.node()

@@ -11,6 +11,7 @@ import (
 )
 
 func TestAnExpiredGrantIsDeniedAtOnce(t *testing.T) {
+	t.Parallel()
 	f := newFleet(t)
 	// On a busy machine the grant may be over before it has been seen, which shows nothing.
 	for life := time.Second; ; life *= 2 {

@@ -2,10 +2,8 @@ package mirror_test
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -31,25 +29,6 @@ const (
 	tick       = 10 * time.Millisecond
 )
 
-// shared is the cluster of the tests that do not break it.
-var shared struct {
-	once     sync.Once
-	cluster  *pgtest.Cluster
-	migrated string // the URI of the database that each test gets a copy of
-	err      error
-}
-
-func TestMain(m *testing.M) {
-	code := m.Run()
-	if shared.cluster != nil {
-		if err := shared.cluster.Close(); err != nil {
-			fmt.Fprintln(os.Stderr, err)
-			code = 1
-		}
-	}
-	os.Exit(code)
-}
-
 // A database is migrated, and has SpiceDB's own datastore open on it.
 type database struct {
 	*pgtest.Cluster
@@ -60,11 +39,7 @@ type database struct {
 
 func newDatabase(tb testing.TB) *database {
 	tb.Helper()
-	shared.once.Do(func() { shared.cluster, shared.migrated, shared.err = startCluster() })
-	requireStarted(tb, shared.err)
-	uri, err := shared.cluster.CopyDatabase(tb.Context(), shared.migrated)
-	require.NoError(tb, err)
-	db := &database{Cluster: shared.cluster, tb: tb, uri: uri}
+	db := &database{Cluster: pgtest.Shared(tb), tb: tb, uri: pgtest.Config(tb).DatastoreURI}
 	db.reconnect()
 	return db
 }
@@ -72,33 +47,13 @@ func newDatabase(tb testing.TB) *database {
 // ownDatabase is in a cluster that the test may break.
 func ownDatabase(tb testing.TB) *database {
 	tb.Helper()
-	cluster, uri, err := startCluster()
-	if cluster != nil {
-		tb.Cleanup(func() { require.NoError(tb, cluster.Close()) })
-	}
-	requireStarted(tb, err)
-	db := &database{Cluster: cluster, tb: tb, uri: uri}
+	db := &database{Cluster: pgtest.Own(tb), tb: tb}
+	var err error
+	db.uri, err = db.NewDatabase(tb.Context())
+	require.NoError(tb, err)
+	require.NoError(tb, remit.Migrate(tb.Context(), pgtest.ConfigOf(db.uri)))
 	db.reconnect()
 	return db
-}
-
-func startCluster() (cluster *pgtest.Cluster, migrated string, err error) {
-	ctx := context.Background()
-	if cluster, err = pgtest.Start(ctx); err == nil {
-		migrated, err = cluster.NewDatabase(ctx)
-	}
-	if err == nil {
-		err = remit.Migrate(ctx, remit.Config{Datastore: "postgres", DatastoreURI: migrated})
-	}
-	return cluster, migrated, err
-}
-
-func requireStarted(tb testing.TB, err error) {
-	tb.Helper()
-	if errors.Is(err, pgtest.ErrMissing) {
-		enginetest.Lacks(tb, "PostgreSQL", err)
-	}
-	require.NoError(tb, err)
 }
 
 func (db *database) reconnect() {
@@ -117,9 +72,7 @@ func (db *database) connect() *pgx.Conn {
 
 func (db *database) exec(statement string) {
 	db.tb.Helper()
-	conn := db.connect()
-	_, err := conn.Exec(db.tb.Context(), statement)
-	require.NoError(db.tb, errors.Join(err, conn.Close(db.tb.Context())))
+	require.NoError(db.tb, db.Exec(db.tb.Context(), db.uri, statement))
 }
 
 // engine opens Remit on the database, and waits for its index if it is to have one.

@@ -24,6 +24,7 @@ func (n *node) count(need index.Need) int {
 }
 
 func TestAWriteOutlastsTheLongestLease(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	short, none := db.node(withLease(time.Millisecond)), db.node(withLease(0))
 	write(t, none.Datastore())
@@ -42,6 +43,7 @@ func TestAWriteOutlastsTheLongestLease(t *testing.T) {
 }
 
 func TestALeaseThatIsNotAnnouncedIsNotUsed(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	n := db.node(withLease(mirror.MaxLease))
 	db.exec("ALTER TABLE remit_lease ADD CHECK (false) NOT VALID; DELETE FROM remit_lease")
@@ -53,6 +55,7 @@ func TestALeaseThatIsNotAnnouncedIsNotUsed(t *testing.T) {
 }
 
 func TestAWriteFromElsewhereIsSeenAtOnceByThoseWhoAsk(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	n := db.node(withLease(mirror.MaxLease))
 	for i, need := range []func(datastore.Revision) index.Need{
@@ -65,6 +68,7 @@ func TestAWriteFromElsewhereIsSeenAtOnceByThoseWhoAsk(t *testing.T) {
 }
 
 func TestAWriteFromElsewhereIsSeenWithinOneLease(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	n := db.node()
 	for i := range 5 {
@@ -113,6 +117,7 @@ func TestAfterTheLeaseReadsWaitAndShareOneSync(t *testing.T) {
 }
 
 func TestWithoutTheDatabaseEveryReadIsAnError(t *testing.T) {
+	t.Parallel()
 	ctx, db := t.Context(), ownDatabase(t)
 	rev := write(t, db.plain, "doc:1#viewer@user:ada")
 	n := db.node()

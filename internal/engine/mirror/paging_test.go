@@ -12,6 +12,7 @@ import (
 )
 
 func TestAPagedLookupGoesOnAtItsSnapshotOnAnyNode(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	first := db.engine(remit.Config{})
 	enginetest.WriteSchema(t, first.Client(), docSchema)

@@ -124,6 +124,7 @@ func (f fleet) requireSees(t *testing.T, want bool, consistencies ...*v1.Consist
 }
 
 func TestEveryReadSeesEveryKindOfWrite(t *testing.T) {
+	t.Parallel()
 	ctx, f := t.Context(), newFleet(t)
 	oldToken := enginetest.Write(t, f.writers[0], "filler:3#holder@user:x")
 	for _, writer := range f.writers {
@@ -187,6 +188,7 @@ func exactly(token *v1.ZedToken) *v1.Consistency {
 }
 
 func TestZedTokensWorkBothWaysWithPlainSpiceDB(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	engine, plain := db.engine(remit.Config{Lease: 200 * time.Millisecond}), db.plainSpiceDB()
 	enginetest.WriteSchema(t, plain, docSchema)
@@ -213,6 +215,7 @@ func TestZedTokensWorkBothWaysWithPlainSpiceDB(t *testing.T) {
 
 // A long transaction's token lacks what was written meanwhile. SpiceDB would read at just that token.
 func TestATokenDoesNotHideAnAcknowledgedWrite(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	engine := db.engine(remit.Config{Lease: 300 * time.Millisecond})
 	enginetest.WriteSchema(t, engine.Client(), docSchema)
@@ -232,6 +235,7 @@ func TestATokenDoesNotHideAnAcknowledgedWrite(t *testing.T) {
 }
 
 func TestARevisionThatAnotherNodeHasCollectedIsAnError(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	client := db.engine(remit.Config{}).Client()
 	enginetest.WriteSchema(t, client, docSchema)

@@ -3,18 +3,13 @@ package postgres_test
 import (
 	"context"
 	"errors"
-	"fmt"
-	"os"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/spicedb/pkg/datastore"
-	"github.com/authzed/spicedb/pkg/datastore/migration"
-	"github.com/authzed/spicedb/pkg/migrate"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/jackc/pgx/v5"
 	"github.com/remit-authz/remit"
@@ -30,27 +25,9 @@ const (
 	tick       = 20 * time.Millisecond
 )
 
-var cluster *pgtest.Cluster
-
-var startCluster = sync.OnceValue(func() (err error) {
-	cluster, err = pgtest.Start(context.Background())
-	return err
-})
-
-func TestMain(m *testing.M) {
-	defer func() {
-		if cluster == nil {
-			return
-		}
-		if err := cluster.Close(); err != nil {
-			fmt.Fprintln(os.Stderr, err)
-		}
-	}()
-	m.Run()
-}
-
 // A database has only SpiceDB's tables until a node opens it.
 type database struct {
+	*pgtest.Cluster
 	t     *testing.T
 	uri   string
 	plain datastore.Datastore
@@ -58,22 +35,14 @@ type database struct {
 
 func newDatabase(t *testing.T) *database {
 	t.Helper()
-	if err := startCluster(); errors.Is(err, pgtest.ErrMissing) {
-		enginetest.Lacks(t, "PostgreSQL", err)
-	}
-	require.NoError(t, startCluster())
-	uri, err := cluster.NewDatabase(t.Context())
-	require.NoError(t, err)
-	require.NoError(t, migration.Run(t.Context(), &migration.Config{DatastoreEngine: "postgres", DatastoreURI: uri, Timeout: time.Hour, BatchSize: 1000}, migrate.Head))
+	uri := pgtest.SpiceDB(t)
 	plain, err := pgtest.Datastore(context.Background(), uri)
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, plain.Close()) })
-	return &database{t, uri, plain}
+	return &database{pgtest.Shared(t), t, uri, plain}
 }
 
-func (db *database) config() remit.Config {
-	return remit.Config{Datastore: "postgres", DatastoreURI: db.uri, Lease: 5 * time.Millisecond}
-}
+func (db *database) config() remit.Config { return pgtest.ConfigOf(db.uri) }
 
 func (db *database) node() *remit.Engine { return enginetest.Open(db.t, db.config()) }
 

@@ -2,7 +2,6 @@ package postgres_test
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -68,15 +67,7 @@ func onEveryDatastore(t *testing.T, write, check func(*testing.T, *remit.Engine)
 	})
 	t.Run("pgbouncer", func(t *testing.T) {
 		db := newDatabase(t)
-		addr, stop, err := cluster.Bouncer(t.Context())
-		if errors.Is(err, pgtest.ErrNoBouncer) {
-			enginetest.Lacks(t, "PgBouncer", err)
-		}
-		require.NoError(t, err)
-		t.Cleanup(stop)
-		config := db.config()
-		config.DatastoreURI = cluster.Via(addr, db.uri)
-		node := enginetest.Open(t, config)
+		node := enginetest.Open(t, pgtest.ConfigOf(db.Bouncer(t, db.uri)))
 		write(t, node)
 		db.awaitKept()
 		check(t, node)
@@ -84,6 +75,7 @@ func onEveryDatastore(t *testing.T, write, check func(*testing.T, *remit.Engine)
 }
 
 func TestTrailOfAScope(t *testing.T) {
+	t.Parallel()
 	const caveated = `chat:1#author@user:b[from:{"allowed":"a\tb\nc"}][expiration:2999-01-02T03:04:05Z]`
 	onEveryDatastore(t, func(t *testing.T, node *remit.Engine) {
 		enginetest.WriteSchema(t, node.Client(), appSchema)
@@ -137,6 +129,7 @@ func TestTrailOfAScope(t *testing.T) {
 }
 
 func TestPagesOfTheTrailJoinUp(t *testing.T) {
+	t.Parallel()
 	var want []string
 	onEveryDatastore(t, func(t *testing.T, node *remit.Engine) {
 		want = nil
@@ -213,6 +206,7 @@ func TestAuditReadWritesNothing(t *testing.T) {
 }
 
 func TestTrailTakesTheDatabasesTime(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	node, began := db.node(), time.Now()
 	var want []string
@@ -230,6 +224,7 @@ func TestTrailTakesTheDatabasesTime(t *testing.T) {
 }
 
 func TestLongestRetentionCounts(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	config := db.config()
 	long := enginetest.Open(t, config)
@@ -250,8 +245,9 @@ func TestLongestRetentionCounts(t *testing.T) {
 }
 
 func TestTrailWithAUserWhoOwnsNoTable(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
-	require.NoError(t, cluster.Exec(t.Context(), db.uri, `CREATE ROLE app LOGIN PASSWORD '`+cluster.Password+`';
+	require.NoError(t, db.Exec(t.Context(), db.uri, `CREATE ROLE app LOGIN PASSWORD '`+db.Password+`';
 		GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO app`))
 	config := db.config()
 	config.DatastoreURI = strings.Replace(db.uri, "remit:", "app:", 1)

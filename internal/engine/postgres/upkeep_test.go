@@ -17,6 +17,7 @@ import (
 )
 
 func TestExpiredGrantIsDeniedWithoutTheFastPath(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	node := enginetest.Open(t, remit.Config{
 		Datastore: "postgres", DatastoreURI: db.uri, DisableFastPath: true, GCWindow: 10 * time.Hour, Quantization: time.Hour,
@@ -39,6 +40,7 @@ func TestExpiredGrantIsDeniedWithoutTheFastPath(t *testing.T) {
 }
 
 func TestHeartbeatOutlivesConnectionsAndNodes(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	config := db.config()
 	config.Quantization = time.Second
@@ -68,6 +70,7 @@ func (db *database) writeSchema(mode datalayer.SchemaMode, viewers string) {
 }
 
 func TestUnifiedSchemaStorage(t *testing.T) {
+	t.Parallel()
 	const legacy, both, unified = datalayer.SchemaModeReadLegacyWriteLegacy, datalayer.SchemaModeReadLegacyWriteBoth, datalayer.SchemaModeReadNewWriteNew
 	db := newDatabase(t)
 	for i, step := range []struct {

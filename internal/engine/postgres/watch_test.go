@@ -59,6 +59,7 @@ func watched(t *testing.T, node *remit.Engine, from *v1.ZedToken) (lines []strin
 }
 
 func TestWatchGivesOverlappingWritesOnce(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	node := db.node()
 	from := db.token(db.write())
@@ -123,6 +124,7 @@ func TestWatchGivesOverlappingWritesOnce(t *testing.T) {
 }
 
 func TestWatchFollowsCommitsNotIDs(t *testing.T) {
+	t.Parallel()
 	const grant = "organization:acme#o_owner@user:a"
 	db := newDatabase(t)
 	node := db.node()
@@ -163,6 +165,7 @@ func TestWatchFailsRatherThanSkip(t *testing.T) {
 }
 
 func TestWatchOfSchemaAndLargeWrites(t *testing.T) {
+	t.Parallel()
 	db := newDatabase(t)
 	node := db.node()
 	from := db.token(db.write())
@@ -185,6 +188,7 @@ func TestWatchOfSchemaAndLargeWrites(t *testing.T) {
 }
 
 func TestWatchFromANodesOwnTokens(t *testing.T) {
+	t.Parallel()
 	const grant = "organization:acme#o_owner@user:b"
 	node := newDatabase(t).node()
 	written := enginetest.Write(t, node.Client(), "organization:acme#o_owner@user:a")

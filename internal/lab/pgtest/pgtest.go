@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"os/exec"
@@ -13,18 +14,26 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/remit-authz/remit/internal/lab/plainspicedb"
 )
 
 // ErrMissing says that the machine has no PostgreSQL server.
 var ErrMissing = errors.New("PostgreSQL is not installed; install Debian's postgresql package, or put initdb on the PATH")
 
-// A Cluster has PostgreSQL's default settings, fsync included, but for those that SpiceDB needs.
+// A Cluster has PostgreSQL's default settings, fsync included, but for those that SpiceDB needs
+// and those given to Start.
 type Cluster struct {
 	// Password is that of the user in every URI.
 	Password       string
 	bin, dir, port string
+	settings       []string
+	// cleanup is the input of a shell that stops and deletes the cluster when that input ends.
+	cleanup io.Closer
 }
+
+// Volatile are settings that save time. The data survives a crash of PostgreSQL, but not of the machine.
+var Volatile = []string{"fsync=off", "full_page_writes=off", "autovacuum=off", "shared_buffers=32MB", "wal_init_zero=off"}
 
 func findBinaries() (string, error) {
 	if found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb"); len(found) > 0 { // the pattern is valid
@@ -37,13 +46,14 @@ func findBinaries() (string, error) {
 	return filepath.Dir(initdb), nil
 }
 
-// Start creates a cluster and starts it.
-func Start(ctx context.Context) (*Cluster, error) {
+// Start creates a cluster and starts it. Each setting is NAME=VALUE. The cluster ends with this
+// process at the latest, even if that is killed.
+func Start(ctx context.Context, settings ...string) (*Cluster, error) {
 	bin, err := findBinaries()
 	if err != nil {
 		return nil, err
 	}
-	c, err := newCluster(ctx, bin, rand.Text())
+	c, err := newCluster(ctx, bin, rand.Text(), settings)
 	if err != nil {
 		return nil, err
 	}
@@ -58,12 +68,12 @@ func Start(ctx context.Context) (*Cluster, error) {
 }
 
 // newCluster finds a port, and makes a directory that holds the password.
-func newCluster(ctx context.Context, bin, password string) (*Cluster, error) {
+func newCluster(ctx context.Context, bin, password string, settings []string) (*Cluster, error) {
 	addr, err := plainspicedb.FreeAddr(ctx)
 	if err != nil {
 		return nil, err
 	}
-	c := &Cluster{Password: password, bin: bin}
+	c := &Cluster{Password: password, bin: bin, settings: settings}
 	if _, c.port, err = net.SplitHostPort(addr); err != nil {
 		return nil, err
 	}
@@ -74,10 +84,26 @@ func newCluster(ctx context.Context, bin, password string) (*Cluster, error) {
 	if err == nil && os.Geteuid() == 0 {
 		err = exec.CommandContext(ctx, "chown", "-R", "nobody", c.dir).Run()
 	}
+	if err == nil {
+		err = c.startCleanup()
+	}
 	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(c.dir))
 	}
 	return c, nil
+}
+
+func (c *Cluster) startCleanup() (err error) {
+	const script = `trap '' INT TERM HUP; read -r _; "$0"/pg_ctl stop --pgdata=data --wait --mode=immediate; rm -rf "$1"`
+	shell := c.command(context.Background(), "sh", "-c", script, c.bin, c.dir)
+	if c.cleanup, err = shell.StdinPipe(); err != nil {
+		return err
+	}
+	if err := shell.Start(); err != nil {
+		return err
+	}
+	go func() { _ = shell.Wait() }() // Close reports what matters
+	return nil
 }
 
 // command is for PostgreSQL's programs, which refuse to run as root.
@@ -100,6 +126,9 @@ func (c *Cluster) run(ctx context.Context, program string, args ...string) error
 // Up starts the cluster's server, and waits until it accepts connections.
 func (c *Cluster) Up(ctx context.Context) error {
 	settings := "-p " + c.port + " -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c track_commit_timestamp=on -c max_connections=300"
+	for _, setting := range c.settings {
+		settings += " -c " + setting
+	}
 	return c.run(ctx, "pg_ctl", "start", "--pgdata=data", "--wait", "--log=log", "--options="+settings)
 }
 
@@ -110,8 +139,11 @@ func (c *Cluster) Down(ctx context.Context) error {
 
 // Close stops the server, and deletes the cluster.
 func (c *Cluster) Close() error {
-	return errors.Join(c.Down(context.Background()), os.RemoveAll(c.dir))
+	return errors.Join(c.Down(context.Background()), c.Remove())
 }
+
+// Remove deletes a cluster that is down.
+func (c *Cluster) Remove() error { return errors.Join(os.RemoveAll(c.dir), c.cleanup.Close()) }
 
 // NewDatabase returns the URI of a new, empty database.
 func (c *Cluster) NewDatabase(ctx context.Context) (string, error) {
@@ -122,12 +154,16 @@ func (c *Cluster) NewDatabase(ctx context.Context) (string, error) {
 func (c *Cluster) CopyDatabase(ctx context.Context, uri string) (string, error) {
 	name := "db" + strings.ToLower(rand.Text())
 	original, _, _ := strings.Cut(path.Base(uri), "?")
-	return c.uri(name), c.Exec(ctx, c.uri("postgres"), "CREATE DATABASE "+name+" TEMPLATE "+original)
+	return c.uri(name), c.Exec(ctx, c.uri("postgres"), "CREATE DATABASE "+name+" STRATEGY file_copy TEMPLATE "+original)
 }
 
 // Exec runs a statement in the database at uri.
 func (c *Cluster) Exec(ctx context.Context, uri, statement string) error {
-	return c.run(ctx, "psql", "--no-psqlrc", "--dbname="+uri, "--command="+statement)
+	conn, err := pgconn.Connect(ctx, uri)
+	if err != nil {
+		return err
+	}
+	return errors.Join(conn.Exec(ctx, statement).Close(), conn.Close(ctx))
 }
 
 // Addr is the HOST:PORT in every URI.

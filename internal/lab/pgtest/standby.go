@@ -3,12 +3,11 @@ package pgtest
 import (
 	"context"
 	"errors"
-	"os"
 )
 
 // Standby starts a cluster that streams from this one. Down makes it miss what is written next.
 func (c *Cluster) Standby(ctx context.Context) (*Cluster, error) {
-	standby, err := newCluster(ctx, c.bin, c.Password)
+	standby, err := newCluster(ctx, c.bin, c.Password, c.settings)
 	if err != nil {
 		return nil, err
 	}
@@ -17,7 +16,7 @@ func (c *Cluster) Standby(ctx context.Context) (*Cluster, error) {
 		err = standby.Up(ctx)
 	}
 	if err != nil {
-		return nil, errors.Join(err, os.RemoveAll(standby.dir))
+		return nil, errors.Join(err, standby.Remove())
 	}
 	return standby, nil
 }
@@ -28,12 +27,9 @@ func (c *Cluster) FailOver(ctx context.Context, standby *Cluster) error {
 	if err := c.Close(); err != nil {
 		return err
 	}
-	c.dir = standby.dir
+	c.dir, c.cleanup = standby.dir, standby.cleanup
 	if err := c.Up(ctx); err != nil {
 		return err
 	}
 	return c.run(ctx, "pg_ctl", "promote", "--pgdata=data", "--wait")
 }
-
-// Remove deletes a cluster that is down.
-func (c *Cluster) Remove() error { return os.RemoveAll(c.dir) }

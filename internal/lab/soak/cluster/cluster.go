@@ -70,7 +70,7 @@ func Start(ctx context.Context, config Config) (*Cluster, error) {
 }
 
 func (c *Cluster) start(ctx context.Context) (err error) {
-	if c.postgres, err = pgtest.Start(ctx); err != nil {
+	if c.postgres, err = pgtest.Start(ctx, pgtest.Volatile...); err != nil {
 		return err
 	}
 	if c.dir, err = os.MkdirTemp("", "remit-cluster-"); err != nil {
