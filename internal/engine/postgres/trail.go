@@ -118,6 +118,18 @@ func (d *Datastore) Trail(ctx context.Context, q trail.Query) iter.Seq2[trail.Tr
 	}
 }
 
+// TrailStart returns a time from which on Trail yields every transaction. Nothing has ever been
+// removed that was within the shortest retention, or newer than the oldest part.
+func (d *Datastore) TrailStart(ctx context.Context) (start time.Time, err error) {
+	err = d.query(ctx, shortTimeout, `SELECT greatest(now() - $1::bigint * interval '1 microsecond',
+		least((SELECT min(at) + interval '1 microsecond' FROM remit_trail), now() - (SELECT min(keep) FROM remit_retention)))`,
+		[]any{d.config.Retention.Microseconds()}, []any{&start}, nil)
+	if err != nil {
+		return start, unavailable(fmt.Errorf("read the audit trail: %w", err))
+	}
+	return start, nil
+}
+
 func (d *Datastore) page(ctx context.Context, q trail.Query, before position) (page []part, err error) {
 	sql := selectOrganizationPage
 	if q.Scope == "" {
