@@ -1,6 +1,7 @@
 package bootstrap
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"path/filepath"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/internal/text/textfile"
 	"github.com/remit-authz/remit/internal/text/when"
 	"github.com/remit-authz/remit/internal/text/yamlfile"
@@ -134,8 +136,6 @@ func (in *input) read(ctx context.Context, path string) error {
 	return in.setSchema(ctx, schemaText)
 }
 
-const defaultRole = "o_member"
-
 // spellRoles turns "Admin" into o_admin or p_admin, by where it is granted.
 func (in *input) spellRoles(model *schema.Model) {
 	for i := range in.declared {
@@ -143,11 +143,9 @@ func (in *input) spellRoles(model *schema.Model) {
 		if d.Kind != roles.KindGrant {
 			continue
 		}
-		prefix := "p_"
+		prefix := layout.ProjectRolePrefix
 		if d.Scope.Project == "" {
-			if prefix = "o_"; d.Role == "" {
-				d.Role = defaultRole
-			}
+			prefix, d.Role = layout.OrganizationRolePrefix, cmp.Or(d.Role, layout.MemberRole)
 		}
 		typed := strings.ToLower(strings.Join(strings.Fields(d.Role), "_"))
 		for _, name := range []string{typed, prefix + typed} {

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/roles"
 	"github.com/remit-authz/remit/schema"
 )
@@ -61,7 +62,7 @@ func (in *input) declareNames(model *schema.Model, upload bool) {
 	if first := in.listedNames[0].row; upload {
 		in.warn(first.File, first.Line, "the display names are passed over, because a user's name shows in all their organizations")
 		return
-	} else if !model.Accepts("user", "display_name", "display_name") {
+	} else if !model.Accepts(layout.User, layout.RelDisplayName, layout.DisplayName) {
 		in.warn(first.File, first.Line, "the display names are passed over, because the schema has no place for them; run remit schema upgrade")
 		return
 	}

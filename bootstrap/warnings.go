@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/internal/text/suggest"
 	"github.com/remit-authz/remit/roles"
 	"golang.org/x/text/unicode/norm"
@@ -64,7 +65,7 @@ type holdings struct {
 }
 
 func holdingsIn(plan *roles.Plan, organization string) holdings {
-	h := holdings{map[roles.Subject]roles.Step{}, map[string]map[string]bool{"user": {}, "project": {}, "team": {}}}
+	h := holdings{map[roles.Subject]roles.Step{}, map[string]map[string]bool{layout.User: {}, layout.Project: {}, layout.Team: {}}}
 	for _, step := range plan.Stored(organization) {
 		// Of two roles, the standing one lasts longer.
 		other, twice := h.members[step.Subject]
@@ -81,9 +82,9 @@ func holdingsIn(plan *roles.Plan, organization string) holdings {
 // namesIn yields the kind and the name of a step's user, project and team.
 func namesIn(step *roles.Step) iter.Seq2[string, string] {
 	return func(yield func(kind, name string) bool) {
-		_ = (step.Subject == roles.Subject{} || step.Subject.IsTeam() || yield("user", step.Subject.Name())) &&
-			(step.Scope.Project == "" || yield("project", step.Scope.Project)) &&
-			(step.Team == "" || yield("team", step.Team))
+		_ = (step.Subject == roles.Subject{} || step.Subject.IsTeam() || yield(layout.User, step.Subject.Name())) &&
+			(step.Scope.Project == "" || yield(layout.Project, step.Scope.Project)) &&
+			(step.Team == "" || yield(layout.Team, step.Team))
 	}
 }
 
@@ -100,14 +101,14 @@ func (in *input) compareWithStore(plan *roles.Plan) {
 		in.warnOfSlips(declared[organization], stored[organization])
 	}
 	for _, d := range in.placeholders {
-		if !stored[d.Scope.Organization].names["project"][d.Scope.Project] {
+		if !stored[d.Scope.Organization].names[layout.Project][d.Scope.Project] {
 			in.file = d.File
 			in.fault(d.Line, "%q is not a project; leave the cell empty for a role in the organization, or write %s to create a project of that name", d.Scope.Project, d.Scope)
 		}
 	}
 	for _, d := range in.blankRoles {
-		if was, ok := stored[d.Scope.Organization].members[d.Subject]; ok && was.Role != defaultRole && (d.Expires.IsZero() || d.Expires.After(time.Now())) {
-			in.warn(d.File, d.Line, "the role is empty, which means %s, so this demotes %s from %s; write their role to keep it", defaultRole, d.Subject, was.Role)
+		if was, ok := stored[d.Scope.Organization].members[d.Subject]; ok && was.Role != layout.MemberRole && (d.Expires.IsZero() || d.Expires.After(time.Now())) {
+			in.warn(d.File, d.Line, "the role is empty, which means %s, so this demotes %s from %s; write their role to keep it", layout.MemberRole, d.Subject, was.Role)
 		}
 	}
 	for _, d := range in.inactive {

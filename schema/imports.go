@@ -43,7 +43,7 @@ func Resolve(ctx context.Context, path, text string) (string, error) {
 	return text, Guard(path+" with its imports", text)
 }
 
-// An importer is the file system that the compiler reads imports from. It decodes and guards each
+// An importer is the file system that the compiler reads imports from. It decodes and measures each
 // file first. The root file is the first of its lists.
 type importer struct {
 	names, texts []string
@@ -59,11 +59,11 @@ func (m *importer) ReadFile(name string) ([]byte, error) {
 		return nil, err
 	}
 	m.names, m.texts = append(m.names, path), append(m.texts, text)
-	m.fault = m.guard(path, text)
+	m.fault = m.measure(path, text)
 	return []byte(text), m.fault
 }
 
-func (m *importer) guard(path, text string) error {
+func (m *importer) measure(path, text string) error {
 	if err := Guard(path, text); err != nil {
 		return err
 	}

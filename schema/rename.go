@@ -49,13 +49,13 @@ type Move struct {
 	Rename
 	// OfSubjects says that it is for the tuples that have Type#Old as their subject.
 	OfSubjects bool
-	// ByResource says that all tuples of one resource must move at once, as all() reads them.
+	// ByResource says that all tuples of one resource must be renamed at once, as all() reads them.
 	ByResource bool
 }
 
-// Bridge returns the schema to have while tuples move from the live one to next, and the moves in
-// their order. It gives the live schema's answers before, between and after the moves of any
-// tuples. There are no moves for a rename that is complete.
+// Bridge returns the schema to have while tuples get their names in next, and the stages in
+// their order. It gives the live schema's answers, whichever tuples have been renamed so far.
+// There are no stages for a rename that is complete.
 func Bridge(ctx context.Context, live, next string, renames []Rename) (string, []Move, error) {
 	from, err := Compile(ctx, "the live schema", live)
 	if err != nil {
@@ -65,7 +65,7 @@ func Bridge(ctx context.Context, live, next string, renames []Rename) (string, [
 	if err != nil {
 		return "", nil, err
 	}
-	var moves []Move
+	var stages []Move
 	for i, r := range renames {
 		def := definitionIn(from, r.Type)
 		begun := relationIn(def, r.either()) != nil
@@ -85,10 +85,10 @@ func Bridge(ctx context.Context, live, next string, renames []Rename) (string, [
 				return "", nil, err
 			}
 		}
-		moves = append(moves, r.moves(from, def)...)
+		stages = append(stages, r.stages(from, def)...)
 	}
 	text, err := Format(ctx, from)
-	return text, moves, err
+	return text, stages, err
 }
 
 func isStored(rel *core.Relation) bool { return rel != nil && rel.GetUsersetRewrite() == nil }
@@ -107,8 +107,8 @@ func (r Rename) isOld(allowed *core.AllowedRelation) bool {
 	return allowed.GetNamespace() == r.Type && allowed.GetRelation() == r.Old
 }
 
-// moves parks the subject sets on the permission that has both names, while their members move.
-func (r Rename) moves(all *compiler.CompiledSchema, def *core.NamespaceDefinition) []Move {
+// stages parks the subject sets on the permission that has both names, while their members are renamed.
+func (r Rename) stages(all *compiler.CompiledSchema, def *core.NamespaceDefinition) []Move {
 	own := Move{Rename: r}
 	eachOperand(def, func(operand *core.SetOperation_Child) {
 		arrow := operand.GetFunctionedTupleToUserset()

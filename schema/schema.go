@@ -40,12 +40,12 @@ func Compile(ctx context.Context, name, text string) (*compiler.CompiledSchema, 
 	return compiled, nil
 }
 
-// A guardError has its place already.
-type guardError struct{ error }
+// A limitError has its place already.
+type limitError struct{ error }
 
 func compile(ctx context.Context, name, text string, imports compiler.Option) (*compiler.CompiledSchema, error) {
 	if err := Guard(name, text); err != nil {
-		return nil, guardError{err}
+		return nil, limitError{err}
 	}
 	compiled, err := compiler.Compile(compiler.InputSchema{Source: input.Source(name), SchemaString: text}, compiler.AllowUnprefixedObjectType(), imports)
 	if err == nil {
@@ -56,8 +56,8 @@ func compile(ctx context.Context, name, text string, imports compiler.Option) (*
 
 // locate puts a file's name, and the line if it is known, before an error of compile.
 func locate(name string, err error) error {
-	if guard, ok := errors.AsType[guardError](err); ok {
-		return guard.error
+	if limit, ok := errors.AsType[limitError](err); ok {
+		return limit.error
 	}
 	if syntax, ok := errors.AsType[compiler.WithContextError](err); ok {
 		if line, _, lineErr := syntax.SourceRange.Start().LineAndColumn(); lineErr == nil {

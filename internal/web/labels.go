@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/roles"
 )
 
@@ -25,11 +26,13 @@ type mentions struct {
 	others []string // as keys of DisplayNames
 }
 
-func organizationKey(organization string) string { return "organization:" + organization }
+func organizationKey(organization string) string { return layout.Organization + ":" + organization }
 
-func projectKey(project roles.Scope) string { return "project:" + project.String() }
+func projectKey(project roles.Scope) string { return layout.Project + ":" + project.String() }
 
-func teamKey(organization, team string) string { return "team:" + organization + "/" + team }
+func teamKey(organization, team string) string {
+	return layout.Team + ":" + organization + "/" + team
+}
 
 func (m *mentions) subject(subject roles.Subject) {
 	if subject.IsTeam() {

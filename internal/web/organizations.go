@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/roles"
 )
 
@@ -73,7 +74,7 @@ func owns(ctx context.Context, m *roles.Manager, scope roles.Scope, subject role
 func putOrganization(ctx context.Context, m *roles.Manager, in *organizationRequest) (roles.Change, error) {
 	return onUser(in.Body.Owner, func(owner roles.Subject) (roles.Change, error) {
 		change, err := m.CreateOrganization(ctx, in.Organization, owner)
-		if errors.Is(err, roles.ErrExists) && owns(ctx, m, in.scope(), owner, "o_owner") {
+		if errors.Is(err, roles.ErrExists) && owns(ctx, m, in.scope(), owner, layout.OwnerRole) {
 			return put(change, err)
 		}
 		return change, err

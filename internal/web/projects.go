@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/roles"
 )
 
@@ -88,7 +89,7 @@ func putProject(ctx context.Context, m *roles.Manager, in *projectRequest) (role
 		return roles.Change{}, err
 	}
 	change, err := m.CreateProjectWithOwner(ctx, in.project(), owner)
-	if errors.Is(err, roles.ErrExists) && owns(ctx, m, in.project(), owner, "p_owner") {
+	if errors.Is(err, roles.ErrExists) && owns(ctx, m, in.project(), owner, layout.ProjectOwnerRole) {
 		return put(change, err)
 	}
 	return change, err

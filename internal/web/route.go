@@ -18,7 +18,7 @@ type response[T any] struct {
 
 type middleware = func(ctx huma.Context, route func(huma.Context))
 
-// callerOf returns the caller that guard let through.
+// callerOf returns the caller that admit let through.
 func callerOf(ctx context.Context) *caller {
 	c, _ := ctx.Value(callerKey{}).(*caller)
 	return c
@@ -50,7 +50,7 @@ func get[In, Out any](s *site, path, id, summary string, handle func(context.Con
 
 // The parts that requests are made of. huma fills in only the fields of exported embedded types.
 type (
-	// Acting documents the header that guard has read.
+	// Acting documents the header that admit has read.
 	Acting struct {
 		Actor string `header:"Remit-Actor" doc:"user:NAME. Act for this user, with their permissions, and see only their organizations."`
 	}

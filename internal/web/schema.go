@@ -21,7 +21,7 @@ type (
 	}
 	newSchema struct {
 		Schema  string   `json:"schema" minLength:"1"`
-		Renames []string `json:"renames,omitempty" doc:"Each is TYPE#OLD=NEW, and moves that relation's tuples."`
+		Renames []string `json:"renames,omitempty" doc:"Each is TYPE#OLD=NEW, and gives that relation's tuples the new name."`
 	}
 	schemaRequest struct {
 		OnSchema

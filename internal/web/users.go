@@ -48,7 +48,7 @@ func (s *site) userRoutes() {
 				return change, err
 			})
 		})
-	write(s, "POST "+userPath+"/rename", "rename-user", "Move all that a user holds to a new name. For the operator",
+	write(s, "POST "+userPath+"/rename", "rename-user", "Give all that a user holds to a new name. For the operator",
 		func(ctx context.Context, m *roles.Manager, in *renameRequest) (roles.Change, error) {
 			return onUser(in.User, func(old roles.Subject) (roles.Change, error) {
 				return onUser(in.Body.Name, func(renamed roles.Subject) (roles.Change, error) { return m.RenameUser(ctx, old, renamed) })

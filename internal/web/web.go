@@ -53,7 +53,7 @@ func New(host wire.Host) http.Handler {
 
 	files, _ := fs.Sub(console, "console") // it is embedded above
 	mux := http.NewServeMux()
-	mux.Handle(apiPrefix+"/", s.guard(routes))
+	mux.Handle(apiPrefix+"/", s.admit(routes))
 	mux.Handle("GET "+apiPrefix+"/openapi.json", routes)
 	mux.Handle("/", http.FileServerFS(files))
 	decisions := authzen.New(host)

@@ -32,9 +32,9 @@ type caller struct {
 
 type callerKey struct{}
 
-// guard lets a request through to the routes only with a token that allows it. There are no
+// admit lets a request through to the routes only with a token that allows it. There are no
 // cookies, so another site cannot make a browser send one; its writes are refused all the same.
-func (s *site) guard(routes *http.ServeMux) http.Handler {
+func (s *site) admit(routes *http.ServeMux) http.Handler {
 	crossOrigin := http.NewCrossOriginProtection()
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		ctx, c, err := s.authenticate(r)

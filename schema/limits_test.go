@@ -35,7 +35,7 @@ func caveatOf(expression string) string {
 	return "\ncaveat cond(all list<int>, yes bool, text string) {\n" + expression + "\n}"
 }
 
-func compileUnguarded(text string) (*compiler.CompiledSchema, error) {
+func compileUnmeasured(text string) (*compiler.CompiledSchema, error) {
 	return compiler.Compile(compiler.InputSchema{Source: "s.zed", SchemaString: text}, compiler.AllowUnprefixedObjectType())
 }
 
@@ -80,7 +80,7 @@ func TestWhatIsAtTheLimitsCompilesAndCanBeWrittenBack(t *testing.T) {
 		"use partial\npartial base { relation own: doc; }\n" + repeatNumbered(300, "definition doc# { ...base; }\n") + "definition doc {}",
 	} {
 		require.NoError(t, schema.Guard("s.zed", text), "%.80s", text)
-		compiled, err := compileUnguarded(text)
+		compiled, err := compileUnmeasured(text)
 		require.NoError(t, err, "%.80s", text)
 		stored, _, err := generator.GenerateSchema(t.Context(), compiled.OrderedDefinitions)
 		require.NoError(t, err)
@@ -98,7 +98,7 @@ func TestGuardContextCountsObjectsAndLists(t *testing.T) {
 	}
 }
 
-// FuzzGuard repeats pieces, since the faults that it looks for need length. What the guard passes
+// FuzzGuard repeats pieces, since the faults that it looks for need length. What Guard passes
 // must compile, or fail to, in bounded memory.
 func FuzzGuard(f *testing.F) {
 	inPermission, inCaveat := "definition doc { permission view = ", "caveat cond(all list<int>) { "
@@ -118,7 +118,7 @@ func FuzzGuard(f *testing.F) {
 		}
 		var start, end runtime.MemStats
 		runtime.ReadMemStats(&start)
-		_, _ = compileUnguarded(text) // a syntax error is as good as a result
+		_, _ = compileUnmeasured(text) // a syntax error is as good as a result
 		runtime.ReadMemStats(&end)
 		require.Less(t, end.TotalAlloc-start.TotalAlloc, uint64(2<<30))
 		require.Less(t, end.StackSys, uint64(128<<20))
