@@ -61,6 +61,7 @@ func requireHealthy(t *testing.T, client *authzed.Client) {
 }
 
 func TestExamplesHaveEveryRoleAndASecondRunChangesNothing(t *testing.T) {
+	t.Parallel()
 	for _, client := range []*authzed.Client{newClient(t), enginetest.Dial(t, enginetest.Plain(t), enginetest.Token)} {
 		apply(t, client, bootstrap.Options{}, "examples/acme.yaml", "examples/members.csv")
 		stored := enginetest.Dump(t, client)
@@ -78,6 +79,7 @@ func TestExamplesHaveEveryRoleAndASecondRunChangesNothing(t *testing.T) {
 }
 
 func TestMemberListsAsPeopleSaveThem(t *testing.T) {
+	t.Parallel()
 	client := newClient(t)
 	const clean = header + "acme,,zoë@example.com,o_owner,\nacme,,bob,o_member,\nacme,support,bob,p_viewer,2099-01-31\n"
 	encoded := func(e encoding.Encoding) string {
@@ -111,6 +113,7 @@ func TestMemberListsAsPeopleSaveThem(t *testing.T) {
 }
 
 func TestNamesStayAsTyped(t *testing.T) {
+	t.Parallel()
 	client := newClient(t)
 	for name, content := range map[string]string{
 		"m.yaml": "organizations:\n  no:\n    members: {007: o_owner, 1e3: , null: , <<: {😀: }}\n    teams: {on: [007]}\n",
@@ -126,6 +129,7 @@ func TestNamesStayAsTyped(t *testing.T) {
 }
 
 func TestAllFaultsAreReportedWithTheirLines(t *testing.T) {
+	t.Parallel()
 	client := newClient(t)
 	_, err := bootstrap.NewPlan(t.Context(), client, []string{
 		file(t, "a.csv", header+"acme,,ada,Owner,\nacme,,bob,Admn,\nacme,x,bob,Viewer,01/02/2099\nacme,,ada,Admin,\nacme,x,bob,,\nlone,,cy,,\n,,dan,,\nacme,,Doe, Jo,,,x\n"),
@@ -173,6 +177,7 @@ func TestAllFaultsAreReportedWithTheirLines(t *testing.T) {
 }
 
 func TestWarnings(t *testing.T) {
+	t.Parallel()
 	plan := apply(t, newClient(t), bootstrap.Options{}, file(t, "m.csv", header+
 		"acme,,Ada,Owner,\nacme,,ada,,\nacme,,gone,Admin,2001-01-01\nacme,x,gone,Owner,\nacme,,zoe\u0308,,\n"))
 	require.Contains(t, strings.Join(plan.Warnings, "\n"), `m.csv:3: "ada" and "Ada"`)
@@ -182,6 +187,7 @@ func TestWarnings(t *testing.T) {
 }
 
 func TestPruneStaysInsideTheOrganizationsNamed(t *testing.T) {
+	t.Parallel()
 	client := newClient(t)
 	apply(t, client, bootstrap.Options{}, "examples/acme.yaml")
 	smaller := file(t, "m.csv", header+"acme,,bob,Owner,\nacme,support,finn,pc_qa,\nacme,support,gita,Viewer,\n")
@@ -230,6 +236,7 @@ func memberList(rows, organizations int) string {
 }
 
 func TestInterruptedRunKeepsTheRulesAndRunsAgain(t *testing.T) {
+	t.Parallel()
 	client, path := newClient(t), file(t, "m.csv", memberList(3000, 1))
 	plan, err := bootstrap.NewPlan(t.Context(), client, []string{path}, bootstrap.Options{})
 	require.NoError(t, err)
@@ -246,6 +253,7 @@ func TestInterruptedRunKeepsTheRulesAndRunsAgain(t *testing.T) {
 }
 
 func TestChangeBetweenPlanAndApplyIsPlannedAgain(t *testing.T) {
+	t.Parallel()
 	client := newClient(t)
 	apply(t, client, bootstrap.Options{}, "examples/acme.yaml")
 	plan, err := bootstrap.NewPlan(t.Context(), client, []string{file(t, "m.csv", header+"acme,,carol,Admin,\n")}, bootstrap.Options{})
@@ -258,6 +266,7 @@ func TestChangeBetweenPlanAndApplyIsPlannedAgain(t *testing.T) {
 }
 
 func TestSchemaComesWithTheManifestUnlessItStrandsTuples(t *testing.T) {
+	t.Parallel()
 	client := newClient(t)
 	apply(t, client, bootstrap.Options{}, "examples/acme.yaml")
 	manifest := func(schemaText string) string {
@@ -274,6 +283,7 @@ func TestSchemaComesWithTheManifestUnlessItStrandsTuples(t *testing.T) {
 }
 
 func TestValidationFilesWorkToo(t *testing.T) {
+	t.Parallel()
 	client := newClient(t)
 	apply(t, client, bootstrap.Options{}, "../schema/validation.yaml")
 	require.True(t, enginetest.Allowed(t, client, "project:acme/support#evaluation_run@user:finn"))

@@ -28,6 +28,7 @@ const namedManifest = `organizations:
 `
 
 func TestGuestsAndDisplayNamesInAManifest(t *testing.T) {
+	t.Parallel()
 	path := file(t, "m.yaml", namedManifest)
 	seeded := enginetest.Open(t, remit.Config{})
 	_, err := seeded.Bootstrap(t.Context(), path)
@@ -54,6 +55,7 @@ func TestGuestsAndDisplayNamesInAManifest(t *testing.T) {
 }
 
 func TestGuestsInAList(t *testing.T) {
+	t.Parallel()
 	client, prune := acme(t), bootstrap.Options{Organization: "acme", Prune: true}
 	const guests = "email,project,role,guest,Display name\n"
 	require.Equal(t, []string{
@@ -77,6 +79,7 @@ func TestGuestsInAList(t *testing.T) {
 }
 
 func TestOldSchemaLoadsListsAndNamesTheUpgrade(t *testing.T) {
+	t.Parallel()
 	client := newClient(t)
 	enginetest.WriteSchema(t, client, regexp.MustCompile(`(?m)^\trelation (display_name|project_guest):.*\n`).ReplaceAllString(schema.BuiltIn(), ""))
 	plan := apply(t, client, forAcme, file(t, "m.csv", "email,role,displayName\nada,Owner,Ada\n"))

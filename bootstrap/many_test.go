@@ -66,6 +66,7 @@ func (c callCounter) ExportBulkRelationships(ctx context.Context, req *v1.Export
 }
 
 func TestSmallOrganizationsShareTheirRoundTrips(t *testing.T) {
+	t.Parallel()
 	client, calls, conditions := *newClient(t), 0, 0
 	client.PermissionsServiceClient = callCounter{client.PermissionsServiceClient, &calls, &conditions}
 	list := memberList(3000, 1000)
@@ -83,6 +84,7 @@ func TestSmallOrganizationsShareTheirRoundTrips(t *testing.T) {
 }
 
 func TestOrganizationCreatedMeanwhileFailsASharedCondition(t *testing.T) {
+	t.Parallel()
 	for _, name := range []string{"o7", "other"} {
 		client := newClient(t)
 		plan, err := bootstrap.NewPlan(t.Context(), client, []string{file(t, "m.csv", memberList(12, 12))}, bootstrap.Options{})
@@ -97,6 +99,7 @@ func TestOrganizationCreatedMeanwhileFailsASharedCondition(t *testing.T) {
 }
 
 func TestOrganizationsWrittenTogetherKeepTheirOwnGuards(t *testing.T) {
+	t.Parallel()
 	client := newClient(t)
 	m := roles.New(client)
 	_, err := m.CreateOrganization(t.Context(), "o1", roles.User("first"))

@@ -39,6 +39,7 @@ func grantsOf(t *testing.T, client *authzed.Client) []string {
 }
 
 func TestWhatAListDoes(t *testing.T) {
+	t.Parallel()
 	client := acme(t)
 	const ann, until = "grant o_member to user:ann@example.com in acme", " until 2099-01-31T00:00:00Z"
 	mapped := forAcme
@@ -112,6 +113,7 @@ func TestWhatAListDoes(t *testing.T) {
 }
 
 func TestListsThatCouldBeMisreadAreRefused(t *testing.T) {
+	t.Parallel()
 	client := acme(t)
 	for list, want := range map[string]string{
 		"email\n\"a@example.com; b@example.com\"\n":          "m.csv:2: \"a@example.com; b@example.com\" holds several addresses",
@@ -138,6 +140,7 @@ func TestListsThatCouldBeMisreadAreRefused(t *testing.T) {
 }
 
 func TestAListPrunesOnlyWhatItCanExpress(t *testing.T) {
+	t.Parallel()
 	client, prune := acme(t), bootstrap.Options{Prune: true, Organization: "acme"}
 	before := grantsOf(t, client)
 	apply(t, client, prune, file(t, "m.csv", "email,status\nada,\nerin,\ncarol,disabled\n"))
@@ -154,6 +157,7 @@ func TestAListPrunesOnlyWhatItCanExpress(t *testing.T) {
 }
 
 func TestAReviewLoadsBack(t *testing.T) {
+	t.Parallel()
 	client := acme(t)
 	apply(t, client, bootstrap.Options{}, file(t, "m.yaml", `organizations:
   acme:
@@ -190,6 +194,7 @@ func TestAReviewLoadsBack(t *testing.T) {
 }
 
 func TestAnUploadObeysTheRulesOfItsActor(t *testing.T) {
+	t.Parallel()
 	client := acme(t)
 	upload := func(actor, list string, prune bool) (*bootstrap.Plan, error) {
 		return bootstrap.PlanMemberList(t.Context(), roles.New(client).As(roles.User(actor)), "up.csv", []byte(list), bootstrap.Options{Organization: "acme", Prune: prune})
@@ -241,6 +246,7 @@ func TestAnUploadObeysTheRulesOfItsActor(t *testing.T) {
 }
 
 func TestWarningsOfOneKindAreBounded(t *testing.T) {
+	t.Parallel()
 	var list strings.Builder
 	for i := range 500 {
 		fmt.Fprintf(&list, "acme,,u%d,,2020-01-31\n", i)

@@ -94,6 +94,7 @@ func (s site) refused(status int, code, line string) {
 }
 
 func TestPutAndDeleteAreIdempotent(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	before := enginetest.Dump(t, s.engine.Client())
 	const org, project, user = "/organizations/a.b", "/organizations/a.b/projects/x%20y", "zo%C3%AB%2F1@example.com"
@@ -127,6 +128,7 @@ func TestPutAndDeleteAreIdempotent(t *testing.T) {
 }
 
 func TestEachRuleHasItsCode(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	s.ok("PUT " + acme + `/projects/sales/grants/user:carol/p_owner {"expires":"` + time.Now().Add(time.Hour).Format(time.RFC3339) + `"}`)
 	s.refused(409, "last_owner", "DELETE "+acme+"/members/ada")
@@ -176,6 +178,7 @@ func sampleOf(method, path string) string {
 
 // The routes come from the OpenAPI document, so that none can be added without these rules.
 func TestEveryRouteChecksTheTokenAndTheActor(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	anonymous := s.with("Authorization")
 	document := anonymous.ok("GET /openapi.json").text
@@ -214,6 +217,7 @@ func TestEveryRouteChecksTheTokenAndTheActor(t *testing.T) {
 }
 
 func TestPagesAddUpToTheWholeList(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	for i := range 5 {
 		s.ok(fmt.Sprint("PUT /organizations/acme/teams/t", i))
@@ -234,6 +238,7 @@ func TestPagesAddUpToTheWholeList(t *testing.T) {
 }
 
 func TestExportAndPolicy(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	s.ok("PUT /organizations/=sum {\"owner\":\"ada\"}")
 	export := s.ok("GET /organizations/=sum/access.csv")

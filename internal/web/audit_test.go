@@ -10,6 +10,7 @@ import (
 )
 
 func TestLargeEventsComeInSmallPagesAndExportWhole(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	const events, steps = 5, 900
 	for event := range events {

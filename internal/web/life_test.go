@@ -54,6 +54,7 @@ func (r reply) column(field string) (values []string) {
 }
 
 func TestAUserIsTakenWithOrWithoutThePrefix(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	for _, ann := range []string{"ann", "user:ann"} {
 		s.ok(`PUT /organizations/new {"owner":"` + ann + `"}`)
@@ -84,6 +85,7 @@ func TestAUserIsTakenWithOrWithoutThePrefix(t *testing.T) {
 }
 
 func TestEndsAreShownAndKept(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	preview := s.previewed(`PUT ` + acme + `/members/dan {"role":"o_member"}`)
 	require.Contains(t, preview.text, `"previous_expires":"2099-01-01T00:00:00Z"`)
@@ -105,6 +107,7 @@ func TestEndsAreShownAndKept(t *testing.T) {
 }
 
 func TestAGuestSeesOnlyTheirProjects(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	s.as("iris").refused(403, "forbidden", `PUT `+acme+`/projects/support/grants/bot/p_viewer {"guest":true}`)
 	s.previewed(`PUT ` + acme + `/projects/support/grants/bot/p_viewer {"guest":true}`)
@@ -120,6 +123,7 @@ func TestAGuestSeesOnlyTheirProjects(t *testing.T) {
 }
 
 func TestMembersAreSearchedAndFiltered(t *testing.T) {
+	t.Parallel()
 	s := newSite(t).dress()
 	for query, want := range map[string]string{
 		"search=TAKEDA":             "user:erin",
@@ -145,6 +149,7 @@ func TestMembersAreSearchedAndFiltered(t *testing.T) {
 }
 
 func TestDisplayNamesAreSetAndRemoved(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	for _, path := range []string{acme, acme + "/projects/sales", acme + "/teams/delivery", "/users/bob"} {
 		s.previewed("PUT " + path + `/display-name {"display_name":"Zoë & <Co>/1"}`)
@@ -160,7 +165,8 @@ func TestDisplayNamesAreSetAndRemoved(t *testing.T) {
 	}
 }
 
-func TestUsersAndProjectsMove(t *testing.T) {
+func TestUsersAreRenamedAndProjectsMove(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	s.refused(409, "already_exists", `POST /users/erin/rename {"name":"bob"}`)
 	s.previewed(`POST /users/erin/rename {"name":"user:erin@example.com"}`)
@@ -182,6 +188,7 @@ func TestUsersAndProjectsMove(t *testing.T) {
 }
 
 func TestABatchAndAListAreWholeOrNothing(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	before := enginetest.Dump(t, s.engine.Client())
 	const operations = `{"op":"create_team","team":"t"},{"op":"add_to_team","team":"t","subject":"carol"},{"op":"grant","project":"sales","subject":"team:acme/t","role":"p_owner"}`
@@ -198,7 +205,8 @@ func TestABatchAndAListAreWholeOrNothing(t *testing.T) {
 	require.True(t, s.allowed("organization:acme#member_manage@user:kim"))
 }
 
-func TestTheSchemaMovesOn(t *testing.T) {
+func TestTheSchemaIsReplacedAndUpgraded(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	body := func(text string, renames ...string) string {
 		encoded, err := json.Marshal(struct {
@@ -226,6 +234,7 @@ func TestTheSchemaMovesOn(t *testing.T) {
 }
 
 func TestTheAuditTrailIsExportedAndStartsWithItsTenant(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
 	s.as("bob").ok("PUT " + acme + "/projects/sales/grants/" + url.PathEscape("=x,y") + "/p_viewer")
 	rows, err := csv.NewReader(strings.NewReader(s.ok("GET /audit.csv?organization=acme&project=sales&subject=" + url.QueryEscape("=x,y")).text)).ReadAll()

@@ -97,6 +97,7 @@ func (s linkSite) routesOf(document string) (routes []string) {
 
 // Ada owns both organizations, so only the link stands between her and the second.
 func TestALinkWalksEveryRouteAndStaysInItsOrganization(t *testing.T) {
+	t.Parallel()
 	s := newLinkSite(t, remit.Config{}, remit.ServeConfig{})
 	s.expect(200, enginetest.Token, `PUT /api/v1/organizations/globex/members/ada {"role":"o_owner"}`)
 	token := s.link(enginetest.Token, `{"user":"ada"}`).Token
@@ -155,6 +156,7 @@ func TestALinkWalksEveryRouteAndStaysInItsOrganization(t *testing.T) {
 }
 
 func TestALinkHasItsUsersRightsAndNameInTheTrail(t *testing.T) {
+	t.Parallel()
 	s := newLinkSite(t, remit.Config{}, remit.ServeConfig{})
 	link := s.link(enginetest.Token, `{"user":"user:bob"}`)
 	require.Equal(t, "http://"+s.HTTP+"/#link="+link.Token, link.URL)
@@ -170,6 +172,7 @@ func TestALinkHasItsUsersRightsAndNameInTheTrail(t *testing.T) {
 }
 
 func TestWhoMayMakeWhichLink(t *testing.T) {
+	t.Parallel()
 	s := newLinkSite(t, remit.Config{}, remit.ServeConfig{})
 	const post = "POST " + acmeAPI + "/links "
 	s.expect(403, enginetest.ReadOnlyToken, post+`{"user":"ada"}`)
@@ -189,6 +192,7 @@ func TestWhoMayMakeWhichLink(t *testing.T) {
 }
 
 func TestALinkDiesWithTheMembershipForGood(t *testing.T) {
+	t.Parallel()
 	for _, datastore := range []string{"embedded", "memory"} {
 		s := newLinkSite(t, remit.Config{Datastore: datastore}, remit.ServeConfig{})
 		carol, ada := s.link(enginetest.Token, `{"user":"carol"}`).Token, s.link(enginetest.Token, `{"user":"ada"}`).Token
@@ -220,6 +224,7 @@ func TestALinkDiesWithTheMembershipForGood(t *testing.T) {
 }
 
 func TestALinkDiesWithItsTokenAndItsTime(t *testing.T) {
+	t.Parallel()
 	reload, issuer := make(chan []remit.Token), remit.Token{Name: "portal", Secret: "portal-secret"}
 	s := newLinkSite(t, remit.Config{}, remit.ServeConfig{Tokens: []remit.Token{issuer}, Reload: reload})
 	token, other := s.link(issuer.Secret, `{"user":"ada"}`).Token, s.link(enginetest.Token, `{"user":"ada"}`).Token
@@ -240,6 +245,7 @@ func TestALinkDiesWithItsTokenAndItsTime(t *testing.T) {
 }
 
 func TestALinkCannotBeAltered(t *testing.T) {
+	t.Parallel()
 	s := newLinkSite(t, remit.Config{}, remit.ServeConfig{})
 	parts := strings.Split(s.link(enginetest.Token, `{"user":"bob"}`).Token, ".")
 	claims, err := base64.RawURLEncoding.DecodeString(parts[1])
@@ -256,6 +262,7 @@ func TestALinkCannotBeAltered(t *testing.T) {
 }
 
 func TestEverythingIsServedWithAndWithoutThePublicPrefix(t *testing.T) {
+	t.Parallel()
 	engine := newLinkSite(t, remit.Config{}, remit.ServeConfig{}).engine
 	for _, prefix := range []string{"/team/remit", "/api", "/access"} {
 		s := linkSite{t, engine, enginetest.Serve(t, engine, remit.ServeConfig{PublicURL: "https://example.com" + prefix + "/"})}
@@ -278,6 +285,7 @@ func TestEverythingIsServedWithAndWithoutThePublicPrefix(t *testing.T) {
 }
 
 func TestTheActorHasAnASCIIForm(t *testing.T) {
+	t.Parallel()
 	s := newLinkSite(t, remit.Config{}, remit.ServeConfig{})
 	for header, want := range map[string]string{
 		"UTF-8''user%3Azo%C3%AB%40example.com": "user:zoë@example.com",
@@ -296,6 +304,7 @@ func TestTheActorHasAnASCIIForm(t *testing.T) {
 }
 
 func TestOneUsersLinksCannotCrowdOutAnothers(t *testing.T) {
+	t.Parallel()
 	s := newLinkSite(t, remit.Config{}, remit.ServeConfig{})
 	s.expect(200, enginetest.Token, `PUT /api/v1/organizations/globex/members/ada {"role":"o_member"}`)
 	var elsewhere wire.SignedLink

@@ -45,6 +45,7 @@ func withConversations(t *testing.T, count int) site {
 }
 
 func TestTheDocumentedRequestsWork(t *testing.T) {
+	t.Parallel()
 	s := withConversations(t, 2)
 	enginetest.Write(t, s.engine.Client(), "conversation:c1#author@user:carol")
 	rows := regexp.MustCompile("(?m)^\\| `(.*?)` \\| `(\\w+)`").FindAllStringSubmatch(documented(t, "questions"), -1)
@@ -59,6 +60,7 @@ func TestTheDocumentedRequestsWork(t *testing.T) {
 }
 
 func TestQuestionsAboutAnyTypeStayInTheirScope(t *testing.T) {
+	t.Parallel()
 	s := withConversations(t, 11)
 	const view = "permission=view&user=carol"
 	for scope, want := range map[string]string{
@@ -94,6 +96,7 @@ func TestQuestionsAboutAnyTypeStayInTheirScope(t *testing.T) {
 }
 
 func TestTheListPageRecipe(t *testing.T) {
+	t.Parallel()
 	cluster, err := pgtest.Start(t.Context())
 	if errors.Is(err, pgtest.ErrMissing) {
 		enginetest.Lacks(t, "PostgreSQL", err)
