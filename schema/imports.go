@@ -24,6 +24,9 @@ const maxImports = 256
 // relative to the file that has it, and stays within that file's folder. An error begins with the
 // file and, where it is known, the line.
 func Resolve(ctx context.Context, path, text string) (string, error) {
+	if err := Guard(path, text); err != nil {
+		return "", err
+	}
 	files := &importer{names: []string{path}, texts: []string{text}}
 	compiled, err := compile(ctx, path, text, compiler.SourceFS(files))
 	switch {

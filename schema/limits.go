@@ -2,6 +2,7 @@ package schema
 
 import (
 	"fmt"
+	"math"
 	"strings"
 
 	"github.com/authzed/spicedb/pkg/schemadsl/lexer"
@@ -29,16 +30,30 @@ const tooLong = "the long permissions and caveats up to here pass the limit on t
 // Guard refuses a schema that is too large or too deeply nested to be parsed safely. It does not
 // parse, so a schema that it passes may still be invalid. An error begins with the name and,
 // where there is one, the line.
-func Guard(name, text string) error {
-	if len(text) > MaxSize {
-		return fmt.Errorf("%s: the schema has %d bytes, and the limit is %d", name, len(text), MaxSize)
+func Guard(name, text string) error { return newInput.measure(name, text) }
+
+// GuardStored is Guard for a schema that a server has taken before, such as a backup's. It is read
+// back with its partials written out, so it may be larger, and more work to compile.
+func GuardStored(name, text string) error { return readBack.measure(name, text) }
+
+// limits are those that differ between new schemas and stored ones.
+type limits struct{ size, expandedSize, copied int }
+
+var (
+	newInput = limits{MaxSize, 4 * MaxSize, maxCopied}
+	readBack = limits{16 * MaxSize, 16 * MaxSize, math.MaxInt}
+)
+
+func (l limits) measure(name, text string) error {
+	if len(text) > l.size {
+		return fmt.Errorf("%s: the schema has %d bytes, and the limit is %d", name, len(text), l.size)
 	}
-	s := scanner{text: text, lexer: lexer.NewFlaggableLexer(lexer.Lex("", text))}
+	s := scanner{limits: l, text: text, lexer: lexer.NewFlaggableLexer(lexer.Lex("", text))}
 	fault := s.scan()
 	for s.next() { // the lexer's goroutine ends only when all has been read
 	}
 	if fault == nil {
-		fault = s.blocks.expand(len(text))
+		fault = s.blocks.expand(len(text), l.expandedSize)
 	}
 	if fault != nil {
 		return fmt.Errorf("%s:%d: %s", name, 1+strings.Count(text[:fault.at], "\n"), fault.cause)
@@ -58,6 +73,7 @@ func exceeds(at int, format string, limit int) *excess {
 
 // A scanner reads the compiler's own tokens, so the two agree on what is a comment or a string.
 type scanner struct {
+	limits          limits
 	text            string
 	lexer           *lexer.FlaggableLexer
 	previous, token lexer.Lexeme
@@ -132,7 +148,7 @@ func (s *scanner) scan() *excess {
 			return exceeds(s.at(), "brackets nest deeper than the limit of %d", maxOperators)
 		case types > maxTypeDepth:
 			return exceeds(s.at(), "a parameter's type nests deeper than the limit of %d", maxTypeDepth)
-		case s.copied > maxCopied:
+		case s.copied > s.limits.copied:
 			return &excess{s.at(), tooLong}
 		}
 	}

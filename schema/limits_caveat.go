@@ -57,7 +57,7 @@ func (s *scanner) cel(text string, start int) *excess {
 		}
 		word, s.copied = "", s.copied+inferred
 		switch {
-		case s.copied > maxCopied:
+		case s.copied > s.limits.copied:
 			return &excess{i, tooLong}
 		case depth > maxExpressionDepth:
 			return exceeds(i, "a caveat's brackets nest deeper than the limit of %d", maxExpressionDepth)

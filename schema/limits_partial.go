@@ -2,11 +2,7 @@ package schema
 
 import "github.com/authzed/spicedb/pkg/schemadsl/lexer"
 
-// Partials that each include the next one twice double the schema with every line.
-const (
-	maxExpandedSize = 4 * MaxSize
-	maxPartialDepth = 100
-)
+const maxPartialDepth = 100
 
 // A block is a definition, a caveat or a partial. It reaches to the start of the next.
 type block struct {
@@ -31,7 +27,8 @@ func (all blocks) note(before lexer.Lexeme, identifier string) {
 }
 
 // expand adds up the text that the compiler would go through, in a schema of that length.
-func (all blocks) expand(length int) *excess {
+// Partials that each include the next one twice double it with every line.
+func (all blocks) expand(length, limit int) *excess {
 	own, named := make([]int, len(all)), map[string][]int{}
 	for i := len(all) - 1; i >= 0; i-- {
 		if own[i], length = length-all[i].at, all[i].at; all[i].partial {
@@ -42,8 +39,8 @@ func (all blocks) expand(length int) *excess {
 	total := 0
 	var walk func(i, depth int) *excess
 	walk = func(i, depth int) *excess {
-		if total += own[i]; total > maxExpandedSize {
-			return exceeds(0, "with its partials written out, the schema is larger than the limit of %d bytes", maxExpandedSize)
+		if total += own[i]; total > limit {
+			return exceeds(0, "with its partials written out, the schema is larger than the limit of %d bytes", limit)
 		} else if depth > maxPartialDepth {
 			return exceeds(0, "partials include each other in a circular way, or deeper than the limit of %d", maxPartialDepth)
 		}

@@ -88,6 +88,20 @@ func TestWhatIsAtTheLimitsCompilesAndCanBeWrittenBack(t *testing.T) {
 	}
 }
 
+func TestAStoredSchemaMayBeLongerButNoDeeper(t *testing.T) {
+	for _, text := range []string{
+		strings.Repeat(" ", schema.MaxSize+1),
+		repeatNumbered(21, "permission p# = "+wrapTimes(1000, "a+", "a\n", "")),
+	} {
+		require.Error(t, schema.Guard("s.zed", text))
+		require.NoError(t, schema.GuardStored("s.zed", text))
+	}
+	_, err := schema.Compile(t.Context(), "s.zed", strings.Repeat(" ", schema.MaxSize)+schema.BuiltIn())
+	require.NoError(t, err)
+	_, err = schema.Compile(t.Context(), "s.zed", permissionOf(wrapTimes(1001, "(", "own", ")")))
+	require.ErrorContains(t, err, "s.zed:3: brackets nest")
+}
+
 func TestGuardContextCountsObjectsAndLists(t *testing.T) {
 	for _, level := range [][2]string{{"[1,", "]"}, {`{"a":1,"b":`, "}"}} {
 		for depth, fits := range map[int]bool{1: true, schema.MaxContextDepth: true, schema.MaxContextDepth + 1: false} {

@@ -30,9 +30,12 @@ var builtIn string
 // BuiltIn returns the text of schema.zed, which every new store gets.
 func BuiltIn() string { return builtIn }
 
-// Compile parses and type-checks a schema as a server would, so it takes no imports. An error
-// begins with the name and, where it is known, the line.
+// Compile parses and type-checks a schema as a server would, so it takes no imports. It holds the
+// text to the limits of GuardStored. An error begins with the name and, where it is known, the line.
 func Compile(ctx context.Context, name, text string) (*compiler.CompiledSchema, error) {
+	if err := GuardStored(name, text); err != nil {
+		return nil, err
+	}
 	compiled, err := compile(ctx, name, text, compiler.DisallowImportFlag())
 	if err != nil {
 		return nil, locate(name, err)
@@ -40,13 +43,8 @@ func Compile(ctx context.Context, name, text string) (*compiler.CompiledSchema, 
 	return compiled, nil
 }
 
-// A limitError has its place already.
-type limitError struct{ error }
-
+// compile needs a text that has been measured.
 func compile(ctx context.Context, name, text string, imports compiler.Option) (*compiler.CompiledSchema, error) {
-	if err := Guard(name, text); err != nil {
-		return nil, limitError{err}
-	}
 	compiled, err := compiler.Compile(compiler.InputSchema{Source: input.Source(name), SchemaString: text}, compiler.AllowUnprefixedObjectType(), imports)
 	if err == nil {
 		_, err = schemautil.ValidateSchemaChanges(ctx, compiled, false, text)
@@ -56,9 +54,6 @@ func compile(ctx context.Context, name, text string, imports compiler.Option) (*
 
 // locate puts a file's name, and the line if it is known, before an error of compile.
 func locate(name string, err error) error {
-	if limit, ok := errors.AsType[limitError](err); ok {
-		return limit.error
-	}
 	if syntax, ok := errors.AsType[compiler.WithContextError](err); ok {
 		if line, _, lineErr := syntax.SourceRange.Start().LineAndColumn(); lineErr == nil {
 			return fmt.Errorf("%s:%d: %s", name, line+1, syntax.BaseMessage)

@@ -56,6 +56,9 @@ func putSchema(ctx context.Context, c *caller, in *schemaRequest) (*response[rol
 			return nil, invalid("renames: " + err.Error())
 		}
 	}
+	if err := schema.Guard("schema", in.Body.Schema); err != nil && c.actor == (roles.Subject{}) {
+		return nil, invalid(err.Error())
+	}
 	change, err := in.manager(c).WriteSchema(ctx, in.Body.Schema, renames...)
 	return &response[roles.SchemaChange]{change}, err
 }
