@@ -38,6 +38,9 @@ const (
 )
 
 func listByHeader(ctx context.Context, client v1.SchemaServiceClient, l Listing) (page Listed, answered bool, err error) {
+	if l.Near != "" { // which such a server would ignore
+		return page, false, nil
+	}
 	asked, err := json.Marshal(l)
 	if err != nil {
 		return page, false, err
@@ -51,6 +54,9 @@ func listByHeader(ctx context.Context, client v1.SchemaServiceClient, l Listing)
 }
 
 func signLinkByHeader(ctx context.Context, client v1.SchemaServiceClient, link Link) (signed SignedLink, err error) {
+	if len(link.Scopes) > 0 || link.ReturnURL != "" {
+		return signed, errors.New("the server cannot give a link scopes or a return URL: it is plain SpiceDB, or an older Remit")
+	}
 	asked, err := json.Marshal(link)
 	if err != nil {
 		return signed, err

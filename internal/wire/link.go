@@ -27,6 +27,15 @@ type Link struct {
 	Expires time.Time `json:"expires,omitzero"`
 	// Issued is set by the server.
 	Issued time.Time `json:"-"`
+	// The role API gives these their meaning. A link that a released server made has none.
+	Role      string   `json:"role,omitempty"`
+	Scopes    []string `json:"-"`
+	ReturnURL string   `json:"-"`
+}
+
+// Request returns the link as a message.
+func (l Link) Request() *remitv1.SignLinkRequest {
+	return &remitv1.SignLinkRequest{Organization: l.Organization, User: l.User, Expires: Timestamp(l.Expires), Role: l.Role, Scopes: l.Scopes, ReturnUrl: l.ReturnURL}
 }
 
 // A SignedLink is what an app sends its user to.
@@ -41,7 +50,7 @@ func LinkURL(base, token string) string { return base + "/#link=" + token }
 
 // SignLink has the server sign a link with the caller's token. It does not ask whether the user is a member.
 func SignLink(ctx context.Context, client v1.SchemaServiceClient, link Link) (signed SignedLink, err error) {
-	resp, err := Remit(client).SignLink(ctx, &remitv1.SignLinkRequest{Organization: link.Organization, User: link.User, Expires: Timestamp(link.Expires)})
+	resp, err := Remit(client).SignLink(ctx, link.Request())
 	if status.Code(err) == codes.Unimplemented {
 		return signLinkByHeader(ctx, client, link)
 	}
@@ -63,7 +72,10 @@ type Host struct {
 	// Authenticate takes an Authorization header, and accepts the server's own tokens only.
 	Authenticate func(header string) (readOnly, ok bool)
 	// Redeem takes the Authorization header of a link, and also returns that of the token that made it.
+	// With ErrLinkExpired it still returns the link.
 	Redeem func(ctx context.Context, header string) (link Link, issuer string, err error)
+	// TrailStart returns a time from which the audit trail lacks nothing. Ask after reading the trail.
+	TrailStart func(context.Context) (time.Time, error)
 	// BaseURL returns the address at which a request's sender reaches the site, with no slash at its end.
 	BaseURL func(*http.Request) string
 }

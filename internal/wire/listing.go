@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/remit-authz/remit/internal/text/suggest"
 	"github.com/remit-authz/remit/internal/wire/remitv1"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -24,6 +25,8 @@ type Listing struct {
 	// Search is a part of a plain name, or of a display name, in any case.
 	Search string `json:"search,omitempty"`
 	After  string `json:"after,omitempty"`
+	// Near is a plain name. Only those that differ from it by case or by one slip are listed.
+	Near string `json:"-"`
 	// Limit is 0 for all.
 	Limit int `json:"limit,omitempty"`
 }
@@ -47,7 +50,8 @@ func List(ctx context.Context, client v1.SchemaServiceClient, l Listing) (page L
 // Request returns the listing as a message, whose text must be UTF-8.
 func (l Listing) Request() *remitv1.ListRequest {
 	return &remitv1.ListRequest{
-		Organization: l.Organization, Relations: l.Relations, Search: strings.ToValidUTF8(l.Search, "\uFFFD"), After: l.After, Limit: int64(l.Limit),
+		Organization: l.Organization, Relations: l.Relations, After: l.After, Limit: int64(l.Limit),
+		Search: strings.ToValidUTF8(l.Search, "\uFFFD"), Near: strings.ToValidUTF8(l.Near, "\uFFFD"),
 	}
 }
 
@@ -65,7 +69,7 @@ func (l Listing) Select(ids iter.Seq[string], displayName func(id string) string
 		key = append(key, name...)
 	}
 	read(l.After)
-	after, search := string(key), bytes.ToLower([]byte(l.Search))
+	after, search, near := string(key), bytes.ToLower([]byte(l.Search)), strings.ToLower(l.Near)
 
 	var page Listed
 	var best []entry
@@ -77,7 +81,11 @@ func (l Listing) Select(ids iter.Seq[string], displayName func(id string) string
 		}
 	}
 	for id := range ids {
-		if read(id); len(search) > 0 && !bytes.Contains(lower, search) {
+		read(id)
+		if near != "" && (max(len(lower)-len(near), len(near)-len(lower)) > utf8.UTFMax || !suggest.OneSlip(string(lower), near)) {
+			continue
+		}
+		if len(search) > 0 && !bytes.Contains(lower, search) {
 			name = appendDecoded(name[:0], displayName(id))
 			if lower = appendLower(lower[:0], name); !bytes.Contains(lower, search) {
 				continue

@@ -20,18 +20,22 @@ var generatedClient = reflect.TypeOf(v1.NewSchemaServiceClient(nil))
 // fail with codes.Unimplemented on a plain SpiceDB and an older Remit. So they do when the client's
 // schema service is a wrapper of the user's, whose connection cannot be known.
 func Remit(client v1.SchemaServiceClient) remitv1.RemitServiceClient {
+	return remitv1.NewRemitServiceClient(Conn(client))
+}
+
+// Conn returns the connection of an authzed client, or one on which every call is unimplemented.
+func Conn(client v1.SchemaServiceClient) grpc.ClientConnInterface {
 	if whole, ok := client.(*authzed.Client); ok {
 		client = whole.SchemaServiceClient
 	}
-	var conn grpc.ClientConnInterface = unreachable{}
 	// authzed-go offers no way to its connection, and the released API takes nothing but its client.
 	if v := reflect.ValueOf(client); v.IsValid() && v.Type() == generatedClient {
 		field := v.Elem().Field(0)
 		if found, ok := reflect.NewAt(field.Type(), field.Addr().UnsafePointer()).Elem().Interface().(grpc.ClientConnInterface); ok {
-			conn = found
+			return found
 		}
 	}
-	return remitv1.NewRemitServiceClient(conn)
+	return unreachable{}
 }
 
 type unreachable struct{}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"iter"
+	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
@@ -23,6 +24,9 @@ const (
 	Touch      = "touch"
 	Skip       = "skip"
 	Fail       = "fail"
+
+	// Restore makes an import or WriteSchema take whatever an earlier release could store.
+	Restore = "remit-restore"
 )
 
 // Fields of transaction metadata. The server sets the first two, whatever a client sends.
@@ -36,6 +40,14 @@ const (
 
 // MaxUpdates is how many updates one WriteRelationships request may hold.
 const MaxUpdates = 1000
+
+// RequestTime is how long a request may take, unless docs/limits.md says otherwise.
+const RequestTime = 30 * time.Second
+
+// Restoring gives calls under ctx the Restore header.
+func Restoring(ctx context.Context) context.Context {
+	return metadata.AppendToOutgoingContext(ctx, Restore, "1")
+}
 
 // FullyConsistent asks for the head revision.
 func FullyConsistent() *v1.Consistency {
@@ -101,10 +113,8 @@ func Stream[Req, Resp any](
 // Export yields the relationships that match filter, or all when it is nil.
 func Export(ctx context.Context, client v1.PermissionsServiceClient, at *v1.Consistency, filter *v1.RelationshipFilter) iter.Seq2[*v1.Relationship, error] {
 	return func(yield func(*v1.Relationship, error) bool) {
-		req := &v1.ExportBulkRelationshipsRequest{Consistency: at, OptionalRelationshipFilter: filter}
-		if filter != nil {
-			req.OptionalLimit = MaxUpdates // the size of a batch; SpiceDB allocates its default of 10,000 up front
-		}
+		// The limit is the size of a batch. SpiceDB's default of 10,000 can pass what a client takes.
+		req := &v1.ExportBulkRelationshipsRequest{Consistency: at, OptionalRelationshipFilter: filter, OptionalLimit: MaxUpdates}
 		for batch, err := range Stream(ctx, client.ExportBulkRelationships, req) {
 			if err != nil {
 				yield(nil, err)

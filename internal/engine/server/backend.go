@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"iter"
+	"time"
 
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/prometheus/client_golang/prometheus"
@@ -19,6 +20,8 @@ type backend interface {
 	// at the start, and may wait a moment for the index to load.
 	source(context.Context) fastpath.Source
 	trail(context.Context, trail.Query) iter.Seq2[trail.Transaction, error]
+	// trailStart returns a time from which the trail lacks nothing.
+	trailStart(context.Context) (time.Time, error)
 	// used reports whether the datastore has ever held a relationship.
 	used(context.Context) (bool, error)
 	// ready fails while requests would, and live once only a restart can help.
@@ -62,6 +65,8 @@ func (base) source(context.Context) fastpath.Source { return nil }
 func (base) live() error                            { return nil }
 func (base) collectors() []prometheus.Collector     { return nil }
 func (b base) close() error                         { return b.ds.Close() }
+
+func (base) trailStart(context.Context) (time.Time, error) { return time.Time{}, nil }
 
 func (b base) ready(ctx context.Context) error {
 	_, err := b.ds.HeadRevision(ctx)

@@ -52,38 +52,6 @@ func openSpiceDB(ctx context.Context, c *Config, writeConnections int) (datastor
 	return ds, nil
 }
 
-// A plainBackend has no index, and no audit trail but what its Watch can replay.
-type plainBackend struct {
-	base
-	timed bool
-	// oldest returns the revision from which Watch can replay.
-	oldest func() (datastore.Revision, error)
-}
-
-func (b plainBackend) traits() traits { return traits{timedRevisions: b.timed} }
-
-func openMemory(ctx context.Context, c *Config, _ *metrics) (backend, error) {
-	ds, err := openSpiceDB(ctx, c, 0)
-	if err != nil {
-		return nil, err
-	}
-	first, err := ds.HeadRevision(ctx)
-	if err != nil {
-		return nil, errors.Join(err, ds.Close())
-	}
-	return plainBackend{base: base{adapter{ds}}, oldest: func() (datastore.Revision, error) { return first.Revision, nil }}, nil
-}
-
-func openCockroachDB(ctx context.Context, c *Config, _ *metrics) (backend, error) {
-	ds, err := openSpiceDB(ctx, c, c.WriteConnections)
-	if err != nil {
-		return nil, err
-	}
-	return plainBackend{base: base{adapter{ds}}, timed: true, oldest: func() (datastore.Revision, error) {
-		return ds.RevisionFromString(fmt.Sprintf("%d.0000000000", time.Now().Add(-c.GCWindow).UnixNano()))
-	}}, nil
-}
-
 // limited makes a pool open its connections as it needs them, and close those that lie idle.
 func limited(pool *dsconfig.ConnPoolConfig, size int) dsconfig.ConnPoolConfig {
 	if size > 0 {

@@ -55,7 +55,7 @@ func (r remitService) signLinkByHeader(ctx context.Context, _ any) (any, error) 
 	if json.Unmarshal([]byte(header(ctx, wire.LinkHeader)), &link) != nil {
 		link = wire.Link{} // which is refused
 	}
-	resp, err := r.SignLink(ctx, &remitv1.SignLinkRequest{Organization: link.Organization, User: link.User, Expires: wire.Timestamp(link.Expires)})
+	resp, err := r.SignLink(ctx, link.Request())
 	if err != nil {
 		return nil, err
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/remit-authz/remit/internal/wire/remitv1"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 )
 
 // A linker signs and verifies sign-in links, and stores nothing.
@@ -32,15 +33,33 @@ type linkClaims struct {
 	jwt.RegisteredClaims
 	Organization string `json:"org"`
 	// Issued is finer than the standard claim, to tell what came before the link from what came after.
-	Issued time.Time `json:"issued"`
+	Issued    time.Time `json:"issued"`
+	Role      string    `json:"role,omitempty"`
+	Scopes    []string  `json:"scopes,omitempty"`
+	ReturnURL string    `json:"return_url,omitempty"`
 }
 
-func (l *linker) signingKey(ctx context.Context, issuer *key) ([]byte, error) {
+// maxLinkSize keeps a link's token well within the limit on headers.
+const maxLinkSize = 16 << 10
+
+func (c *linkClaims) link() wire.Link {
+	return wire.Link{
+		Organization: c.Organization, User: c.Subject, Issued: c.Issued, Expires: c.ExpiresAt.UTC(), Role: c.Role, Scopes: c.Scopes, ReturnURL: c.ReturnURL,
+	}
+}
+
+// signingKey differs for a link with scopes. A node of an earlier release, which would ignore them,
+// thus refuses the link.
+func (l *linker) signingKey(ctx context.Context, issuer *key, scopes []string) ([]byte, error) {
+	purpose := "remit sign-in link"
+	if len(scopes) > 0 {
+		purpose += " with scopes"
+	}
 	id, err := l.server.datastore.UniqueID(ctx)
 	if err != nil {
 		return nil, status.Errorf(codes.Unavailable, "read the datastore's ID: %v", scrub(err, l.server.config.DatastoreURI))
 	}
-	return hkdf.Key(sha256.New, issuer.digest[:], []byte(id), "remit sign-in link", sha256.Size)
+	return hkdf.Key(sha256.New, issuer.digest[:], []byte(id), purpose, sha256.Size)
 }
 
 // issuerFor returns the caller's own token. That of a local command is known to no other node,
@@ -70,16 +89,18 @@ func (r remitService) SignLink(ctx context.Context, req *remitv1.SignLinkRequest
 	switch {
 	case req.GetOrganization() == "" || req.GetUser() == "":
 		return nil, status.Error(codes.InvalidArgument, "a sign-in link needs an organization and a user")
+	case proto.Size(req) > maxLinkSize:
+		return nil, status.Errorf(codes.InvalidArgument, "the names and the return URL of a sign-in link pass the limit of %d bytes", maxLinkSize)
 	case !expires.After(now):
 		return nil, status.Error(codes.InvalidArgument, "the link's expiry is not in the future")
 	case expires.Sub(now) > wire.MaxLinkTime:
 		return nil, status.Errorf(codes.InvalidArgument, "a sign-in link lasts at most %.0f hours", wire.MaxLinkTime.Hours())
 	}
-	secret, err := r.links.signingKey(ctx, issuer)
+	secret, err := r.links.signingKey(ctx, issuer, req.GetScopes())
 	if err != nil {
 		return nil, err
 	}
-	claims := linkClaims{jwt.RegisteredClaims{Subject: req.GetUser(), ExpiresAt: expires}, req.GetOrganization(), now}
+	claims := linkClaims{jwt.RegisteredClaims{Subject: req.GetUser(), ExpiresAt: expires}, req.GetOrganization(), now, req.GetRole(), req.GetScopes(), req.GetReturnUrl()}
 	token, err := jwt.NewWithClaims(jwt.SigningMethodHS256, claims).SignedString(secret)
 	return &remitv1.SignLinkResponse{Url: wire.LinkURL(r.links.base, token), Token: token, Expires: wire.Timestamp(expires.Time)}, err
 }
@@ -98,14 +119,14 @@ func (l *linker) redeem(ctx context.Context, header string) (wire.Link, string, 
 		if issuer.readOnly {
 			continue
 		}
-		secret, err := l.signingKey(ctx, issuer)
+		secret, err := l.signingKey(ctx, issuer, claims.Scopes)
 		if err != nil {
 			return wire.Link{}, "", err
 		}
 		if _, err = linkParser.ParseWithClaims(text, &claims, func(*jwt.Token) (any, error) { return secret, nil }); err == nil {
-			return wire.Link{Organization: claims.Organization, User: claims.Subject, Issued: claims.Issued, Expires: claims.ExpiresAt.UTC()}, issuer.header, nil
+			return claims.link(), issuer.header, nil
 		} else if errors.Is(err, jwt.ErrTokenExpired) {
-			return wire.Link{}, "", wire.ErrLinkExpired
+			return claims.link(), "", wire.ErrLinkExpired
 		}
 	}
 	return wire.Link{}, "", wire.ErrLinkEnded

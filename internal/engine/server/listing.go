@@ -26,7 +26,10 @@ func (r remitService) List(ctx context.Context, req *remitv1.ListRequest) (*remi
 	}
 	sn := st.Snapshot()
 	defer sn.Release()
-	l := wire.Listing{Organization: req.GetOrganization(), Relations: req.GetRelations(), Search: req.GetSearch(), After: req.GetAfter(), Limit: int(req.GetLimit())}
+	l := wire.Listing{
+		Organization: req.GetOrganization(), Relations: req.GetRelations(),
+		Search: req.GetSearch(), Near: req.GetNear(), After: req.GetAfter(), Limit: int(req.GetLimit()),
+	}
 	listed, ids := layout.User, holders(st, sn, l)
 	if l.Organization == "" {
 		listed, ids = layout.Organization, organizations(ctx, st.Tuples, &err)

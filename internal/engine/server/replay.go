@@ -26,6 +26,20 @@ func (b plainBackend) trail(ctx context.Context, q trail.Query) iter.Seq2[trail.
 	}
 }
 
+func (b plainBackend) trailStart(context.Context) (time.Time, error) {
+	start := time.Unix(0, b.dropped.Load()+1)
+	if collected := time.Now().Add(-b.window); b.window > 0 && collected.After(start) {
+		return collected, nil
+	}
+	return start, nil
+}
+
+// stampedTime is zero for a write that did not come through Remit.
+func stampedTime(changes datastore.RevisionChanges) time.Time {
+	at, _ := time.Parse(time.RFC3339Nano, metadataOf(changes).GetFields()[wire.TimeField].GetStringValue())
+	return at
+}
+
 func (b plainBackend) replayTo(ctx context.Context, q trail.Query, visit func(trail.Transaction) bool) error {
 	head, err := b.ds.HeadRevision(ctx)
 	if err != nil {
@@ -46,10 +60,8 @@ func (b plainBackend) replayTo(ctx context.Context, q trail.Query, visit func(tr
 		return err
 	}
 	for _, changes := range slices.Backward(past) {
-		fields := metadataOf(changes).GetFields()
-		t := trail.Transaction{RevisionChanges: changes, Caller: fields[wire.TokenField].GetStringValue(), Position: changes.Revision.String()}
-		// A write that did not come through Remit has no stamp, and so the zero time.
-		t.Time, _ = time.Parse(time.RFC3339Nano, fields[wire.TimeField].GetStringValue())
+		caller := metadataOf(changes).GetFields()[wire.TokenField].GetStringValue()
+		t := trail.Transaction{RevisionChanges: changes, Caller: caller, Time: stampedTime(changes), Position: changes.Revision.String()}
 		if t.RelationshipChanges, err = owners.within(t.RelationshipChanges, q.Scope); err != nil {
 			return err
 		}
@@ -94,6 +106,9 @@ func (b plainBackend) watchWindow(ctx context.Context, head datastore.Revision) 
 		past = append(past, changes)
 		for size += 1 + len(changes.RelationshipChanges); size > maxReplayed && len(past) > 1; past = past[1:] {
 			size -= 1 + len(past[0].RelationshipChanges)
+			if at := stampedTime(past[0]); at.After(time.Unix(0, b.dropped.Load())) {
+				b.dropped.Store(at.UnixNano())
+			}
 		}
 	}
 	return nil, fmt.Errorf("replay the change stream: %w", <-errs)

@@ -173,8 +173,9 @@ func (s *Server) gateway(ctx context.Context, run *session, public publicURL) (h
 				k, err := run.keys.authenticate(header)
 				return err != nil || k.readOnly, err == nil
 			},
-			Redeem:  run.links.redeem,
-			BaseURL: public.of,
+			Redeem:     run.links.redeem,
+			BaseURL:    public.of,
+			TrailStart: s.backend.trailStart,
 		})
 	}
 	handler, err := behind.httpHandler(ctx, conn, site)

@@ -34,7 +34,9 @@ type ListRequest struct {
 	// The stored ID after which the page starts.
 	After string `protobuf:"bytes,4,opt,name=after,proto3" json:"after,omitempty"`
 	// 0 is all.
-	Limit         int64 `protobuf:"varint,5,opt,name=limit,proto3" json:"limit,omitempty"`
+	Limit int64 `protobuf:"varint,5,opt,name=limit,proto3" json:"limit,omitempty"`
+	// A plain name. Only names that differ from it by case or by one slip of the keyboard are listed.
+	Near          string `protobuf:"bytes,6,opt,name=near,proto3" json:"near,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -102,6 +104,13 @@ func (x *ListRequest) GetLimit() int64 {
 		return x.Limit
 	}
 	return 0
+}
+
+func (x *ListRequest) GetNear() string {
+	if x != nil {
+		return x.Near
+	}
+	return ""
 }
 
 type ListResponse struct {
@@ -179,7 +188,11 @@ type SignLinkRequest struct {
 	Organization string `protobuf:"bytes,1,opt,name=organization,proto3" json:"organization,omitempty"`
 	User         string `protobuf:"bytes,2,opt,name=user,proto3" json:"user,omitempty"`
 	// The default is 15 minutes from now.
-	Expires       *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expires,proto3" json:"expires,omitempty"`
+	Expires *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expires,proto3" json:"expires,omitempty"`
+	// These are signed as they are, and the role API gives them their meaning.
+	Role          string   `protobuf:"bytes,4,opt,name=role,proto3" json:"role,omitempty"`
+	Scopes        []string `protobuf:"bytes,5,rep,name=scopes,proto3" json:"scopes,omitempty"`
+	ReturnUrl     string   `protobuf:"bytes,6,opt,name=return_url,json=returnUrl,proto3" json:"return_url,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -233,6 +246,27 @@ func (x *SignLinkRequest) GetExpires() *timestamppb.Timestamp {
 		return x.Expires
 	}
 	return nil
+}
+
+func (x *SignLinkRequest) GetRole() string {
+	if x != nil {
+		return x.Role
+	}
+	return ""
+}
+
+func (x *SignLinkRequest) GetScopes() []string {
+	if x != nil {
+		return x.Scopes
+	}
+	return nil
+}
+
+func (x *SignLinkRequest) GetReturnUrl() string {
+	if x != nil {
+		return x.ReturnUrl
+	}
+	return ""
 }
 
 type SignLinkResponse struct {
@@ -433,22 +467,27 @@ var File_remit_v1_remit_proto protoreflect.FileDescriptor
 
 const file_remit_v1_remit_proto_rawDesc = "" +
 	"\n" +
-	"\x14remit/v1/remit.proto\x12\bremit.v1\x1a'authzed/api/v1/permission_service.proto\x1a\"authzed/api/v1/watch_service.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x93\x01\n" +
+	"\x14remit/v1/remit.proto\x12\bremit.v1\x1a'authzed/api/v1/permission_service.proto\x1a\"authzed/api/v1/watch_service.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa7\x01\n" +
 	"\vListRequest\x12\"\n" +
 	"\forganization\x18\x01 \x01(\tR\forganization\x12\x1c\n" +
 	"\trelations\x18\x02 \x03(\tR\trelations\x12\x16\n" +
 	"\x06search\x18\x03 \x01(\tR\x06search\x12\x14\n" +
 	"\x05after\x18\x04 \x01(\tR\x05after\x12\x14\n" +
-	"\x05limit\x18\x05 \x01(\x03R\x05limit\"f\n" +
+	"\x05limit\x18\x05 \x01(\x03R\x05limit\x12\x12\n" +
+	"\x04near\x18\x06 \x01(\tR\x04near\"f\n" +
 	"\fListResponse\x12\x1a\n" +
 	"\banswered\x18\x01 \x01(\bR\banswered\x12\x10\n" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\x12\x12\n" +
 	"\x04more\x18\x03 \x01(\bR\x04more\x12\x14\n" +
-	"\x05total\x18\x04 \x01(\x03R\x05total\"\x7f\n" +
+	"\x05total\x18\x04 \x01(\x03R\x05total\"\xca\x01\n" +
 	"\x0fSignLinkRequest\x12\"\n" +
 	"\forganization\x18\x01 \x01(\tR\forganization\x12\x12\n" +
 	"\x04user\x18\x02 \x01(\tR\x04user\x124\n" +
-	"\aexpires\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\"p\n" +
+	"\aexpires\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\x12\x12\n" +
+	"\x04role\x18\x04 \x01(\tR\x04role\x12\x16\n" +
+	"\x06scopes\x18\x05 \x03(\tR\x06scopes\x12\x1d\n" +
+	"\n" +
+	"return_url\x18\x06 \x01(\tR\treturnUrl\"p\n" +
 	"\x10SignLinkResponse\x12\x10\n" +
 	"\x03url\x18\x01 \x01(\tR\x03url\x12\x14\n" +
 	"\x05token\x18\x02 \x01(\tR\x05token\x124\n" +
