@@ -45,14 +45,14 @@ func openPostgres(ctx context.Context, c *Config, _ *metrics) (_ backend, err er
 		}
 	}()
 	if directConnections > 0 {
-		writes, err := mirror.NewShortcut(b.ds, c.DatastoreURI, directConnections)
+		writes, err := mirror.NewDirectWriter(b.ds, c.DatastoreURI, directConnections)
 		if err != nil {
 			return nil, err
 		}
 		b.ds = writes
 		b.metrics = append(b.metrics, prometheus.NewCounterFunc(prometheus.CounterOpts{
 			Name: "remit_mirror_short_writes_total", Help: "Writes that took two round trips to PostgreSQL.",
-		}, func() float64 { return float64(writes.Taken()) }))
+		}, func() float64 { return float64(writes.Writes()) }))
 	}
 	b.postgres, err = postgres.Open(ctx, adapter{b.ds}, postgres.Config{
 		URI: c.DatastoreURI, Logger: c.Logger, Heartbeat: max(time.Second, min(c.quantization(), c.GCWindow/2)),
@@ -65,7 +65,7 @@ func openPostgres(ctx context.Context, c *Config, _ *metrics) (_ backend, err er
 	return b, b.openMirror(ctx, c)
 }
 
-// openMirror serves a node without the fast path too, since its writes must outlast the leases of the others.
+// openMirror serves a node without the fast path too, since its writes must wait for the leases of the others.
 func (b *postgresBackend) openMirror(ctx context.Context, c *Config) (err error) {
 	if err := mirror.Prepare(ctx, c.DatastoreURI); err != nil {
 		return err
@@ -108,6 +108,10 @@ func (b *postgresBackend) source(ctx context.Context) fastpath.Source {
 
 func (b *postgresBackend) trail(ctx context.Context, q trail.Query) iter.Seq2[trail.Transaction, error] {
 	return b.postgres.Trail(ctx, q)
+}
+
+func (b *postgresBackend) trailStart(ctx context.Context) (time.Time, error) {
+	return b.postgres.TrailStart(ctx)
 }
 
 func (b *postgresBackend) tuples(ctx context.Context) (uint64, error) {

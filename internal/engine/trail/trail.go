@@ -1,5 +1,4 @@
-// Package trail holds what the datastores' audit trails share: a transaction, a query, and the
-// rule that says whose trail a changed tuple is in.
+// Package trail holds what the datastores' audit trails share: a transaction and a query.
 package trail
 
 import (
@@ -20,7 +19,7 @@ type Transaction struct {
 
 // A Query selects from a trail, which is read newest first. Each zero field selects all.
 type Query struct {
-	// Scope is the stored ID of an organization or a project. Only the tuples that are Within it
+	// Scope is the stored ID of an organization or a project. Only the tuples that are within it
 	// are given. A change of the schema is in every scope.
 	Scope        string
 	Since, Until time.Time
