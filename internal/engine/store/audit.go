@@ -82,3 +82,15 @@ func rewindTrail(tx *bbolt.Tx, organization string, before position, visit func(
 	key, value := step()
 	return walk(tx, key, value, step, visit)
 }
+
+// TrailStart returns a time from which on Trail yields every transaction.
+func (s *Store) TrailStart() (start time.Time, err error) {
+	start = s.config.now()
+	err = s.file.db.View(func(tx *bbolt.Tx) error {
+		return eachLabel(tx, 0, func(l label, _ []byte) bool {
+			start = time.Unix(0, l.time)
+			return false
+		})
+	})
+	return start, err
+}
