@@ -17,16 +17,19 @@ tasks:
     cmd: go run ./cmd/remit serve --bootstrap bootstrap/examples/acme.yaml {{.CLI_ARGS}}
 
   test:
-    desc: Run all tests
+    desc: Run all tests but those against earlier releases
     cmd: go test -timeout 30m ./... {{.CLI_ARGS}}
 
   compat:
-    desc: Check that the previous release's programs and data still work, which needs the git history
-    cmd: go test -v ./internal/lab/compat
+    desc: Check that the earlier releases' programs and data still work, which needs the git history
+    cmd: go test -timeout 30m ./internal/lab/compat -releases {{.CLI_ARGS}}
 
   race:
-    desc: Run the tests of the index, the store, the mirror and the fast path under the race detector, which needs a C compiler
-    cmd: CGO_ENABLED=1 go test -race -timeout 30m ./internal/engine/index ./internal/engine/store ./internal/engine/mirror ./internal/engine/fastpath
+    desc: Run the tests of the engine, the role layer and the HTTP API under the race detector, which needs a C compiler
+    cmd: >-
+      CGO_ENABLED=1 go test -race -timeout 45m
+      ./internal/engine/index ./internal/engine/store ./internal/engine/mirror ./internal/engine/fastpath
+      ./internal/engine/server/... ./roles/... ./internal/web/...
 
   lint:
     desc: Run go vet and golangci-lint

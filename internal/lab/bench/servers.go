@@ -84,8 +84,8 @@ func (b *bench) startSelf(ctx context.Context, name string, d *data, args ...str
 
 func (b *bench) previousRelease(ctx context.Context) (binary string, err error) {
 	if b.baseline == "" {
-		logf("building %s", compat.Commit[:7])
-		build, err := compat.Release(ctx)
+		logf("building %s", compat.Releases[0][:7])
+		build, err := compat.Release(ctx, compat.Releases[0])
 		if err != nil {
 			return "", err
 		}

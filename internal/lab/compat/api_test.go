@@ -36,13 +36,13 @@ func publicPackages(t *testing.T, build compat.Build) *apidiff.Module {
 }
 
 func TestGoProgramsStillCompile(t *testing.T) {
-	t.Parallel()
-	release, current := builds(t)
-	old, now := publicPackages(t, release), publicPackages(t, current)
-	require.Len(t, old.Packages, 6)
-	for _, change := range apidiff.ModuleChanges(old, now).Changes {
-		assert.True(t, change.Compatible, change.Message)
-	}
-	// The way back loses what has been added since, so the comparison must object to it.
-	require.True(t, slices.ContainsFunc(apidiff.ModuleChanges(now, old).Changes, func(c apidiff.Change) bool { return !c.Compatible }))
+	eachRelease(t, func(t *testing.T, r release, current compat.Build) {
+		old, now := publicPackages(t, r.Build), publicPackages(t, current)
+		require.GreaterOrEqual(t, len(old.Packages), 6)
+		for _, change := range apidiff.ModuleChanges(old, now).Changes {
+			assert.True(t, change.Compatible, change.Message)
+		}
+		// The way back loses what has been added since, so the comparison must object to it.
+		require.True(t, slices.ContainsFunc(apidiff.ModuleChanges(now, old).Changes, func(c apidiff.Change) bool { return !c.Compatible }))
+	})
 }

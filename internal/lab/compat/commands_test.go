@@ -46,14 +46,14 @@ func (d desk) help(command string) (subcommands [][]string, facts []string) {
 	return subcommands, facts
 }
 
-// These serve until they are stopped, need a database, or print what a new release must change.
-var notReplayed = []string{"serve", "loadtest", "datastore migrate", "relationship watch", "completion", "version"}
+// These serve until they are stopped, need a database or a stopped server, or print what a new release must change.
+var notReplayed = []string{"serve", "loadtest", "datastore migrate", "datastore compact", "relationship watch", "completion", "version"}
 
-func TestCommandsKeepTheirFlagsDefaultsAndVariables(t *testing.T) {
-	t.Parallel()
-	release, current := builds(t)
-	old, now := newDesk(t, release), newDesk(t, current)
-	replayed, leaves := strings.Join(script(t, "commands.txt"), " \n")+" ", map[string]int{}
+func TestCommandsKeepTheirFlagsDefaultsAndVariables(t *testing.T) { eachRelease(t, compareHelp) }
+
+func compareHelp(t *testing.T, r release, current compat.Build) {
+	old, now := r.newDesk(t, r.Build), r.newDesk(t, current)
+	replayed, leaves := "\n"+strings.Join(r.scripts(t, "commands.txt"), " \n")+" ", map[string]int{}
 	for pending := []string{""}; len(pending) > 0; pending = pending[1:] {
 		command := pending[0]
 		subcommands, had := old.help(command)
@@ -72,43 +72,60 @@ func TestCommandsKeepTheirFlagsDefaultsAndVariables(t *testing.T) {
 	}
 }
 
+// A setup says which build made the store, which serves it, and which is the command line.
+type setup struct{ creator, server, client compat.Build }
+
+// start returns a desk with the example company. Through a server, a command need not start an engine.
+func (r release) start(t *testing.T, s setup) desk {
+	t.Helper()
+	d := r.newDesk(t, s.creator)
+	d.run("bootstrap acme.yaml")
+	d.with(s.server).serve()
+	return d.with(s.client)
+}
+
 func TestCommandsPrintWhatTheyDid(t *testing.T) {
+	eachRelease(t, func(t *testing.T, r release, current compat.Build) {
+		upgraded := setup{r.Build, current, current}
+		setups := map[string]setup{"the release's store": upgraded, "a new store": {current, current, current}}
+		if !r.first() {
+			setups["today's server, for the release's command"] = setup{r.Build, current, r.Build}
+			setups["the release's server, for today's command"] = setup{r.Build, r.Build, current}
+		}
+		for _, name := range r.names {
+			lines := script(t, name, "commands.txt")
+			t.Run(name+" text", func(t *testing.T) { r.replay(t, lines, "", setups) })
+			t.Run(name+" JSON", func(t *testing.T) { r.replay(t, lines, " --json", map[string]setup{"the release's store": upgraded}) })
+		}
+	})
+}
+
+// replay holds what a script does in each setup to what it does with the release alone.
+func (r release) replay(t *testing.T, lines []string, flag string, setups map[string]setup) {
 	t.Parallel()
-	release, current := builds(t)
-	for format, flag := range map[string]string{"text": "", "JSON": " --json"} {
-		t.Run(format, func(t *testing.T) {
-			t.Parallel()
-			// Through a server, a command need not start an engine.
-			start := func(creator, user compat.Build) desk {
-				d := newDesk(t, creator)
-				d.run("bootstrap acme.yaml")
-				d.with(user).serve()
-				return d.with(user)
+	old, desks := r.start(t, setup{r.Build, r.Build, r.Build}), map[string]desk{}
+	for name, s := range setups {
+		desks[name] = r.start(t, s)
+	}
+	for _, line := range lines {
+		line, mark := cutMark(line)
+		if strings.Contains(line, "--csv") && flag != "" {
+			continue
+		}
+		before, complaint, oldCode := old.try(line + flag)
+		require.Equal(t, mark == refused, oldCode != 0, "the release, on %s: %s", line, complaint)
+		for name, now := range desks {
+			if mark == showsSchema && setups[name].creator != r.Build {
+				continue
 			}
-			const fresh = "a new store"
-			old, desks := start(release, release), map[string]desk{"the release's store": start(release, current)}
-			if flag == "" {
-				desks[fresh] = start(current, current)
+			after, complaint, code := now.try(line + flag)
+			assert.Equal(t, oldCode, code, "the exit code of remit %s on %s: %s", line, name, complaint)
+			if mark == grows {
+				continue
 			}
-			for _, line := range script(t, "commands.txt") {
-				line, showsSchema := strings.CutSuffix(line, " # shows the schema")
-				line, refused := strings.CutSuffix(line, " # refused")
-				if strings.Contains(line, "--csv") && flag != "" {
-					continue
-				}
-				before, complaint, oldCode := old.try(line + flag)
-				require.Equal(t, refused, oldCode != 0, "the release, on %s: %s", line, complaint)
-				for store, now := range desks {
-					if showsSchema && store == fresh {
-						continue
-					}
-					after, complaint, code := now.try(line + flag)
-					assert.Equal(t, oldCode, code, "the exit code of remit %s on %s: %s", line, store, complaint)
-					for _, loss := range losses(before, after) {
-						t.Errorf("remit %s on %s: %s", line+flag, store, loss)
-					}
-				}
+			for _, loss := range losses(before, after) {
+				t.Errorf("remit %s on %s: %s", line+flag, name, loss)
 			}
-		})
+		}
 	}
 }

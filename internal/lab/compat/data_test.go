@@ -1,14 +1,13 @@
 package compat_test
 
 import (
-	"errors"
 	"maps"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
-	"github.com/remit-authz/remit/internal/lab/enginetest"
+	"github.com/remit-authz/remit/internal/lab/compat"
 	"github.com/remit-authz/remit/internal/lab/pgtest"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -91,15 +90,16 @@ func (d desk) inherit(p past, target string) {
 	d.sees(p, target, "nothing else has changed, the stored schema included")
 }
 
-func TestTheReleasesStoreOpensWhole(t *testing.T) {
-	t.Parallel()
-	release, current := builds(t)
+func TestTheReleasesStoreOpensWhole(t *testing.T) { eachRelease(t, openStore) }
+
+func openStore(t *testing.T, r release, current compat.Build) {
 	for _, end := range []string{"stopped", "killed"} {
 		t.Run(end, func(t *testing.T) {
-			old := newDesk(t, release)
+			old := r.newDesk(t, r.Build)
 			server := old.serve()
 			p := old.live(at(server))
 			trail := old.run("audit acme --json")
+			links := r.makeLinks(old, server)
 			if end == "stopped" {
 				require.NoError(t, server.Stop())
 			}
@@ -109,23 +109,31 @@ func TestTheReleasesStoreOpensWhole(t *testing.T) {
 			if end == "stopped" { // a command is the first to open it
 				assert.Equal(t, "false\n", now.run(carolReads))
 			}
-			server = now.serve()
+			server = links.serve(now)
 			assert.Empty(t, losses(trail, now.run("audit acme --json")))
+			links.requireKept(t, server)
 			now.inherit(p, at(server))
 			require.NoError(t, server.Stop())
-			now.sees(p, at(now.serve()), "after a second start")
+			now.run("datastore compact")
+			server = links.serve(now)
+			now.sees(p, at(server), "after a compaction and a second start")
+			links.requireKept(t, server)
+			require.NoError(t, server.Stop())
+			if !r.first() { // whose store has an older format
+				old.sees(p, at(old.serve()), "after a downgrade")
+			}
 		})
 	}
 }
 
-func TestTheReleasesBackupAndContextsWork(t *testing.T) {
-	t.Parallel()
-	release, current := builds(t)
-	old := newDesk(t, release)
+func TestTheReleasesBackupAndContextsWork(t *testing.T) { eachRelease(t, restoreBackup) }
+
+func restoreBackup(t *testing.T, r release, current compat.Build) {
+	old := r.newDesk(t, r.Build)
 	p := old.live(at(old.serve()))
 	old.run("backup create " + filepath.Join(old.dir, "old.zedbackup"))
 
-	now := newDesk(t, current)
+	now := r.newDesk(t, current)
 	server := now.serve()
 	old.run("context set new " + server.GRPC + " " + server.Token + " --insecure")
 	old.with(current).run("backup restore old.zedbackup")
@@ -135,29 +143,24 @@ func TestTheReleasesBackupAndContextsWork(t *testing.T) {
 	assert.Contains(t, old.run("audit acme --limit 1"), "user:hugo  grant p_viewer to user:carol in acme/sales")
 }
 
-func TestTheReleasesPostgreSQLDatabaseOpensWhole(t *testing.T) {
-	t.Parallel()
-	release, current := builds(t)
-	cluster, err := pgtest.Start(t.Context())
-	if errors.Is(err, pgtest.ErrMissing) {
-		enginetest.Lacks(t, "PostgreSQL", err)
-	}
-	require.NoError(t, err)
-	t.Cleanup(func() { require.NoError(t, cluster.Close()) })
-	uri, err := cluster.NewDatabase(t.Context())
-	require.NoError(t, err)
+func TestTheReleasesPostgreSQLDatabaseOpensWhole(t *testing.T) { eachRelease(t, openDatabase) }
+
+func openDatabase(t *testing.T, r release, current compat.Build) {
+	uri := pgtest.Empty(t)
 	flags := []string{"--datastore=postgres", "--datastore-uri=" + uri}
 	migrate := "datastore migrate " + strings.Join(flags, " ")
 
-	old, now := newDesk(t, release), newDesk(t, current)
+	old, now := r.newDesk(t, r.Build), r.newDesk(t, current)
 	old.run(migrate)
 	first := old.serve(flags...)
 	p := old.live(at(first))
+	links := r.makeLinks(old, first)
 
 	// A rolling upgrade: the new release starts beside the old, before and after its migration.
 	now.inherit(p, at(now.serve(flags...)))
 	now.run(migrate)
-	upgraded := now.serve(flags...)
+	upgraded := links.serve(now, flags...)
+	links.requireKept(t, upgraded)
 	now.inherit(p, at(upgraded))
 	assert.Contains(t, now.run("audit acme"+at(upgraded)), "user:ada  grant o_admin to user:hugo in acme")
 

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/remit-authz/remit/internal/lab/compat"
 	"github.com/remit-authz/remit/internal/load/child"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -21,7 +22,7 @@ type reply struct {
 }
 
 // A cursor is opaque, and a problem's detail is for people.
-var unpromised = regexp.MustCompile(`("(next_cursor|detail)": ?)"(\\.|[^"\\])*"`)
+var unpromised = regexp.MustCompile(`("(next_cursor|next_token|detail)": ?)"(\\.|[^"\\])*"`)
 
 // send takes a line of requests.txt, without its status.
 func send(t *testing.T, addr, token, line string) reply {
@@ -33,6 +34,10 @@ func send(t *testing.T, addr, token, line string) reply {
 		header.Set("Remit-Actor", "user:"+actor)
 	}
 	words := append(strings.SplitN(line, " ", 3), "")
+	if body, ok := strings.CutPrefix(words[2], "csv:"); ok {
+		header.Set("Content-Type", "text/csv")
+		words[2] = strings.ReplaceAll(body, " ", "\n")
+	}
 	req, err := http.NewRequestWithContext(t.Context(), words[0], "http://"+addr+words[1], strings.NewReader(words[2]))
 	require.NoError(t, err)
 	req.Header = header
@@ -78,43 +83,68 @@ func operations(t *testing.T, server *child.Server, document string) map[string]
 	return all
 }
 
-func TestRoutesAndMetrics(t *testing.T) {
-	t.Parallel()
-	release, current := builds(t)
-	var servers []*child.Server
-	for _, d := range []desk{newDesk(t, release), newDesk(t, current)} {
-		d.with(release).run("bootstrap acme.yaml")
-		servers = append(servers, d.serve("--metrics-addr=127.0.0.1:0"))
+// serveBoth serves two copies of the release's example company.
+func (r release) serveBoth(t *testing.T, current compat.Build) (old, now *child.Server) {
+	t.Helper()
+	serve := func(build compat.Build) *child.Server {
+		d := r.newDesk(t, r.Build)
+		d.run("bootstrap acme.yaml")
+		return d.with(build).serve("--metrics-addr=127.0.0.1:0")
 	}
-	old, now, requests := servers[0], servers[1], script(t, "requests.txt")
+	return serve(r.Build), serve(current)
+}
 
-	for _, document := range []string{"/openapi.json", "/api/v1/openapi.json"} {
-		has := operations(t, now, document)
-		for route, had := range operations(t, old, document) {
-			assert.Equal(t, had.ID, has[route].ID, route)
-			assert.Subset(t, has[route].parameters(false), had.parameters(false), route)
-			assert.Subset(t, had.parameters(true), has[route].parameters(true), "%s requires more", route)
-			if strings.Contains(route, " /api/") {
-				use := regexp.MustCompile(" " + regexp.MustCompile(`\{\w+\}`).ReplaceAllString(route, "[^/ ]+") + `($|[? ])`)
-				assert.True(t, slices.ContainsFunc(requests, use.MatchString), "requests.txt lacks %s", route)
+var pathParameter = regexp.MustCompile(`\{\w+\}`)
+
+func TestRoutesKeepTheirNamesAndParameters(t *testing.T) {
+	eachRelease(t, func(t *testing.T, r release, current compat.Build) {
+		old, now := r.serveBoth(t, current)
+		requests := r.scripts(t, "requests.txt")
+		for _, document := range []string{"/openapi.json", "/api/v1/openapi.json"} {
+			has := operations(t, now, document)
+			for route, had := range operations(t, old, document) {
+				assert.Equal(t, had.ID, has[route].ID, route)
+				assert.Subset(t, has[route].parameters(false), had.parameters(false), route)
+				assert.Subset(t, had.parameters(true), has[route].parameters(true), "%s requires more", route)
+				if strings.Contains(route, " /api/") {
+					use := regexp.MustCompile(" " + pathParameter.ReplaceAllString(route, "[^/ ]+") + `($|[? ])`)
+					assert.True(t, slices.ContainsFunc(requests, use.MatchString), "requests.txt lacks %s", route)
+				}
 			}
 		}
-	}
+	})
+}
 
-	for _, line := range requests {
-		status, request, _ := strings.Cut(line, " ")
-		before, after := send(t, old.HTTP, old.Token, request), send(t, now.HTTP, now.Token, request)
-		assert.Equal(t, status, strconv.Itoa(before.status), "the release, on %s: %s", request, before.body)
-		assert.Equal(t, before.status, after.status, "%s: %s", request, after.body)
-		assert.Equal(t, before.contentType, after.contentType, request)
-		for _, loss := range losses(unpromised.ReplaceAllString(before.body, `$1""`), unpromised.ReplaceAllString(after.body, `$1""`)) {
-			t.Errorf("%s: %s", request, loss)
+func TestRoutesAnswerAsTheyDidAndKeepTheirMetrics(t *testing.T) {
+	eachRelease(t, func(t *testing.T, r release, current compat.Build) {
+		for _, name := range r.names {
+			old, now := r.serveBoth(t, current)
+			for _, line := range script(t, name, "requests.txt") {
+				compareAnswers(t, old, now, line)
+			}
+			require.NotEmpty(t, metrics(t, old))
+			assert.Subset(t, metrics(t, now), metrics(t, old))
 		}
-	}
+	})
+}
 
-	metrics := func(server *child.Server) []string {
-		return regexp.MustCompile(`(?m)^# TYPE remit_.*`).FindAllString(send(t, server.Metrics, "", "GET /metrics").body, -1)
+func compareAnswers(t *testing.T, old, now *child.Server, line string) {
+	t.Helper()
+	line, mark := cutMark(line)
+	status, request, _ := strings.Cut(line, " ")
+	before, after := send(t, old.HTTP, old.Token, request), send(t, now.HTTP, now.Token, request)
+	assert.Equal(t, status, strconv.Itoa(before.status), "the release, on %s: %s", request, before.body)
+	assert.Equal(t, before.status, after.status, "%s: %s", request, after.body)
+	assert.Equal(t, before.contentType, after.contentType, request)
+	if mark == grows {
+		return
 	}
-	require.NotEmpty(t, metrics(old))
-	assert.Subset(t, metrics(now), metrics(old))
+	for _, loss := range losses(unpromised.ReplaceAllString(before.body, `$1""`), unpromised.ReplaceAllString(after.body, `$1""`)) {
+		t.Errorf("%s: %s", request, loss)
+	}
+}
+
+func metrics(t *testing.T, server *child.Server) []string {
+	t.Helper()
+	return regexp.MustCompile(`(?m)^# TYPE remit_.*`).FindAllString(send(t, server.Metrics, "", "GET /metrics").body, -1)
 }
