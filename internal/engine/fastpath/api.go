@@ -10,7 +10,7 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 )
 
-// CheckPermission keeps nothing of the request.
+// CheckPermission answers one check. It keeps no reference to the request, so the caller may reuse it.
 func (p *Path) CheckPermission(ctx context.Context, req *v1.CheckPermissionRequest) (*v1.CheckPermissionResponse, error) {
 	if p == nil || req.GetWithTracing() {
 		return nil, ErrHandOver
@@ -27,9 +27,9 @@ func (p *Path) CheckPermission(ctx context.Context, req *v1.CheckPermissionReque
 	w.subject, w.context = q.subject, q.context
 	r := w.check(q.node, q.id)
 	if r.value == failed {
-		return nil, r.doubt.err
+		return nil, r.detail.err
 	}
-	return &v1.CheckPermissionResponse{CheckedAt: at.token, Permissionship: r.permissionship(), PartialCaveatInfo: r.doubt.info()}, nil
+	return &v1.CheckPermissionResponse{CheckedAt: at.token, Permissionship: r.permissionship(), PartialCaveatInfo: r.detail.info()}, nil
 }
 
 // A checkMessage is a check request, or an item of a bulk one.
@@ -50,7 +50,7 @@ func (p *Path) parse(w *walk, m checkMessage) question {
 	resource := tuple.ObjectAndRelation{ObjectType: m.GetResource().GetObjectType(), ObjectID: m.GetResource().GetObjectId(), Relation: m.GetPermission()}
 	q := question{subject: subjectOf(m.GetSubject()), context: m.GetContext()}
 	if p.fits(q.context) {
-		q.vertex = vertex{w.planCheck(&resource, &q.subject), resource.ObjectID}
+		q.vertex = vertex{w.nodeOfCheck(&resource, &q.subject), resource.ObjectID}
 	}
 	return q
 }
@@ -80,7 +80,7 @@ func (r result) permissionship() v1.CheckPermissionResponse_Permissionship {
 	return v1.CheckPermissionResponse_PERMISSIONSHIP_NO_PERMISSION
 }
 
-func (d *doubt) info() *v1.PartialCaveatInfo {
+func (d *detail) info() *v1.PartialCaveatInfo {
 	if d == nil {
 		return nil
 	}

@@ -30,10 +30,10 @@ func (p *Path) CheckBulkPermissions(ctx context.Context, req *v1.CheckBulkPermis
 	answers, pairs := make([]answer, len(results)), make([]*v1.CheckBulkPermissionsPair, len(results))
 	for i, r := range results {
 		a := &answers[i]
-		a.item.Permissionship, a.item.PartialCaveatInfo = r.permissionship(), r.doubt.info()
+		a.item.Permissionship, a.item.PartialCaveatInfo = r.permissionship(), r.detail.info()
 		a.choice.Item, a.pair.Request, a.pair.Response, pairs[i] = &a.item, req.GetItems()[i], &a.choice, &a.pair
 		if r.value == failed {
-			a.pair.Response = &v1.CheckBulkPermissionsPair_Error{Error: status.Convert(r.doubt.err).Proto()}
+			a.pair.Response = &v1.CheckBulkPermissionsPair_Error{Error: status.Convert(r.detail.err).Proto()}
 		}
 	}
 	return &v1.CheckBulkPermissionsResponse{CheckedAt: token, Pairs: pairs}, nil
@@ -49,10 +49,10 @@ func (p *Path) BulkCheckPermission(ctx context.Context, req *v1.BulkCheckPermiss
 	pairs := make([]*v1.BulkCheckPermissionPair, len(results))
 	for i, r := range results {
 		pairs[i] = &v1.BulkCheckPermissionPair{Request: items[i], Response: &v1.BulkCheckPermissionPair_Item{
-			Item: &v1.BulkCheckPermissionResponseItem{Permissionship: r.permissionship(), PartialCaveatInfo: r.doubt.info()},
+			Item: &v1.BulkCheckPermissionResponseItem{Permissionship: r.permissionship(), PartialCaveatInfo: r.detail.info()},
 		}}
 		if r.value == failed {
-			pairs[i].Response = &v1.BulkCheckPermissionPair_Error{Error: status.Convert(r.doubt.err).Proto()}
+			pairs[i].Response = &v1.BulkCheckPermissionPair_Error{Error: status.Convert(r.detail.err).Proto()}
 		}
 	}
 	return &v1.BulkCheckPermissionResponse{CheckedAt: token, Pairs: pairs}, nil
@@ -76,7 +76,7 @@ func checkAll[T checkMessage](ctx context.Context, p *Path, spiceDB v1.Permissio
 			order = append(order, i)
 		}
 	}
-	if invalid != nil && (len(order) == 0 || !refuse(ctx, spiceDB, at.token, items, invalid, results)) {
+	if invalid != nil && (len(order) == 0 || !fillErrors(ctx, spiceDB, at.token, items, invalid, results)) {
 		return nil, nil, ErrHandOver
 	}
 	// Questions about one subject share what the walk learns, if they come together.
@@ -97,9 +97,9 @@ func checkAll[T checkMessage](ctx context.Context, p *Path, spiceDB v1.Permissio
 	return results, at.token, w.err
 }
 
-// refuse fills in SpiceDB's errors for the invalid items, so that one misspelt permission does not
+// fillErrors fills in SpiceDB's errors for the invalid items, so that one misspelt permission does not
 // send the others there too. It reports false if they fail the whole request.
-func refuse[T checkMessage](ctx context.Context, spiceDB v1.PermissionsServiceClient, at *v1.ZedToken, items []T, invalid []int, results []result) bool {
+func fillErrors[T checkMessage](ctx context.Context, spiceDB v1.PermissionsServiceClient, at *v1.ZedToken, items []T, invalid []int, results []result) bool {
 	req := &v1.CheckBulkPermissionsRequest{Consistency: wire.At(at)}
 	for _, i := range invalid {
 		item := items[i]

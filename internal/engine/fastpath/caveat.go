@@ -65,7 +65,7 @@ func compileCaveat(def *core.CaveatDefinition) (c *caveat, err error) {
 	return c, err
 }
 
-// evaluate lets the relationship's own context overrule the request's.
+// evaluate runs the caveat. A value in the relationship's own context overrules the request's.
 func (c *caveat) evaluate(ctx context.Context, stored, asked *structpb.Struct) result {
 	given := make(map[string]any, len(c.names))
 	for _, name := range c.names {
@@ -85,12 +85,12 @@ func (c *caveat) evaluate(ctx context.Context, stored, asked *structpb.Struct) r
 	switch {
 	case err != nil:
 	case out == celtypes.True:
-		return granted
+		return allowed
 	case out == celtypes.False:
 		return result{}
 	default:
 		if missing := missingFrom(out); len(missing) > 0 {
-			return result{value: conditional, doubt: &doubt{missing: missing}}
+			return result{value: conditional, detail: &detail{missing: missing}}
 		}
 		err = fmt.Errorf("its value is a %s, not a bool", out.Type().TypeName())
 	}
@@ -117,9 +117,9 @@ func (c *caveat) run(ctx context.Context, given map[string]any) (out ref.Val, er
 func missingFrom(out ref.Val) (missing []string) {
 	if unknown, ok := out.(*celtypes.Unknown); ok {
 		for _, id := range unknown.IDs() {
-			trails, _ := unknown.GetAttributeTrails(id)
-			for _, trail := range trails {
-				missing = append(missing, trail.String())
+			paths, _ := unknown.GetAttributeTrails(id)
+			for _, path := range paths {
+				missing = append(missing, path.String())
 			}
 		}
 	}
@@ -130,7 +130,7 @@ func missingFrom(out ref.Val) (missing []string) {
 // holds returns the value of a relationship's caveat, in the request's context.
 func (w *walk) holds(c index.Caveat) result {
 	if c == "" {
-		return granted
+		return allowed
 	}
 	return w.evaluate(c)
 }

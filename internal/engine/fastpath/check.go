@@ -11,21 +11,22 @@ import (
 // subject's side.
 const fewEdges = 4
 
-// undecided is how the depth-first search gives up, on a cycle or at the depth limit.
+// undecided is what the depth-first search returns when it meets a cycle or the depth limit.
 var undecided = result{value: cyclic}
 
 // check returns a no, a yes, a conditional or a failed result.
 func (w *walk) check(n *node, id string) result {
-	for i := range n.grants {
-		if kind := n.grants[i].kind; kind.SubjectType == w.subject.ObjectType {
-			w.snapshot.Reach(kind, id, w.subject.ObjectID)
+	for i := range n.leaves {
+		if kind := n.leaves[i].kind; kind.SubjectType == w.subject.ObjectType {
+			w.snapshot.Prefetch(kind, id, w.subject.ObjectID)
 			break
 		}
 	}
 	return w.final(vertex{n, id}, w.settle(n, id))
 }
 
-// settle tries the depth-first search, which stops at the first input that decides.
+// settle tries the depth-first search, which ends at the first input that decides. If that gives
+// up, the solver answers.
 func (w *walk) settle(n *node, id string) result {
 	r := w.visit(n, id, w.maxDepth)
 	if (r.value == cyclic || r.height > w.maxDepth) && w.err == nil {
@@ -34,7 +35,7 @@ func (w *walk) settle(n *node, id string) result {
 	return r
 }
 
-// final turns whatever is not an answer into a failure.
+// final turns a cycle, too deep a proof, or the end of the request into a failure.
 func (w *walk) final(v vertex, r result) result {
 	switch {
 	case w.err != nil:
@@ -50,8 +51,8 @@ func (w *walk) final(v vertex, r result) result {
 func (w *walk) visit(n *node, id string, depthLeft int32) result {
 	switch {
 	case id == w.subject.ObjectID && n.includes(&w.subject):
-		return granted
-	case len(n.links) == 0:
+		return allowed
+	case len(n.branches) == 0:
 		return w.local(n, id)
 	case depthLeft <= 0 || !w.tick():
 		return undecided
@@ -72,27 +73,27 @@ func (w *walk) visit(n *node, id string, depthLeft int32) result {
 func (w *walk) explore(n *node, id string, depthLeft int32) result {
 	r := w.local(n, id)
 	for i := 0; i < len(n.far) && r.value != n.decisive(); i++ {
-		l := &n.far[i]
-		if l.kind == nil {
-			next := w.visit(l.next, id, depthLeft-l.cost)
+		br := &n.far[i]
+		if br.kind == nil {
+			next := w.visit(br.next, id, depthLeft-br.cost)
 			if next.value == cyclic {
 				return undecided
 			}
-			r = n.fold(r, next.through(l))
+			r = n.fold(r, next.through(br))
 			continue
 		}
-		for e := w.snapshot.Subjects(l.kind, id, ""); r.value != n.decisive() && e.Next(); {
-			next := w.visit(l.next, e.ID, depthLeft-l.cost)
+		for e := w.snapshot.Subjects(br.kind, id, ""); r.value != n.decisive() && e.Next(); {
+			next := w.visit(br.next, e.ID, depthLeft-br.cost)
 			if next.value == cyclic || !w.tick() {
 				return undecided
 			}
-			r = n.fold(r, w.along(e.Caveat, next.through(l)))
+			r = n.fold(r, w.along(e.Caveat, next.through(br)))
 		}
 	}
 	return r
 }
 
-// along is a result as seen through a relationship. The caveat runs only if it matters.
+// along combines a result with the caveat of the edge that led to it. The caveat runs only if it matters.
 func (w *walk) along(c index.Caveat, r result) result {
 	if c == "" || r.value == no {
 		return r
@@ -100,24 +101,24 @@ func (w *walk) along(c index.Caveat, r result) result {
 	return r.and(w.evaluate(c))
 }
 
-// local folds the grants and the near links of a vertex: all that cannot lead into a cycle.
+// local combines the inputs of a vertex that cannot lead into a cycle: its leaves and near branches.
 func (w *walk) local(n *node, id string) result {
 	var r result
 	switch {
 	case !n.all:
-		r = w.granted(n, id)
+		r = w.byOwnTuples(n, id)
 	case !n.every || w.hasEdge(n, id):
-		r = granted
+		r = allowed
 	}
 	for i := 0; i < len(n.near) && r.value != n.decisive(); i++ {
-		switch l := &n.near[i]; {
-		case l.kind == nil:
-			r = n.fold(r, w.visit(l.next, id, w.maxDepth).through(l))
-		case !n.all && w.visits > 1 && l.kind.SubjectRelation != tuple.Ellipsis && w.lacksEverywhere(l.next):
-			// Asking the subject, which has been reached already, spares reaching an object in between.
+		switch br := &n.near[i]; {
+		case br.kind == nil:
+			r = n.fold(r, w.visit(br.next, id, w.maxDepth).through(br))
+		case !n.all && w.visits > 1 && br.kind.SubjectRelation != tuple.Ellipsis && w.lacksEverywhere(br.next):
+			// The subject is in no set of this kind. Its page is in the cache, and those of the sets are not.
 		default:
-			if e := w.snapshot.Subjects(l.kind, id, ""); e.Next() {
-				r = w.follow(n, l.next, &e, r)
+			if e := w.snapshot.Subjects(br.kind, id, ""); e.Next() {
+				r = w.follow(n, br.next, &e, r)
 			}
 		}
 	}
@@ -127,9 +128,9 @@ func (w *walk) local(n *node, id string) result {
 	return r
 }
 
-func (w *walk) granted(n *node, id string) (r result) {
-	for i := 0; i < len(n.grants) && r.value != yes; i++ {
-		g := &n.grants[i]
+func (w *walk) byOwnTuples(n *node, id string) (r result) {
+	for i := 0; i < len(n.leaves) && r.value != yes; i++ {
+		g := &n.leaves[i]
 		if !g.holds(&w.subject) {
 			continue
 		}
@@ -147,14 +148,14 @@ func (w *walk) granted(n *node, id string) (r result) {
 	return r
 }
 
-// byGrants reports whether the subject can have n only through its own relationships.
-func (w *walk) byGrants(n *node) bool {
-	return len(n.links) == 0 && !n.wild && !n.includes(&w.subject)
+// byLeaves reports whether the subject can have n only through its own relationships.
+func (w *walk) byLeaves(n *node) bool {
+	return len(n.branches) == 0 && !n.wild && !n.includes(&w.subject)
 }
 
-// lacksEverywhere reports whether it is plain that the subject has n on no object.
+// lacksEverywhere reports whether the subject's own edges show that it has n on no object.
 func (w *walk) lacksEverywhere(n *node) bool {
-	return w.byGrants(n) && !slices.ContainsFunc(n.grants, func(g grant) bool {
+	return w.byLeaves(n) && !slices.ContainsFunc(n.leaves, func(g leaf) bool {
 		if !g.holds(&w.subject) {
 			return false
 		}
@@ -164,8 +165,8 @@ func (w *walk) lacksEverywhere(n *node) bool {
 }
 
 func (w *walk) hasEdge(n *node, id string) bool {
-	return slices.ContainsFunc(n.links, func(l link) bool {
-		e := w.snapshot.Subjects(l.kind, id, "")
+	return slices.ContainsFunc(n.branches, func(br branch) bool {
+		e := w.snapshot.Subjects(br.kind, id, "")
 		return e.Next()
 	})
 }
@@ -179,8 +180,8 @@ func (w *walk) follow(n, next *node, e *index.Edges, r result) result {
 		case r.value == n.decisive() || !e.Next():
 			return r
 		case n.all || count < fewEdges:
-		case w.byGrants(next):
-			return r.or(w.followGrants(next, e))
+		case w.byLeaves(next):
+			return r.or(w.followLeaves(next, e))
 		default:
 			if found := w.race(next).advance(fewEdges); found != nil {
 				return r.or(w.followFound(next, e, found.sorted()))
@@ -190,11 +191,11 @@ func (w *walk) follow(n, next *node, e *index.Edges, r result) result {
 	return r
 }
 
-// followGrants joins the edges with the subject's own grants. Each side skips to the other's next ID.
-func (w *walk) followGrants(next *node, edges *index.Edges) (r result) {
-	for i := range next.grants {
-		kind := next.grants[i].kind
-		if !next.grants[i].holds(&w.subject) {
+// followLeaves joins the edges with the subject's own relationships. Each side skips to the other's next ID.
+func (w *walk) followLeaves(next *node, edges *index.Edges) (r result) {
+	for i := range next.leaves {
+		kind := next.leaves[i].kind
+		if !next.leaves[i].holds(&w.subject) {
 			continue
 		}
 		e, held := *edges, w.snapshot.Resources(kind, w.subject.ObjectID, "")

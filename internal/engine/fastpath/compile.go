@@ -11,20 +11,20 @@ import (
 	"github.com/remit-authz/remit/internal/engine/index"
 )
 
-// maxInlined is how many levels of an object's own permissions one node takes in. Beyond it they
-// are linked, or a long chain of them would compile in quadratic time.
+// maxInlined is how many levels of an object's own permissions one node takes in. Deeper ones become
+// branches. Otherwise a long chain of permissions would compile in quadratic time.
 const maxInlined = 8
 
 type compiler struct {
-	*program
+	*plan
 	relations map[tuple.RelationReference]*core.Relation
 	nodes     map[tuple.RelationReference]*node
 	made      []*node
 	unknown   bool // the schema holds something that this version cannot read
 }
 
-func compile(schema *index.Schema, maxDepth int32) *program {
-	c := compiler{relations: map[tuple.RelationReference]*core.Relation{}, nodes: map[tuple.RelationReference]*node{}, program: &program{
+func compile(schema *index.Schema, maxDepth int32) *plan {
+	c := compiler{relations: map[tuple.RelationReference]*core.Relation{}, nodes: map[tuple.RelationReference]*node{}, plan: &plan{
 		schema: schema, types: map[string]map[string]*node{}, caveats: map[string]func() (*caveat, error){},
 	}}
 	for _, def := range schema.Caveats {
@@ -55,13 +55,13 @@ func compile(schema *index.Schema, maxDepth int32) *program {
 			c.types[ref.ObjectType][ref.Relation] = n
 		}
 	}
-	return c.program
+	return c.plan
 }
 
 func isUnion(rewrite *core.UsersetRewrite) bool { return rewrite == nil || rewrite.GetUnion() != nil }
 
-// flat reports whether a rewrite needs no node but its own. Only such are copied into others, so
-// each operand in the schema becomes one node.
+// flat reports whether a rewrite needs no node but its own. Only a flat rewrite is inlined, so
+// each operand in the schema becomes at most one node.
 func flat(rewrite *core.UsersetRewrite) bool {
 	return isUnion(rewrite) && !slices.ContainsFunc(rewrite.GetUnion().GetChild(), func(child *core.SetOperation_Child) bool {
 		return !flat(child.GetUsersetRewrite()) || child.GetFunctionedTupleToUserset().GetFunction() == core.FunctionedTupleToUserset_FUNCTION_ALL
@@ -74,25 +74,25 @@ func (c *compiler) newNode(objectType, name string) *node {
 	return n
 }
 
-// A builder fills in one node. A depth is the dispatch in which SpiceDB would run something, and
-// 1 is the node's own.
+// A builder fills in one node. Its depths count the nested dispatches that SpiceDB would make. The
+// node's own is 1.
 type builder struct {
 	*compiler
 	n        *node
-	included map[string]int32 // with the least depth of each
-	open     []string         // those in progress
-	places   map[link]int     // of the links, without their costs
+	included map[string]int32 // the relations and permissions inlined so far, with the least depth of each
+	open     []string         // those that are being inlined
+	places   map[branch]int   // the index of each branch; a key has no cost
 }
 
 func (c *compiler) build(n *node) *builder {
-	return &builder{compiler: c, n: n, included: map[string]int32{}, places: map[link]int{}}
+	return &builder{compiler: c, n: n, included: map[string]int32{}, places: map[branch]int{}}
 }
 
-func (b *builder) link(l link, cost int32) {
-	if _, ok := b.places[l]; !ok {
-		b.places[l], l.cost = len(b.n.links), cost
-		b.n.links = append(b.n.links, l)
-	} else if old := &b.n.links[b.places[l]]; cost < old.cost {
+func (b *builder) addBranch(br branch, cost int32) {
+	if _, ok := b.places[br]; !ok {
+		b.places[br], br.cost = len(b.n.branches), cost
+		b.n.branches = append(b.n.branches, br)
+	} else if old := &b.n.branches[b.places[br]]; cost < old.cost {
 		old.cost = cost
 	}
 	b.ends(cost + 1)
@@ -101,7 +101,7 @@ func (b *builder) link(l link, cost int32) {
 // ends notes a depth at which the node can be settled.
 func (b *builder) ends(depth int32) { b.n.least = min(cmp.Or(b.n.least, depth), depth) }
 
-// named returns a node that nobody has where the type lacks the name.
+// named returns the node of a relation or permission. If the type lacks it, that is a node that nobody has.
 func (b *builder) named(objectType, name string) *node {
 	if n := b.nodes[tuple.RR(objectType, name)]; n != nil {
 		return n
@@ -113,7 +113,7 @@ func (b *builder) named(objectType, name string) *node {
 func (b *builder) include(name string, depth int32) {
 	n, rel := b.n, b.relations[tuple.RR(b.n.objectType, name)]
 	if len(b.open) == maxInlined || slices.Contains(b.open, name) || !flat(rel.GetUsersetRewrite()) && b.nodes[tuple.RR(n.objectType, name)] != n {
-		b.link(link{next: b.named(n.objectType, name)}, depth-1)
+		b.addBranch(branch{next: b.named(n.objectType, name)}, depth-1)
 		return
 	}
 	before, seen := b.included[name]
@@ -132,23 +132,23 @@ func (b *builder) include(name string, depth int32) {
 		b.unite(child, depth)
 	}
 	b.open = b.open[:len(b.open)-1]
-	for _, allowed := range rel.GetTypeInformation().GetAllowedDirectRelations() {
-		b.allow(name, allowed, depth)
+	for _, subjectType := range rel.GetTypeInformation().GetAllowedDirectRelations() {
+		b.allow(name, subjectType, depth)
 	}
 }
 
-func (b *builder) allow(relation string, allowed *core.AllowedRelation, depth int32) {
-	n, wildcard := b.n, allowed.GetPublicWildcard() != nil
-	kind := index.KindOf(n.objectType, relation, allowed.GetNamespace(), cmp.Or(allowed.GetRelation(), tuple.Ellipsis))
+func (b *builder) allow(relation string, subjectType *core.AllowedRelation, depth int32) {
+	n, wildcard := b.n, subjectType.GetPublicWildcard() != nil
+	kind := index.KindOf(n.objectType, relation, subjectType.GetNamespace(), cmp.Or(subjectType.GetRelation(), tuple.Ellipsis))
 	if kind.SubjectRelation != tuple.Ellipsis {
-		b.link(link{kind: kind, next: b.named(kind.SubjectType, kind.SubjectRelation)}, depth)
+		b.addBranch(branch{kind: kind, next: b.named(kind.SubjectType, kind.SubjectRelation)}, depth)
 		return
 	}
-	at := slices.IndexFunc(n.grants, func(g grant) bool { return g.kind == kind })
+	at := slices.IndexFunc(n.leaves, func(g leaf) bool { return g.kind == kind })
 	if at < 0 {
-		at, n.grants = len(n.grants), append(n.grants, grant{kind: kind})
+		at, n.leaves = len(n.leaves), append(n.leaves, leaf{kind: kind})
 	}
-	g := &n.grants[at]
+	g := &n.leaves[at]
 	g.plain, g.wildcard = g.plain || !wildcard, g.wildcard || wildcard
 	b.ends(depth)
 }
@@ -184,10 +184,10 @@ func (b *builder) unite(child *core.SetOperation_Child, depth int32) {
 	}
 }
 
-// operand links a new node of the same object, and returns its builder.
+// operand adds a branch to a new node of the same object, and returns its builder.
 func (b *builder) operand(depth int32, negated bool) *builder {
 	next := b.newNode(b.n.objectType, b.n.name)
-	b.link(link{next: next, negated: negated}, depth-1)
+	b.addBranch(branch{next: next, negated: negated}, depth-1)
 	return b.build(next)
 }
 
@@ -199,7 +199,7 @@ func (b *builder) intersect(rewrite *core.UsersetRewrite) {
 	for i, child := range children {
 		switch negated := i > 0 && rewrite.GetExclusion() != nil; {
 		case child.GetComputedUserset() != nil:
-			b.link(link{next: b.named(b.n.objectType, child.GetComputedUserset().GetRelation()), negated: negated}, 1)
+			b.addBranch(branch{next: b.named(b.n.objectType, child.GetComputedUserset().GetRelation()), negated: negated}, 1)
 		case !negated && !isUnion(child.GetUsersetRewrite()):
 			b.intersect(child.GetUsersetRewrite())
 		default:
@@ -211,10 +211,10 @@ func (b *builder) intersect(rewrite *core.UsersetRewrite) {
 // arrow ignores the subjects' relation, as SpiceDB does. A subject whose type lacks the target adds
 // nothing to a union, and fails an intersection.
 func (b *builder) arrow(relation, target string, depth int32) {
-	for _, allowed := range b.relations[tuple.RR(b.n.objectType, relation)].GetTypeInformation().GetAllowedDirectRelations() {
-		if b.n.all || b.nodes[tuple.RR(allowed.GetNamespace(), target)] != nil {
-			kind := index.KindOf(b.n.objectType, relation, allowed.GetNamespace(), cmp.Or(allowed.GetRelation(), tuple.Ellipsis))
-			b.link(link{kind: kind, next: b.named(kind.SubjectType, target)}, depth)
+	for _, subjectType := range b.relations[tuple.RR(b.n.objectType, relation)].GetTypeInformation().GetAllowedDirectRelations() {
+		if b.n.all || b.nodes[tuple.RR(subjectType.GetNamespace(), target)] != nil {
+			kind := index.KindOf(b.n.objectType, relation, subjectType.GetNamespace(), cmp.Or(subjectType.GetRelation(), tuple.Ellipsis))
+			b.addBranch(branch{kind: kind, next: b.named(kind.SubjectType, target)}, depth)
 		}
 	}
 }

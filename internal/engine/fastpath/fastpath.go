@@ -21,14 +21,14 @@ import (
 // ErrHandOver means that SpiceDB must answer.
 var ErrHandOver = index.ErrNotHeld
 
-// A Source gives out states.
+// A Source gives out states of the index: it is the embedded store, or the mirror of PostgreSQL.
 type Source interface {
 	zedtoken.RevisionHolder
 	// State returns a state that meets the need, or index.ErrNotHeld if SpiceDB must answer.
 	State(ctx context.Context, need index.Need) (*index.State, error)
 }
 
-// Limits are those of the SpiceDB behind the fast path.
+// Limits must be those of the SpiceDB that the fast path hands over to, so that both refuse the same requests.
 type Limits struct {
 	Depth       int32
 	BulkItems   int
@@ -36,16 +36,16 @@ type Limits struct {
 	ContextSize int
 }
 
-// A Path is safe for concurrent use. A nil one hands everything over.
+// A Path is the fast path of one datastore. It is safe for concurrent use. A nil one hands everything over.
 type Path struct {
 	source Source
 	limits Limits
 
-	// programs holds the last two schemas asked for, so that readers of an old snapshot and
+	// plans holds the last two schemas asked for, so that readers of an old snapshot and
 	// readers of the head do not make each other compile.
-	programs [2]atomic.Pointer[program]
-	token    atomic.Pointer[revisionToken]
-	shelf    shelf
+	plans [2]atomic.Pointer[plan]
+	token atomic.Pointer[revisionToken]
+	pages pageCache
 }
 
 // New returns a fast path over source.
@@ -62,19 +62,19 @@ func (p *Path) open(ctx context.Context, need index.Need) (*walk, datastore.Revi
 		return nil, nil, err
 	}
 	w, _ := walks.Get().(*walk)
-	w.program, w.snapshot, w.ctx, w.maxDepth = p.programOf(st.Schema), st.Snapshot(), ctx, p.limits.Depth
+	w.plan, w.snapshot, w.ctx, w.maxDepth = p.planOf(st.Schema), st.Snapshot(), ctx, p.limits.Depth
 	return w, st.Revision, nil
 }
 
-func (p *Path) programOf(schema *index.Schema) *program {
-	for i := range p.programs {
-		if prog := p.programs[i].Load(); prog != nil && prog.schema == schema {
-			return prog
+func (p *Path) planOf(schema *index.Schema) *plan {
+	for i := range p.plans {
+		if compiled := p.plans[i].Load(); compiled != nil && compiled.schema == schema {
+			return compiled
 		}
 	}
-	prog := compile(schema, p.limits.Depth)
-	p.programs[1].Store(p.programs[0].Swap(prog))
-	return prog
+	compiled := compile(schema, p.limits.Depth)
+	p.plans[1].Store(p.plans[0].Swap(compiled))
+	return compiled
 }
 
 // openFor opens the snapshot that a request asks for. A cursor's revision overrides it.

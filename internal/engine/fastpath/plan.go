@@ -8,58 +8,63 @@ import (
 	"github.com/remit-authz/remit/internal/engine/index"
 )
 
-// A program is a compiled schema.
-type program struct {
+// A plan is a compiled schema: a graph of plan nodes.
+type plan struct {
 	schema  *index.Schema
 	types   map[string]map[string]*node        // each type's relations and permissions
 	caveats map[string]func() (*caveat, error) // each is compiled when it is first needed
 }
 
 // A node is a relation, a permission, or an operand of one. It is a single union or a single
-// intersection, flattened as far as it can be. A subject has a union on an object through a grant
-// or through any link, and an intersection through all links.
+// intersection, flattened as far as it can be. For example, "view = owner + parent->view" is one
+// union, with the leaf owner and a branch over parent that leads back to view.
 //
-// Depths, costs and heights count SpiceDB's nested dispatches, so that both meet the depth limit
-// on the same data. Where the counts differ, ours is the lower.
+// A subject has a union through any leaf or any branch. It has an intersection through all branches.
+//
+// The height of an answer is how deep its proof goes. Depths, costs and heights count SpiceDB's
+// nested dispatches, so that both meet the depth limit on the same data. Where the counts differ, ours is the lower.
 type node struct {
 	objectType string
 	name       string   // of the relation or permission that it is, or is part of
 	own        []string // the relations and permissions of the same object that it includes whole
-	self       bool     // the object has it on itself
-	grants     []grant
-	links      []link // cheapest first
-	near, far  []link // the links to bounded nodes, and to the others
+	self       bool     // it includes the keyword self
+	leaves     []leaf
+	branches   []branch // cheapest first
+	near, far  []branch // near are the branches to bounded nodes, and far are the others
 
 	all   bool // an intersection
-	every bool // an intersection over an arrow, which also needs one relationship at least
+	every bool // an arrow with all(): an intersection that also needs at least one relationship
 
-	// The height of an answer that needs no far link: least if that settles the node, else depth.
+	// The height of an answer that needs no far branch. It is least if one input decided, and depth if
+	// all had to be read.
 	least, depth int32
 
 	bounded bool // no data can take it into a cycle, or to the depth limit
-	wild    bool // a lookup of it starts from a wildcard, and so from every tenant's data
+	wild    bool // a lookup of it must start from a wildcard, and so reads every tenant's data
 
-	routesOnce sync.Once
-	routes     []*route
-	orderOnce  sync.Once
-	order      []link
+	reverseOnce sync.Once
+	reversed    []*reversePlan
+	orderOnce   sync.Once
+	order       []branch
 }
 
-// A grant is a relation that holds subjects of one type, that type's wildcard, or both.
-type grant struct {
+// A leaf is a relation in which a check looks the subject up. It holds subjects of one type, that
+// type's wildcard, or both.
+type leaf struct {
 	kind            *index.Kind
 	plain, wildcard bool
 }
 
 // holds reports whether the relation can hold the subject. A wildcard stands for objects, never for
 // subject sets.
-func (g *grant) holds(subject *tuple.ObjectAndRelation) bool {
+func (g *leaf) holds(subject *tuple.ObjectAndRelation) bool {
 	return g.kind.SubjectType == subject.ObjectType && subject.Relation == tuple.Ellipsis
 }
 
-// A link asks next of the subjects of one kind of relationship: subject sets and arrows both
-// compile to that. Without a kind, it asks next of the same object.
-type link struct {
+// A branch leads from one node to the next. It follows an object's edges of one kind, and asks next
+// of the objects at their far ends. Subject sets and arrows both compile to that. Without a kind,
+// it asks next of the same object.
+type branch struct {
 	kind    *index.Kind
 	next    *node
 	cost    int32
@@ -74,7 +79,8 @@ type vertex struct {
 
 func (v vertex) String() string { return v.objectType + ":" + v.id + "#" + v.name }
 
-// includes reports whether the subject has n on its own object for being what it is.
+// includes reports whether the subject has n on its own object without any relationship, as
+// team:a#member has member on team:a.
 func (n *node) includes(subject *tuple.ObjectAndRelation) bool {
 	switch {
 	case subject.ObjectType != n.objectType:
@@ -100,21 +106,21 @@ func (n *node) fold(a, b result) result {
 	return a.or(b)
 }
 
-// direct reports whether the object's own grants take part in n.
+// direct reports whether the object's own leaves take part in n.
 func (n *node) direct() bool {
-	return len(n.grants) > 0 || slices.ContainsFunc(n.links, func(l link) bool {
-		return l.kind == nil && !l.negated && len(l.next.grants) > 0
+	return len(n.leaves) > 0 || slices.ContainsFunc(n.branches, func(br branch) bool {
+		return br.kind == nil && !br.negated && len(br.next.leaves) > 0
 	})
 }
 
 // sides returns the operands of an intersection that a lookup can start from. The likeliest to be
-// selective is first: what is shared on one object is scarcer than what it inherits.
-func (n *node) sides() []link {
-	var sides []link
+// selective is first. Subjects are named directly on fewer objects than they inherit.
+func (n *node) sides() []branch {
+	var sides []branch
 	for _, direct := range []bool{true, false} {
-		for _, l := range n.links {
-			if !l.negated && (n.wild || !l.next.wild) && l.next.direct() == direct {
-				sides = append(sides, l)
+		for _, br := range n.branches {
+			if !br.negated && (n.wild || !br.next.wild) && br.next.direct() == direct {
+				sides = append(sides, br)
 			}
 		}
 	}

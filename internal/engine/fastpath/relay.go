@@ -35,7 +35,7 @@ func (r Relay) LookupResources(ctx context.Context, req *v1.LookupResourcesReque
 	if err != nil {
 		return err
 	}
-	l, _ := listing{found: found}.page(pg.after, pg.limit)
+	l, _ := resultList{found: found}.page(pg.after, pg.limit)
 	return pg.sendResources(l, whole.GetConsistency().GetAtExactSnapshot(), send)
 }
 
@@ -64,7 +64,7 @@ func (r Relay) LookupSubjects(ctx context.Context, req *v1.LookupSubjectsRequest
 	if pg.at = decoded.Revision; !wantsWildcard(req) {
 		pg.after = max(pg.after, tuple.PublicWildcard)
 	}
-	l, _ := listing{found: found, excluded: excluded}.page(pg.after, pg.limit)
+	l, _ := resultList{found: found, excluded: excluded}.page(pg.after, pg.limit)
 	return pg.sendSubjects(l, token, send)
 }
 
@@ -108,9 +108,9 @@ func (r Relay) consistency(ctx context.Context, pg *page, first *v1.Consistency)
 type tally map[string]result
 
 func (t tally) add(id string, permissionship v1.LookupPermissionship, info *v1.PartialCaveatInfo) {
-	r := granted
+	r := allowed
 	if permissionship != v1.LookupPermissionship_LOOKUP_PERMISSIONSHIP_HAS_PERMISSION {
-		r = result{value: conditional, doubt: &doubt{missing: slices.Compact(slices.Sorted(slices.Values(info.GetMissingRequiredContext())))}}
+		r = result{value: conditional, detail: &detail{missing: slices.Compact(slices.Sorted(slices.Values(info.GetMissingRequiredContext())))}}
 	}
 	t[id] = t[id].or(r)
 }
@@ -118,7 +118,7 @@ func (t tally) add(id string, permissionship v1.LookupPermissionship, info *v1.P
 func (t tally) sorted() []Found {
 	found := make([]Found, 0, len(t))
 	for _, id := range slices.Sorted(maps.Keys(t)) {
-		found = append(found, Found{id, t[id].doubt})
+		found = append(found, Found{id, t[id].detail})
 	}
 	return found
 }

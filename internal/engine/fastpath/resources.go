@@ -14,13 +14,13 @@ const turn = 32
 //
 // The search finds everything in between that the subject holds, such as its teams and its folders.
 // Each of those starts a sorted run in the index, and a page is a merge of the runs.
-func (w *walk) resources(n *node, after string, limit int) listing {
+func (w *walk) resources(n *node, after string, limit int) resultList {
 	race := w.newRace(n, after, limit > 0)
 	s := race.advance(turn)
 	for s == nil {
 		s = race.advance(turn)
 	}
-	l := listing{costly: limit > 0 && w.work > limit+cheapWork}
+	l := resultList{costly: limit > 0 && w.work > limit+cheapWork}
 	if l.costly {
 		limit += 2 * w.work
 	}
@@ -35,7 +35,7 @@ func (w *walk) resources(n *node, after string, limit int) listing {
 		if c.id == last {
 			continue
 		}
-		if last = c.id; c.height+c.stop.slack <= w.maxDepth {
+		if last = c.id; c.height+c.at.slack <= w.maxDepth {
 			l.found = append(l.found, Found{ID: c.id})
 			continue
 		}
@@ -45,7 +45,7 @@ func (w *walk) resources(n *node, after string, limit int) listing {
 			continue
 		}
 		r = w.final(vertex{n, c.id}, r)
-		if l.found = append(l.found, Found{c.id, r.doubt}); r.value == failed {
+		if l.found = append(l.found, Found{c.id, r.detail}); r.value == failed {
 			l.complete = true // no page gets past it
 			break
 		}
@@ -53,10 +53,10 @@ func (w *walk) resources(n *node, after string, limit int) listing {
 	return l
 }
 
-// A run is the unread part of a trail into a top stop.
+// A run is the unread part of an edge list that leads to a top node. It is sorted by ID.
 type run struct {
 	index.Edges
-	to     *stop
+	to     *reverseNode
 	height int32
 }
 
@@ -70,7 +70,7 @@ type merger struct {
 func (m *merger) next() (c candidate, ok bool) {
 	for len(m.runs) > 0 && (len(m.single) == 0 || m.runs[0].ID < m.single[0].id) && m.tick() {
 		r := m.runs[0]
-		c.id, c.stop = r.ID, r.to
+		c.id, c.at = r.ID, r.to
 		if c.height, ok = m.pass(r.Caveat, r.height); r.to.all {
 			c.height = unsure
 		}

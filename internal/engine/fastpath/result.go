@@ -18,22 +18,22 @@ const (
 // strength ranks the values for an intersection, which takes the higher of two.
 var strength = [...]uint8{yes: 0, conditional: 1, failed: 2, open: 3, cyclic: 4, no: 5}
 
-// A result is a value with its grounds. The zero result is a no.
+// A result is a value, with the depth of its proof and what made it unsure. The zero result is a no.
 type result struct {
 	value  value
-	height int32  // of the proof: beyond the depth limit, the answer is an error
-	doubt  *doubt // of a conditional or a failed value
+	height int32   // of the proof: beyond the depth limit, the answer is an error
+	detail *detail // of a conditional or a failed value
 }
 
-// A doubt never changes, so results share it.
-type doubt struct {
+// A detail says why a result is conditional or failed. It never changes, so results share it.
+type detail struct {
 	missing []string // sorted
 	err     error
 }
 
-var granted = result{value: yes}
+var allowed = result{value: yes}
 
-func failure(err error) result { return result{value: failed, doubt: &doubt{err: err}} }
+func failure(err error) result { return result{value: failed, detail: &detail{err: err}} }
 
 func (r result) or(other result) result {
 	if r.value < other.value {
@@ -55,13 +55,13 @@ func (r result) and(other result) result {
 	return r.beside(other)
 }
 
-// beside is r where other, too, had to be known.
+// beside returns r, with the height and the missing names of another result that also had to be known.
 func (r result) beside(other result) result {
 	r.height = max(r.height, other.height)
-	if other.value == conditional && r.value == conditional && r.doubt != other.doubt {
-		missing := slices.Concat(r.doubt.missing, other.doubt.missing)
+	if other.value == conditional && r.value == conditional && r.detail != other.detail {
+		missing := slices.Concat(r.detail.missing, other.detail.missing)
 		slices.Sort(missing)
-		r.doubt = &doubt{missing: slices.Compact(missing)}
+		r.detail = &detail{missing: slices.Compact(missing)}
 	}
 	return r
 }
@@ -77,9 +77,9 @@ func (r result) not() result {
 	return r
 }
 
-// through is what a result of l.next is to the node that has the link.
-func (r result) through(l *link) result {
-	if r.height += l.cost; l.negated {
+// through turns a result of br.next into an input of the node that has the branch.
+func (r result) through(br *branch) result {
+	if r.height += br.cost; br.negated {
 		return r.not()
 	}
 	return r

@@ -8,87 +8,88 @@ import (
 	"github.com/remit-authz/remit/internal/engine/index"
 )
 
-// A search works outward from the subject along a route, and finds every object on which the
-// subject may have the route's end. It reaches each vertex once, and can pause at any edge.
+// A search works outward from the subject along a reverse plan, and finds every object on which the
+// subject may have the plan's end. It reaches each vertex once, and can pause at any edge.
 type search struct {
 	*walk
-	end   *stop
+	end   *reverseNode
 	after string // it finds only IDs above this
-	lazy  bool   // it leaves the edges into top stops unread, as runs
+	lazy  bool   // it leaves the edges into top nodes unread, as runs
 
 	seen    map[vertex]bool
-	trails  []trail
-	taken   int // how many trails have been opened; edges are those of the last
+	queue   []edgeList
+	taken   int // how many lists of the queue have been opened; edges are those of the last
 	edges   index.Edges
 	found   []candidate
 	ordered bool
 	runs    []*run
 }
 
-// A trail is the relationships of one kind that have one subject. They favour to a stop, and prove it
-// at a height.
-type trail struct {
+// An edgeList is the relationships of one kind that have one subject. Each gives the node to on its
+// resource, by a proof of that height.
+type edgeList struct {
 	kind      *index.Kind
 	subjectID string
-	to        *stop
+	to        *reverseNode
 	height    int32
 }
 
-// A candidate is an object on which the subject has a stop, if height is within the limit.
+// A candidate is an object on which the subject may have the node at. That is certain if height is
+// within the depth limit.
 type candidate struct {
 	id     string
-	stop   *stop
+	at     *reverseNode
 	height int32
 }
 
 func byID(a, b candidate) int { return strings.Compare(a.id, b.id) }
 
-func (s *search) start(w *walk, r *route, after string, lazy bool) {
-	s.walk, s.end, s.after, s.lazy = w, r.stops[0], after, lazy
-	for _, to := range r.stops {
+func (s *search) start(w *walk, r *reversePlan, after string, lazy bool) {
+	s.walk, s.end, s.after, s.lazy = w, r.nodes[0], after, lazy
+	for _, to := range r.nodes {
 		if to.includes(&w.subject) {
 			s.reach(to, w.subject.ObjectID, to.least)
 		}
-		for _, g := range to.grants {
+		for _, g := range to.leaves {
 			if !g.holds(&w.subject) {
 				continue
 			}
 			if g.plain {
-				s.trails = append(s.trails, trail{g.kind, w.subject.ObjectID, to, to.least})
+				s.queue = append(s.queue, edgeList{g.kind, w.subject.ObjectID, to, to.least})
 			}
 			if g.wildcard {
-				s.trails = append(s.trails, trail{g.kind, tuple.PublicWildcard, to, to.least})
+				s.queue = append(s.queue, edgeList{g.kind, tuple.PublicWildcard, to, to.least})
 			}
 		}
 	}
 }
 
 func (s *search) reset() {
-	*s = search{seen: emptied(s.seen), trails: truncated(s.trails), found: truncated(s.found), runs: truncated(s.runs)}
+	*s = search{seen: emptied(s.seen), queue: truncated(s.queue), found: truncated(s.found), runs: truncated(s.runs)}
 }
 
-// advance does about so much work, and reports whether the search is over.
+// advance does about the given amount of work, and reports whether the search is over.
 func (s *search) advance(work int) bool {
 	for until := s.work + work; s.work < until; {
 		switch {
 		case !s.tick():
 			return true
 		case s.edges.Next():
-			t := &s.trails[s.taken-1]
+			t := &s.queue[s.taken-1]
 			if height, ok := s.pass(s.edges.Caveat, t.height); ok {
 				s.reach(t.to, s.edges.ID, height)
 			}
-		case s.taken == len(s.trails):
+		case s.taken == len(s.queue):
 			return true
 		default:
-			s.open(&s.trails[s.taken])
+			s.open(&s.queue[s.taken])
 			s.taken++
 		}
 	}
 	return false
 }
 
-func (s *search) open(t *trail) {
+func (s *search) open(t *edgeList) {
 	if !t.to.top {
 		s.edges = s.snapshot.Resources(t.kind, t.subjectID, "")
 	} else if !s.lazy {
@@ -107,9 +108,9 @@ func (w *walk) pass(c index.Caveat, height int32) (int32, bool) {
 	return height, v != no
 }
 
-// reach takes an object on which the subject may have a stop. What is unsure is checked at once,
+// reach takes an object on which the subject may have a node. An unsure one is checked at once,
 // so that nothing is followed from an object that the subject does not have.
-func (s *search) reach(to *stop, id string, height int32) {
+func (s *search) reach(to *reverseNode, id string, height int32) {
 	if to.all {
 		height = unsure
 	}
@@ -134,7 +135,7 @@ func (s *search) reach(to *stop, id string, height int32) {
 		u := &to.users[i]
 		above := min(max(height+u.cost, u.by.least), unsure)
 		if u.kind != nil {
-			s.trails = append(s.trails, trail{u.kind, id, u.by, above})
+			s.queue = append(s.queue, edgeList{u.kind, id, u.by, above})
 			continue
 		}
 		if u.by.all {
@@ -144,13 +145,13 @@ func (s *search) reach(to *stop, id string, height int32) {
 	}
 }
 
-// assume spares a check the side of an intersection that a search has proved.
+// assume records that a search has proved one side of an intersection, so that a check skips it.
 func (w *walk) assume(c candidate) {
-	if c.height > w.maxDepth || len(c.stop.links) == 0 {
+	if c.height > w.maxDepth || len(c.at.branches) == 0 {
 		return
 	}
 	w.visits = max(w.visits, rememberAfter)
-	w.memo[vertex{c.stop.node, c.id}] = result{value: yes, height: c.height}
+	w.memo[vertex{c.at.node, c.id}] = result{value: yes, height: c.height}
 }
 
 // sorted returns what a finished search has found, each ID once.
@@ -162,17 +163,17 @@ func (s *search) sorted() []candidate {
 	return s.found
 }
 
-// A race runs a search along each route to a node, in turns, and the first to finish wins. Only
+// A race runs a search along each reverse plan of a node, in turns, and the first to finish wins. Only
 // the data can tell which side of an intersection is the selective one.
 type race struct {
 	end      *node
-	searches [maxRoutes]search
+	searches [maxReversePlans]search
 	count    int
 	winner   *search
 }
 
-// favour is how many times as much work the likeliest route gets as each of the others.
-const favour = 4
+// firstShare is how many times as much work the first reverse plan gets as each of the others.
+const firstShare = 4
 
 // race returns the walk's race for all the objects of a node.
 func (w *walk) race(end *node) *race {
@@ -192,20 +193,20 @@ func (w *walk) newRace(end *node, after string, lazy bool) *race {
 	if *last == nil {
 		*last = &race{}
 	}
-	r, routes := *last, end.routesTo()
-	r.count = len(routes)
-	for i, route := range routes {
+	r, plans := *last, end.reversePlans()
+	r.count = len(plans)
+	for i, reversed := range plans {
 		if r.searches[i].seen == nil {
 			r.searches[i].seen = map[vertex]bool{}
 		}
-		r.searches[i].start(w, route, after, lazy && len(routes) == 1)
+		r.searches[i].start(w, reversed, after, lazy && len(plans) == 1)
 	}
 	return r
 }
 
 // advance gives each search a turn, and returns the winner if there is one.
 func (r *race) advance(work int) *search {
-	for i, share := 0, favour*work; i < r.count && r.winner == nil; i, share = i+1, work {
+	for i, share := 0, firstShare*work; i < r.count && r.winner == nil; i, share = i+1, work {
 		if r.searches[i].advance(share) {
 			r.winner = &r.searches[i]
 		}

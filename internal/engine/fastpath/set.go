@@ -25,7 +25,7 @@ func (m member) tidy() member {
 	return m
 }
 
-// not turns a set inside out.
+// not returns the complement.
 func (s set) not() set {
 	members := make([]member, len(s.members))
 	for i, m := range s.members {
@@ -34,7 +34,7 @@ func (s set) not() set {
 	return set{members, s.rest.not(), s.height}
 }
 
-// merge is the union or the intersection of two sets, as n is.
+// merge returns the intersection of two sets if n is one, and otherwise their union.
 func (s set) merge(n *node, other set) set {
 	merged := set{rest: n.fold(s.rest, other.rest), height: max(s.height, other.height)}
 	a, b := s.members, other.members
@@ -72,7 +72,7 @@ func (s set) merge(n *node, other set) set {
 
 var union, intersection = &node{}, &node{all: true}
 
-// along is a set as seen through a relationship whose caveat has the value edge.
+// along combines a set with the caveat of the edge that led to it.
 func (s set) along(edge result) set { return s.merge(intersection, set{rest: edge}) }
 
 // unite merges by halves, so that each member is copied only a few times.

@@ -1,8 +1,11 @@
 package fastpath
 
-// A gate is a vertex of the solver, which answers what the depth-first search gives up on. It
-// reads each reachable vertex once, and then passes results up from the bottom, lowest first, so
-// that each gate is settled by its shortest proof. What never settles waits for a cycle.
+// The solver answers when the depth-first search meets a cycle or the depth limit. It reads each
+// reachable vertex once, and builds a circuit of AND and OR gates. Results then pass up from the
+// bottom, lowest first, so each gate is settled by its shortest proof. A gate that never settles
+// depends on a cycle.
+
+// A gate is a vertex in that circuit.
 type gate struct {
 	vertex
 	result  result // the fold of the inputs so far, until it is settled
@@ -15,11 +18,11 @@ type gate struct {
 	blocker  *gate // an input that never settles either
 }
 
-// A feed takes a gate's result to another.
+// A feed is a wire from a gate to one of its users.
 type feed struct {
-	to   *gate
-	link *link
-	edge result // of the relationship's caveat
+	to     *gate
+	branch *branch
+	edge   result // of the relationship's caveat
 }
 
 // A signal is a settled input of a gate.
@@ -74,11 +77,11 @@ func (s *solver) gate(v vertex) *gate {
 
 func (s *solver) expand(g *gate) {
 	if g.all {
-		g.result = granted
+		g.result = allowed
 	}
 	g.waiting = 1
 	if g.id == s.subject.ObjectID && g.includes(&s.subject) {
-		s.send(g, granted)
+		s.send(g, allowed)
 		return
 	}
 	local := s.local(g.node, g.id)
@@ -86,13 +89,13 @@ func (s *solver) expand(g *gate) {
 		return
 	}
 	for i := range g.far {
-		l := &g.far[i]
-		if l.kind == nil {
-			s.connect(feed{g, l, granted}, g.id)
+		br := &g.far[i]
+		if br.kind == nil {
+			s.connect(feed{g, br, allowed}, g.id)
 			continue
 		}
-		for e := s.snapshot.Subjects(l.kind, g.id, ""); e.Next() && s.tick(); {
-			s.connect(feed{g, l, s.holds(e.Caveat)}, e.ID)
+		for e := s.snapshot.Subjects(br.kind, g.id, ""); e.Next() && s.tick(); {
+			s.connect(feed{g, br, s.holds(e.Caveat)}, e.ID)
 		}
 	}
 }
@@ -102,9 +105,9 @@ func (s *solver) connect(w feed, id string) {
 		s.send(w.to, w.edge)
 		return
 	}
-	switch from := s.gate(vertex{w.link.next, id}); {
+	switch from := s.gate(vertex{w.branch.next, id}); {
 	case from.settled:
-		s.send(w.to, from.result.through(w.link).and(w.edge))
+		s.send(w.to, from.result.through(w.branch).and(w.edge))
 	case from.blocker != nil: // of an earlier run
 		s.stuck = append(s.stuck, stuck{w, from})
 	default:
@@ -127,7 +130,7 @@ func (s *solver) propagate() {
 			g.result, g.waiting = g.fold(g.result, input), g.waiting-1
 			if g.settled = g.waiting == 0 || g.result.value == g.decisive(); g.settled {
 				for _, w := range g.users {
-					s.send(w.to, g.result.through(w.link).and(w.edge))
+					s.send(w.to, g.result.through(w.branch).and(w.edge))
 				}
 				g.users = nil
 			}
@@ -135,7 +138,7 @@ func (s *solver) propagate() {
 	}
 }
 
-// ground finds the unsettled gates that a finite path leads to, were nothing excluded. Lookups
+// ground marks the unsettled gates that a finite path leads to, if exclusions are ignored. Lookups
 // leave out the others.
 func (s *solver) ground() {
 	var found []*gate
@@ -145,7 +148,7 @@ func (s *solver) ground() {
 		}
 	}
 	block := func(w feed, from *gate, grounded bool) {
-		if w.to.blocker = from; grounded || w.link.negated {
+		if w.to.blocker = from; grounded || w.branch.negated {
 			reach(w.to)
 		}
 	}
@@ -162,7 +165,7 @@ func (s *solver) ground() {
 	}
 	for ; len(found) > 0; found = found[1:] {
 		for _, w := range found[0].users {
-			if !w.link.negated {
+			if !w.branch.negated {
 				reach(w.to)
 			}
 		}

@@ -23,9 +23,9 @@ func (p *Path) LookupResources(ctx context.Context, req *v1.LookupResourcesReque
 	if err != nil {
 		return err
 	}
-	n := w.plan(tuple.RR(req.GetResourceObjectType(), req.GetPermission()), subject.RelationReference())
+	n := w.nodeOf(tuple.RR(req.GetResourceObjectType(), req.GetPermission()), subject.RelationReference())
 	w.subject, w.context = subject, req.GetContext()
-	l, err := p.turnTo(w, n, &pg, at, func() listing { return w.resources(n, pg.after, pg.limit) })
+	l, err := p.findPage(w, n, &pg, at, func() resultList { return w.resources(n, pg.after, pg.limit) })
 	if err != nil {
 		return err
 	}
@@ -48,9 +48,9 @@ func (p *Path) LookupSubjects(ctx context.Context, req *v1.LookupSubjectsRequest
 		return err
 	}
 	of := tuple.RR(req.GetSubjectObjectType(), relationOf(req.GetOptionalSubjectRelation()))
-	n := w.plan(tuple.RR(req.GetResource().GetObjectType(), req.GetPermission()), of)
+	n := w.nodeOf(tuple.RR(req.GetResource().GetObjectType(), req.GetPermission()), of)
 	w.context = req.GetContext()
-	l, err := p.turnTo(w, n, &pg, at, func() listing { return w.subjects(vertex{n, id}, of, pg.after, wantsWildcard(req)) })
+	l, err := p.findPage(w, n, &pg, at, func() resultList { return w.subjects(vertex{n, id}, of, pg.after, wantsWildcard(req)) })
 	if err != nil {
 		return err
 	}
@@ -61,40 +61,40 @@ func wantsWildcard(req *v1.LookupSubjectsRequest) bool {
 	return req.GetWildcardOption() != v1.LookupSubjectsRequest_WILDCARD_OPTION_EXCLUDE_WILDCARDS
 }
 
-// turnTo returns a page of a lookup of n, from the shelf or from list, and closes the walk.
-func (p *Path) turnTo(w *walk, n *node, pg *page, at *revisionToken, list func() listing) (listing, error) {
+// findPage returns a page of a lookup of n, from the page cache or from list, and closes the walk.
+func (p *Path) findPage(w *walk, n *node, pg *page, at *revisionToken, list func() resultList) (resultList, error) {
 	defer w.close()
 	if n == nil {
-		return listing{}, ErrHandOver
+		return resultList{}, ErrHandOver
 	}
 	if pg.at = at.revision; pg.after != "" {
-		if l, ok := p.shelf.page(pg.key(), pg.after, pg.limit); ok {
+		if l, ok := p.pages.page(pg.key(), pg.after, pg.limit); ok {
 			return w.checked(l)
 		}
 	}
 	all := list()
 	l, _ := all.page(pg.after, pg.limit)
 	if all.costly && w.err == nil && pg.limit > 0 && (len(all.found) > len(l.found) || pg.after != "") {
-		p.shelf.keep(&shelved{listing: all, key: pg.key(), after: pg.after, horizon: w.snapshot.Horizon()})
+		p.pages.keep(&cacheEntry{resultList: all, key: pg.key(), after: pg.after, horizon: w.snapshot.Horizon()})
 	}
 	return w.checked(l)
 }
 
 func (f Found) permissionship() v1.LookupPermissionship {
-	if f.doubt == nil {
+	if f.detail == nil {
 		return v1.LookupPermissionship_LOOKUP_PERMISSIONSHIP_HAS_PERMISSION
 	}
 	return v1.LookupPermissionship_LOOKUP_PERMISSIONSHIP_CONDITIONAL_PERMISSION
 }
 
-func (pg *page) sendResources(l listing, token *v1.ZedToken, send func(*v1.LookupResourcesResponse) error) error {
+func (pg *page) sendResources(l resultList, token *v1.ZedToken, send func(*v1.LookupResourcesResponse) error) error {
 	if len(l.found) == 0 {
 		return nil
 	}
 	cursors := pg.cursors()
 	resp := &v1.LookupResourcesResponse{LookedUpAt: token, AfterResultCursor: &v1.Cursor{}}
 	for _, f := range l.found {
-		resp.ResourceObjectId, resp.Permissionship, resp.PartialCaveatInfo = f.ID, f.permissionship(), f.doubt.info()
+		resp.ResourceObjectId, resp.Permissionship, resp.PartialCaveatInfo = f.ID, f.permissionship(), f.detail.info()
 		resp.AfterResultCursor.Token = cursors.after(f.ID)
 		if err := send(resp); err != nil {
 			return err
@@ -106,19 +106,19 @@ func (pg *page) sendResources(l listing, token *v1.ZedToken, send func(*v1.Looku
 // sendSubjects gives cursors only to a request that pages, since they would double each message.
 //
 //nolint:staticcheck // SpiceDB still fills in the deprecated fields, and clients read them
-func (pg *page) sendSubjects(l listing, token *v1.ZedToken, send func(*v1.LookupSubjectsResponse) error) error {
+func (pg *page) sendSubjects(l resultList, token *v1.ZedToken, send func(*v1.LookupSubjectsResponse) error) error {
 	resp := &v1.LookupSubjectsResponse{LookedUpAt: token, Subject: &v1.ResolvedSubject{}}
 	for _, f := range l.excluded {
 		resp.ExcludedSubjectIds = append(resp.ExcludedSubjectIds, f.ID)
 		resp.ExcludedSubjects = append(resp.ExcludedSubjects,
-			&v1.ResolvedSubject{SubjectObjectId: f.ID, Permissionship: f.permissionship(), PartialCaveatInfo: f.doubt.info()})
+			&v1.ResolvedSubject{SubjectObjectId: f.ID, Permissionship: f.permissionship(), PartialCaveatInfo: f.detail.info()})
 	}
 	var cursors cursorWriter
 	if pg.limit > 0 && len(l.found) > 0 {
 		cursors, resp.AfterResultCursor = pg.cursors(), &v1.Cursor{}
 	}
 	for _, f := range l.found {
-		id, permissionship, info := f.ID, f.permissionship(), f.doubt.info()
+		id, permissionship, info := f.ID, f.permissionship(), f.detail.info()
 		resp.SubjectObjectId, resp.Permissionship, resp.PartialCaveatInfo = id, permissionship, info
 		resp.Subject.SubjectObjectId, resp.Subject.Permissionship, resp.Subject.PartialCaveatInfo = id, permissionship, info
 		if pg.limit > 0 {

@@ -10,56 +10,56 @@ import (
 
 // subjects lists those of one type above after that have a vertex. The wildcard is first, if it is
 // wanted and is there.
-func (w *walk) subjects(v vertex, of tuple.RelationReference, after string, wildcards bool) listing {
+func (w *walk) subjects(v vertex, of tuple.RelationReference, after string, wildcards bool) resultList {
 	w.about(tuple.ObjectAndRelation{ObjectType: of.ObjectType, Relation: of.Relation})
 	s, ok := w.gatherAll(v)
 	if !ok {
-		s = w.untangle(v)
+		s = w.subjectsOfCyclic(v)
 	}
-	l := listing{complete: true, costly: w.work > cheapWork, found: make([]Found, 0, len(s.members)+1)}
+	l := resultList{complete: true, costly: w.work > cheapWork, found: make([]Found, 0, len(s.members)+1)}
 	if wildcards = wildcards && s.rest.value != no && after == ""; wildcards {
-		l.found = append(l.found, Found{tuple.PublicWildcard, s.rest.doubt})
+		l.found = append(l.found, Found{tuple.PublicWildcard, s.rest.detail})
 	}
 	for _, m := range s.members {
 		if m.value != no && (m.named || s.rest.value == no) && m.id > after {
-			l.found = append(l.found, Found{m.id, m.doubt})
+			l.found = append(l.found, Found{m.id, m.detail})
 		}
 		if wildcards && m.barred {
-			l.excluded = append(l.excluded, Found{m.id, m.doubt})
+			l.excluded = append(l.excluded, Found{m.id, m.detail})
 		}
 	}
 	return l
 }
 
-// A gatherer works from a resource down to all its subjects. It takes the unions that lie together
-// in one sweep, and makes sets only where an intersection or an unsure caveat needs them.
+// A gatherer works from a resource down to all its subjects. One sweep collects the subjects of
+// nested unions. Sets are built only where an intersection or an unsure caveat needs them.
 type gatherer struct {
 	*walk
 	sets   map[vertex]*set // nil while in progress
-	seen   map[vertex]sighting
+	seen   map[vertex]sweepVisit
 	sweeps int
-	ids    []string // that the sweeps in progress are sure of, the innermost's last
+	ids    []string // the subjects that the sweeps in progress are sure of; those of the innermost are last
 
-	// tangled means that it met a cycle or the depth limit, and spent that it passed budget. Either
+	// cyclic means that it met a cycle or the depth limit, and spent that it passed budget. Either
 	// leaves the sets in progress meaningless.
-	tangled, spent bool
-	budget         int // a value of work, or 0
+	cyclic, spent bool
+	budget        int // a value of work, or 0
 }
 
-var gatherers = sync.Pool{New: func() any { return &gatherer{sets: map[vertex]*set{}, seen: map[vertex]sighting{}} }}
+var gatherers = sync.Pool{New: func() any { return &gatherer{sets: map[vertex]*set{}, seen: map[vertex]sweepVisit{}} }}
 
 // gatherAll reports false if the data holds a cycle, or comes near the depth limit.
 func (w *walk) gatherAll(v vertex) (s set, ok bool) {
 	g, _ := gatherers.Get().(*gatherer)
 	g.walk = w
 	s = g.gather(v, w.maxDepth)
-	ok = !g.tangled
+	ok = !g.cyclic
 	*g = gatherer{sets: emptied(g.sets), seen: emptied(g.seen), ids: truncated(g.ids)}
 	gatherers.Put(g)
 	return s, ok
 }
 
-type sighting struct {
+type sweepVisit struct {
 	sweep  int
 	height int32 // 0 while in progress
 }
@@ -72,13 +72,13 @@ type sweep struct {
 
 func (g *gatherer) proceed() bool {
 	g.spent = g.spent || g.budget > 0 && g.work > g.budget
-	return g.tick() && !g.tangled && !g.spent
+	return g.tick() && !g.cyclic && !g.spent
 }
 
 func (g *gatherer) gather(v vertex, depthLeft int32) set {
 	if known, ok := g.sets[v]; ok || depthLeft <= 0 {
 		if known == nil || known.height > depthLeft {
-			g.tangled = true
+			g.cyclic = true
 			return set{}
 		}
 		return *known
@@ -91,12 +91,12 @@ func (g *gatherer) gather(v vertex, depthLeft int32) set {
 		g.sweeps++
 		sw, first := sweep{number: g.sweeps}, len(g.ids)
 		if height := g.sweep(&sw, v, depthLeft); g.proceed() {
-			s = unite(sw.parts).merge(union, setOf(g.ids[first:], granted))
+			s = unite(sw.parts).merge(union, setOf(g.ids[first:], allowed))
 			s.height = height
 		}
 		g.ids = slices.Delete(g.ids, first, len(g.ids))
 	}
-	if g.sets[v], g.tangled = &s, g.tangled || s.height > depthLeft; g.spent {
+	if g.sets[v], g.cyclic = &s, g.cyclic || s.height > depthLeft; g.spent {
 		delete(g.sets, v)
 	}
 	return s
@@ -105,10 +105,10 @@ func (g *gatherer) gather(v vertex, depthLeft int32) set {
 // sweep adds the subjects of a union, and returns the length of its longest path.
 func (g *gatherer) sweep(sw *sweep, v vertex, depthLeft int32) int32 {
 	if seen := g.seen[v]; seen.sweep == sw.number || depthLeft <= 0 {
-		g.tangled = g.tangled || seen.height == 0 || depthLeft <= 0
+		g.cyclic = g.cyclic || seen.height == 0 || depthLeft <= 0
 		return seen.height
 	}
-	g.seen[v] = sighting{sweep: sw.number}
+	g.seen[v] = sweepVisit{sweep: sw.number}
 	g.mentions(v, func(id string, c index.Caveat) bool {
 		switch r := g.holds(c); {
 		case r.value == no:
@@ -122,30 +122,30 @@ func (g *gatherer) sweep(sw *sweep, v vertex, depthLeft int32) int32 {
 		return g.proceed()
 	})
 	height := max(v.depth, v.least)
-	for i := range v.links {
-		l := &v.links[i]
-		g.targets(l, v.id, func(next vertex, edge result) bool {
+	for i := range v.branches {
+		br := &v.branches[i]
+		g.targets(br, v.id, func(next vertex, edge result) bool {
 			switch {
 			case edge.value == no:
 			case edge.value == yes && !next.all:
-				height = max(height, l.cost+g.sweep(sw, next, depthLeft-l.cost))
+				height = max(height, br.cost+g.sweep(sw, next, depthLeft-br.cost))
 			default:
-				s := g.gather(next, depthLeft-l.cost)
-				sw.parts, height = append(sw.parts, s.along(edge)), max(height, l.cost+s.height)
+				s := g.gather(next, depthLeft-br.cost)
+				sw.parts, height = append(sw.parts, s.along(edge)), max(height, br.cost+s.height)
 			}
 			return g.proceed()
 		})
 	}
-	g.seen[v] = sighting{sw.number, height}
+	g.seen[v] = sweepVisit{sw.number, height}
 	return height
 }
 
-// mentions yields the subjects that have a vertex by no link, and its wildcards.
+// mentions yields the subjects and the wildcards in a vertex's leaves.
 func (w *walk) mentions(v vertex, yield func(id string, c index.Caveat) bool) {
 	if v.includes(&w.subject) && !yield(v.id, "") {
 		return
 	}
-	for _, g := range v.grants {
+	for _, g := range v.leaves {
 		if !g.holds(&w.subject) {
 			continue
 		}
@@ -157,14 +157,14 @@ func (w *walk) mentions(v vertex, yield func(id string, c index.Caveat) bool) {
 	}
 }
 
-// targets yields the vertices that a link leads to from an object, with the caveat on the way.
-func (w *walk) targets(l *link, id string, yield func(next vertex, edge result) bool) {
-	if l.kind == nil {
-		yield(vertex{l.next, id}, granted)
+// targets yields the vertices that a branch leads to from an object, with the caveat on the way.
+func (w *walk) targets(br *branch, id string, yield func(next vertex, edge result) bool) {
+	if br.kind == nil {
+		yield(vertex{br.next, id}, allowed)
 		return
 	}
-	for e := w.snapshot.Subjects(l.kind, id, ""); e.Next(); {
-		if !yield(vertex{l.next, e.ID}, w.holds(e.Caveat)) {
+	for e := w.snapshot.Subjects(br.kind, id, ""); e.Next(); {
+		if !yield(vertex{br.next, e.ID}, w.holds(e.Caveat)) {
 			return
 		}
 	}

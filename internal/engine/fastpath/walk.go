@@ -23,7 +23,7 @@ const (
 // A walk is one request's work on one snapshot. What it learns is about one subject in one caveat
 // context, and is forgotten when either changes.
 type walk struct {
-	*program
+	*plan
 	snapshot *index.Snapshot
 	ctx      context.Context
 	maxDepth int32
@@ -61,7 +61,7 @@ func (w *walk) discard() {
 
 func (w *walk) recycle() {
 	w.within(nil)
-	w.program, w.snapshot, w.ctx, w.subject, w.work, w.err = nil, nil, nil, tuple.ObjectAndRelation{}, 0, nil
+	w.plan, w.snapshot, w.ctx, w.subject, w.work, w.err = nil, nil, nil, tuple.ObjectAndRelation{}, 0, nil
 	walks.Put(w)
 }
 
@@ -118,18 +118,18 @@ func (w *walk) poll() {
 	}
 }
 
-// plan returns the node of a permission, or nil if SpiceDB would refuse to ask it of such a subject.
-func (w *walk) plan(permission, subject tuple.RelationReference) *node {
+// nodeOf returns the node of a permission, or nil if SpiceDB would refuse to ask it of such a subject.
+func (w *walk) nodeOf(permission, subject tuple.RelationReference) *node {
 	if sets := w.types[subject.ObjectType]; sets == nil || subject.Relation != tuple.Ellipsis && sets[subject.Relation] == nil {
 		return nil
 	}
 	return w.types[permission.ObjectType][permission.Relation]
 }
 
-// planCheck is plan for a whole question.
-func (w *walk) planCheck(resource, subject *tuple.ObjectAndRelation) *node {
+// nodeOfCheck is nodeOf for a whole question.
+func (w *walk) nodeOfCheck(resource, subject *tuple.ObjectAndRelation) *node {
 	if !tuples.IsID(resource.ObjectID) || !tuples.IsID(subject.ObjectID) {
 		return nil
 	}
-	return w.plan(resource.RelationReference(), subject.RelationReference())
+	return w.nodeOf(resource.RelationReference(), subject.RelationReference())
 }

@@ -11,8 +11,8 @@ type Edit struct {
 	Key, Record string
 }
 
-// A half is an edit as one direction sees it.
-type half struct {
+// A directedEdit is an edit as one direction sees it: near is the ID that it is kept under.
+type directedEdit struct {
 	near, far, trailer string
 	kind               int32
 	remove             bool
@@ -24,17 +24,17 @@ func (t Tuples) Apply(edits []Edit) Tuples {
 	if len(edits) == 0 {
 		return t
 	}
-	halves := t.number(edits)
-	tables := make([][2]table, len(t.legend.types))
+	directed := t.number(edits)
+	tables := make([][2]table, len(t.dictionary.types))
 	copy(tables, t.tables)
 	t.tables = tables
-	t.count += t.applyHalves(byResource, halves)
+	t.count += t.applyDirected(byResource, directed)
 
-	for i := range halves {
-		halves[i].near, halves[i].far = halves[i].far, halves[i].near
+	for i := range directed {
+		directed[i].near, directed[i].far = directed[i].far, directed[i].near
 	}
-	kinds := t.legend.kinds
-	slices.SortFunc(halves, func(a, b half) int {
+	kinds := t.dictionary.kinds
+	slices.SortFunc(directed, func(a, b directedEdit) int {
 		x, y := &kinds[a.kind], &kinds[b.kind]
 		if c := x.ends[bySubject] - y.ends[bySubject]; c != 0 {
 			return c
@@ -44,47 +44,47 @@ func (t Tuples) Apply(edits []Edit) Tuples {
 		}
 		return cmp.Or(x.rank[bySubject]-y.rank[bySubject], strings.Compare(a.far, b.far))
 	})
-	t.applyHalves(bySubject, halves)
+	t.applyDirected(bySubject, directed)
 	return t
 }
 
-// number takes edits apart, and adds their kinds to the legend.
-func (t *Tuples) number(edits []Edit) []half {
-	halves := make([]half, len(edits))
+// number takes edits apart, and adds their kinds to the dictionary.
+func (t *Tuples) number(edits []Edit) []directedEdit {
+	directed := make([]directedEdit, len(edits))
 	var added []kindNames
 	addedAt, known := map[kindNames]int{}, 0
-	if t.legend != nil {
-		known = len(t.legend.kinds)
+	if t.dictionary != nil {
+		known = len(t.dictionary.kinds)
 	}
 	for i, e := range edits {
 		r := split(cmp.Or(e.Record, e.Key))
 		names := r.kind()
 		var number int
-		if k := t.legend.named(names); k != nil {
+		if k := t.dictionary.named(names); k != nil {
 			number = k.number
 		} else if at, ok := addedAt[names]; ok {
 			number = known + at
 		} else {
 			number, addedAt[names], added = known+len(added), len(added), append(added, names)
 		}
-		halves[i] = half{r.field[resourceID], r.field[subjectID], r.trailer, int32(number), e.Record == ""}
+		directed[i] = directedEdit{r.field[resourceID], r.field[subjectID], r.trailer, int32(number), e.Record == ""}
 	}
 	if added != nil {
-		t.legend = t.legend.with(added)
+		t.dictionary = t.dictionary.with(added)
 	}
-	return halves
+	return directed
 }
 
-// applyHalves returns by how many edges the set has grown.
-func (t *Tuples) applyHalves(d direction, halves []half) int {
-	w := rewriter{kinds: t.legend.kinds, direction: d}
-	for len(halves) > 0 {
-		nearType := w.kinds[halves[0].kind].ends[d]
+// applyDirected returns by how many edges the set has grown.
+func (t *Tuples) applyDirected(d direction, directed []directedEdit) int {
+	w := rewriter{kinds: t.dictionary.kinds, direction: d}
+	for len(directed) > 0 {
+		nearType := w.kinds[directed[0].kind].ends[d]
 		w.table, w.objects, w.spills = &t.tables[nearType][d], w.objects[:0], w.spills[:0]
-		for len(halves) > 0 && w.kinds[halves[0].kind].ends[d] == nearType {
-			n := leading(halves, func(h *half) bool { return h.near == halves[0].near && w.kinds[h.kind].ends[d] == nearType })
-			w.rewriteObject(halves[:n])
-			halves = halves[n:]
+		for len(directed) > 0 && w.kinds[directed[0].kind].ends[d] == nearType {
+			n := leading(directed, func(h *directedEdit) bool { return h.near == directed[0].near && w.kinds[h.kind].ends[d] == nearType })
+			w.rewriteObject(directed[:n])
+			directed = directed[n:]
 		}
 		slices.SortFunc(w.spills, func(a, b put) int { return strings.Compare(a.key, b.key) })
 		objects, objectBytes := w.table.objects.apply(w.objects)
@@ -94,15 +94,15 @@ func (t *Tuples) applyHalves(d direction, halves []half) int {
 	return w.grown
 }
 
-func leading(halves []half, alike func(*half) bool) int {
+func leading(directed []directedEdit, alike func(*directedEdit) bool) int {
 	n := 0
-	for n < len(halves) && alike(&halves[n]) {
+	for n < len(directed) && alike(&directed[n]) {
 		n++
 	}
 	return n
 }
 
-// A rewriter turns halves into the puts of one table.
+// A rewriter turns edits into the puts of one table.
 type rewriter struct {
 	kinds     []numbered
 	direction direction
@@ -113,15 +113,15 @@ type rewriter struct {
 
 	arena         arena
 	object, edges []byte
-	merged        []half
+	merged        []directedEdit
 }
 
-func (w *rewriter) rewriteObject(halves []half) {
-	near := halves[0].near
+func (w *rewriter) rewriteObject(directed []directedEdit) {
+	near := directed[0].near
 	old, _ := w.table.objects.get(near)
 	w.object = w.object[:0]
-	for len(halves) > 0 {
-		kind := &w.kinds[halves[0].kind]
+	for len(directed) > 0 {
+		kind := &w.kinds[directed[0].kind]
 		var current group
 		for old != "" {
 			number, g, rest := cutGroup(old)
@@ -134,20 +134,20 @@ func (w *rewriter) rewriteObject(halves []half) {
 				w.object = g.append(w.object, number)
 			}
 		}
-		n := leading(halves, func(h *half) bool { return h.kind == halves[0].kind })
-		w.object = w.rewriteGroup(current, halves[:n]).append(w.object, kind.number)
-		halves = halves[n:]
+		n := leading(directed, func(h *directedEdit) bool { return h.kind == directed[0].kind })
+		w.object = w.rewriteGroup(current, directed[:n]).append(w.object, kind.number)
+		directed = directed[n:]
 	}
-	value := w.arena.join(view(w.object), old)
+	value := w.arena.join(asString(w.object), old)
 	w.objects = append(w.objects, put{near, value, value == ""})
 }
 
 // rewriteGroup returns a group that is valid until the next call.
-func (w *rewriter) rewriteGroup(g group, halves []half) group {
-	near, kind := halves[0].near, int(halves[0].kind)
+func (w *rewriter) rewriteGroup(g group, directed []directedEdit) group {
+	near, kind := directed[0].near, int(directed[0].kind)
 	if g.spilled > 0 {
 		before := g.spilled
-		for _, h := range halves {
+		for _, h := range directed {
 			if _, found := w.table.spilled.get(w.spill(near, kind, h)); found {
 				g.spilled--
 			}
@@ -160,14 +160,14 @@ func (w *rewriter) rewriteGroup(g group, halves []half) group {
 	}
 
 	w.merged = w.merged[:0]
-	for old := w.table.walk(g, near, kind, &w.arena); old.next(); w.grown-- {
-		n := leading(halves, func(h *half) bool { return h.far <= old.id })
-		if w.merged = append(w.merged, halves[:n]...); n == 0 || halves[n-1].far != old.id {
-			w.merged = append(w.merged, half{far: old.id, trailer: old.trailer})
+	for old := w.table.cursor(g, near, kind, &w.arena); old.next(); w.grown-- {
+		n := leading(directed, func(h *directedEdit) bool { return h.far <= old.id })
+		if w.merged = append(w.merged, directed[:n]...); n == 0 || directed[n-1].far != old.id {
+			w.merged = append(w.merged, directedEdit{far: old.id, trailer: old.trailer})
 		}
-		halves = halves[n:]
+		directed = directed[n:]
 	}
-	w.merged = slices.DeleteFunc(append(w.merged, halves...), func(h half) bool { return h.remove })
+	w.merged = slices.DeleteFunc(append(w.merged, directed...), func(h directedEdit) bool { return h.remove })
 	w.grown += len(w.merged)
 
 	w.edges = w.edges[:0]
@@ -180,12 +180,12 @@ func (w *rewriter) rewriteGroup(g group, halves []half) group {
 			return group{spilled: len(w.merged)}
 		}
 	}
-	return group{edges: view(w.edges)}
+	return group{edges: asString(w.edges)}
 }
 
-func (w *rewriter) spill(near string, kind int, h half) (key string) {
+func (w *rewriter) spill(near string, kind int, h directedEdit) (key string) {
 	w.arena.scratch = appendSpilledKey(w.arena.scratch[:0], near, kind, "")
-	key = w.arena.join(view(w.arena.scratch), h.far)
+	key = w.arena.join(asString(w.arena.scratch), h.far)
 	w.spills = append(w.spills, put{key, h.trailer, h.remove})
 	return key
 }

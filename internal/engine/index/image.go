@@ -24,8 +24,8 @@ func (t Tuples) WriteImage(w io.Writer) error {
 		return err == nil
 	}
 	var kinds []numbered
-	if t.legend != nil {
-		kinds = t.legend.kinds
+	if t.dictionary != nil {
+		kinds = t.dictionary.kinds
 	}
 	header := appendNumber(appendNumber(nil, t.count), len(kinds))
 	for _, k := range kinds {
@@ -56,7 +56,7 @@ func ReadImage(r io.Reader) (t Tuples, err error) {
 		if _, err = io.ReadFull(in, b); err != nil {
 			return ""
 		}
-		return view(b)
+		return asString(b)
 	}
 	header := read()
 	if err != nil {
@@ -70,8 +70,8 @@ func ReadImage(r io.Reader) (t Tuples, err error) {
 			kinds[i][j], header = cutString(header)
 		}
 	}
-	t.legend = t.legend.with(kinds)
-	t.tables = make([][2]table, len(t.legend.types))
+	t.dictionary = t.dictionary.with(kinds)
+	t.tables = make([][2]table, len(t.dictionary.types))
 	for _, tr := range t.trees() {
 		leaves := level{written: new(int)}
 		for leaf := read(); leaf != ""; leaf = read() {

@@ -42,7 +42,7 @@ func (k *Kind) names() kindNames {
 	return kindNames{k.ResourceType, k.Relation, k.SubjectType, k.SubjectRelation}
 }
 
-// A direction is the end that an edge is kept under: its near end.
+// A direction says which end an edge is kept under. That is its near end, and the other its far end.
 type direction int
 
 const (
@@ -58,9 +58,9 @@ func (k *Kind) from(d direction) kindNames {
 	return k.names()
 }
 
-// A legend gives small numbers to the kinds and the types that a set of tuples has ever held.
+// A dictionary gives small numbers to the kinds and the types that a set of tuples has ever held.
 // Later sets only add to it, in a copy.
-type legend struct {
+type dictionary struct {
 	kinds    []numbered // by number
 	types    []string   // by number
 	bySerial []int32    // a kind's number plus one
@@ -76,14 +76,14 @@ type numbered struct {
 }
 
 // find returns nil for a kind that no tuple has had.
-func (l *legend) find(k *Kind) *numbered {
+func (l *dictionary) find(k *Kind) *numbered {
 	if l == nil || k.serial >= len(l.bySerial) || l.bySerial[k.serial] == 0 {
 		return nil
 	}
 	return &l.kinds[l.bySerial[k.serial]-1]
 }
 
-func (l *legend) named(n kindNames) *numbered {
+func (l *dictionary) named(n kindNames) *numbered {
 	if l != nil {
 		if number, ok := l.byNames[n]; ok {
 			return &l.kinds[number]
@@ -92,9 +92,9 @@ func (l *legend) named(n kindNames) *numbered {
 	return nil
 }
 
-// with returns a legend that also has the kinds given, numbered in that order.
-func (l *legend) with(added []kindNames) *legend {
-	next := &legend{byNames: map[kindNames]int{}}
+// with returns a dictionary that also has the kinds given, numbered in that order.
+func (l *dictionary) with(added []kindNames) *dictionary {
+	next := &dictionary{byNames: map[kindNames]int{}}
 	if l != nil {
 		next.kinds, next.types, next.bySerial = slices.Clone(l.kinds), slices.Clone(l.types), slices.Clone(l.bySerial)
 		maps.Copy(next.byNames, l.byNames)

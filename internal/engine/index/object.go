@@ -106,7 +106,7 @@ func appendSpilledKey(key []byte, near string, kind int, far string) []byte {
 func (t *table) find(g group, near string, kind int, far string, a *arena) (trailer string, found bool) {
 	if g.spilled > 0 {
 		a.scratch = appendSpilledKey(a.scratch[:0], near, kind, far)
-		return t.spilled.get(view(a.scratch))
+		return t.spilled.get(asString(a.scratch))
 	}
 	if g.edges == "" {
 		return "", false

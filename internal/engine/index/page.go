@@ -38,7 +38,7 @@ func (it *item) appendKey(b []byte) []byte { return append(append(b, it.prefix..
 // measure returns the length of the prefix that sorted items share, and about the size of their page.
 func measure(items []item) (shared, size int) {
 	var first, last [128]byte
-	shared = min(common(view(items[0].appendKey(first[:0])), view(items[len(items)-1].appendKey(last[:0]))), math.MaxUint16)
+	shared = min(common(asString(items[0].appendKey(first[:0])), asString(items[len(items)-1].appendKey(last[:0]))), math.MaxUint16)
 	for i := range items {
 		size += slotSize + 1 + len(items[i].prefix) + len(items[i].suffix) - shared + len(items[i].value)
 	}
@@ -56,14 +56,14 @@ func packPage(items []item, shared, size int) page {
 		suffix := items[i].suffix
 		if len(items[i].prefix) != shared {
 			key = items[i].appendKey(key[:0])
-			suffix = view(key[shared:])
+			suffix = asString(key[shared:])
 		}
 		slot := b[pageHeaderSize+shared+slotSize*i:]
 		binary.LittleEndian.PutUint32(slot, headOf(suffix))
 		binary.LittleEndian.PutUint32(slot[headSize:], uint32(len(b)))
 		b = append(append(binary.AppendUvarint(b, uint64(len(suffix))), suffix...), items[i].value...)
 	}
-	return page(view(b))
+	return page(asString(b))
 }
 
 // headOf rises with s, though not strictly.
@@ -170,5 +170,5 @@ func (p page) firstHead(slots, n int, head int64) (low int) {
 	return low - int((int64(p.word(slots+slotSize*low))-head)>>63)
 }
 
-// view is b as a string, for as long as nobody writes to b.
-func view(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
+// asString is b as a string, for as long as nobody writes to b.
+func asString(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }

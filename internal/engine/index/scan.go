@@ -20,25 +20,25 @@ type scan struct {
 	row   row
 }
 
-// run reports whether the scan reached its end.
+// run reports whether the scan lastObject its end.
 func (s *scan) run() bool {
-	if s.legend == nil {
+	if s.dictionary == nil {
 		return true
 	}
 	o := &orders[s.direction]
-	wanted, types := make([]bool, len(s.legend.kinds)), make([]bool, len(s.tables))
-	for i := range s.legend.kinds {
-		if k := &s.legend.kinds[i]; s.pattern.allowsKind(k.Kind) {
+	wanted, types := make([]bool, len(s.dictionary.kinds)), make([]bool, len(s.tables))
+	for i := range s.dictionary.kinds {
+		if k := &s.dictionary.kinds[i]; s.pattern.allowsKind(k.Kind) {
 			wanted[i], types[k.ends[s.direction]] = true, true
 		}
 	}
-	for _, number := range s.legend.sorted {
-		from, skip := s.resume(o[0], s.legend.types[number])
+	for _, number := range s.dictionary.sorted {
+		from, skip := s.resume(o[0], s.dictionary.types[number])
 		if !types[number] || skip {
 			continue
 		}
 		t := &s.tables[number][s.direction]
-		objects := objectWalk{tree: &t.objects, arena: &s.arena}
+		objects := objectCursor{tree: &t.objects, arena: &s.arena}
 		if !s.each(&s.pattern[o[1]], from, &objects.id, objects.seek, objects.next, func() bool { return s.object(t, objects.id, objects.value, wanted) }) {
 			return false
 		}
@@ -70,7 +70,7 @@ func (s *scan) object(t *table, id, groups string, wanted []bool) bool {
 		if groups = rest; !wanted[number] {
 			continue
 		}
-		names := s.legend.kinds[number].from(s.direction)
+		names := s.dictionary.kinds[number].from(s.direction)
 		from, skip := "", false
 		for i := 1; i < len(names) && !skip; i++ {
 			from, skip = s.resume(o[i+1], names[i])
@@ -83,9 +83,9 @@ func (s *scan) object(t *table, id, groups string, wanted []bool) bool {
 		}
 		f := &s.row.field
 		f[o[0]], f[o[1]], f[o[2]], f[o[3]], f[o[4]] = names[0], id, names[1], names[2], names[3]
-		w := t.walk(g, id, number, &s.arena)
-		if !s.each(&s.pattern[o[5]], from, &w.id, w.seek, w.next, func() bool {
-			f[o[5]], s.row.trailer = w.id, w.trailer
+		edges := t.cursor(g, id, number, &s.arena)
+		if !s.each(&s.pattern[o[5]], from, &edges.id, edges.seek, edges.next, func() bool {
+			f[o[5]], s.row.trailer = edges.id, edges.trailer
 			return s.visit(&s.row)
 		}) {
 			return false
@@ -94,7 +94,7 @@ func (s *scan) object(t *table, id, groups string, wanted []bool) bool {
 	return true
 }
 
-// each moves a walk, whose current ID is *id, to every ID from from on that the constraint allows.
+// each moves a cursor, whose current ID is *id, to every ID from from on that the constraint allows.
 func (s *scan) each(c *constraint, from string, id *string, seek func(string) bool, next, visit func() bool) bool {
 	if c.oneOf == nil {
 		for ok := seek(max(from, c.prefix)); ok && strings.HasPrefix(*id, c.prefix); ok = next() {
@@ -126,29 +126,29 @@ func (s *scan) read(visit func() bool) bool {
 	return more
 }
 
-// An objectWalk steps through the objects of a table.
-type objectWalk struct {
+// An objectCursor steps through the objects of a table.
+type objectCursor struct {
 	id, value string
 	tree      *tree
 	arena     *arena
 	place     place
 }
 
-func (w *objectWalk) seek(id string) bool {
-	w.place = w.tree.seek(id)
-	return w.arrive()
+func (c *objectCursor) seek(id string) bool {
+	c.place = c.tree.seek(id)
+	return c.arrive()
 }
 
-func (w *objectWalk) next() bool {
-	w.place = w.tree.next(w.place, w.arena)
-	return w.arrive()
+func (c *objectCursor) next() bool {
+	c.place = c.tree.next(c.place, c.arena)
+	return c.arrive()
 }
 
-func (w *objectWalk) arrive() bool {
-	if w.place.leaf == "" {
+func (c *objectCursor) arrive() bool {
+	if c.place.leaf == "" {
 		return false
 	}
-	it := w.place.leaf.at(w.place.at)
-	w.id, w.value = w.arena.join(it.prefix, it.suffix), it.value
+	it := c.place.leaf.at(c.place.at)
+	c.id, c.value = c.arena.join(it.prefix, it.suffix), it.value
 	return true
 }

@@ -16,18 +16,18 @@ type Snapshot struct {
 }
 
 type session struct {
-	legend  *legend
-	tables  [][2]table
-	ahead   time.Duration
-	now     time.Time // read at the first relationship that can expire
-	horizon time.Time
-	// reached holds the last object of a few types, in each direction.
-	reached [2][reachedTypes]reached
+	dictionary *dictionary
+	tables     [][2]table
+	ahead      time.Duration
+	now        time.Time // read at the first relationship that can expire
+	horizon    time.Time
+	// lastObject caches the last object read of a few types, in each direction.
+	lastObject [2][cachedTypes]lastObject
 }
 
-const reachedTypes = 4
+const cachedTypes = 4
 
-type reached struct {
+type lastObject struct {
 	table      *table
 	id, object string
 	// kinds has a bit for each group of the object. Most kinds that a check asks about have none.
@@ -39,7 +39,7 @@ var snapshots = sync.Pool{New: func() any { return new(Snapshot) }}
 // Snapshot opens the state for reading.
 func (st *State) Snapshot() *Snapshot {
 	sn, _ := snapshots.Get().(*Snapshot)
-	sn.legend, sn.tables, sn.ahead = st.Tuples.legend, st.Tuples.tables, st.Ahead
+	sn.dictionary, sn.tables, sn.ahead = st.Tuples.dictionary, st.Tuples.tables, st.Ahead
 	return sn
 }
 
@@ -57,8 +57,8 @@ func (sn *Snapshot) Discard() {
 	sn.Release()
 }
 
-func (sn *Snapshot) last(k *numbered, d direction) (*table, *reached) {
-	return &sn.tables[k.ends[d]][d], &sn.reached[d][uint(k.ends[d])%reachedTypes]
+func (sn *Snapshot) last(k *numbered, d direction) (*table, *lastObject) {
+	return &sn.tables[k.ends[d]][d], &sn.lastObject[d][uint(k.ends[d])%cachedTypes]
 }
 
 func (sn *Snapshot) group(k *numbered, d direction, id string) (*table, group) {
@@ -74,16 +74,16 @@ func (sn *Snapshot) group(k *numbered, d direction, id string) (*table, group) {
 	return t, groupOf(last.object, k.number)
 }
 
-func (r *reached) take(t *table, id string, leaf page) {
+func (r *lastObject) take(t *table, id string, leaf page) {
 	r.table, r.id = t, id
 	r.object, _ = leaf.get(id)
 	r.kinds = kindsOf(r.object)
 }
 
-// Reach is a hint that a check of this resource and subject begins. Most of a check is the wait for
+// Prefetch is a hint that a check of this resource and subject begins. Most of a check is the wait for
 // their two pages, and here the processor waits for both at once. Only the types of kind matter.
-func (sn *Snapshot) Reach(kind *Kind, resourceID, subjectID string) {
-	k := sn.legend.find(kind)
+func (sn *Snapshot) Prefetch(kind *Kind, resourceID, subjectID string) {
+	k := sn.dictionary.find(kind)
 	if k == nil {
 		return
 	}
@@ -101,10 +101,10 @@ func (sn *Snapshot) Reach(kind *Kind, resourceID, subjectID string) {
 // Has reports whether the relationship exists, and returns its caveat.
 //
 // A check asks about one subject again and again, so the answer comes from the subject's edges,
-// however large the organization. The resource's serve for a wildcard, which would displace the
+// however many the resource has. The resource's serve for a wildcard, which would displace the
 // subject, and for a subject that has very many.
 func (sn *Snapshot) Has(kind *Kind, resourceID, subjectID string) (Caveat, bool) {
-	k := sn.legend.find(kind)
+	k := sn.dictionary.find(kind)
 	if k == nil {
 		return "", false
 	}
@@ -134,7 +134,7 @@ type Edges struct {
 	Caveat Caveat
 
 	snapshot *Snapshot // nil once there are no more
-	walk     walk
+	cursor   cursor
 	started  bool
 }
 
@@ -152,9 +152,9 @@ func (sn *Snapshot) Resources(k *Kind, subjectID, after string) (e Edges) {
 
 func (sn *Snapshot) open(e *Edges, kind *Kind, d direction, id, after string) {
 	e.ID = after
-	if k := sn.legend.find(kind); k != nil {
+	if k := sn.dictionary.find(kind); k != nil {
 		if t, g := sn.group(k, d, id); g != (group{}) {
-			e.snapshot, e.walk = sn, t.walk(g, id, k.number, &sn.arena)
+			e.snapshot, e.cursor = sn, t.cursor(g, id, k.number, &sn.arena)
 		}
 	}
 }
@@ -164,9 +164,9 @@ func (e *Edges) Next() bool { return e.snapshot != nil && e.step() }
 
 func (e *Edges) step() bool {
 	if e.started || e.ID == "" {
-		return e.settle(e.walk.next())
+		return e.settle(e.cursor.next())
 	}
-	return e.settle(e.walk.seek(e.ID) && (e.walk.id != e.ID || e.walk.next()))
+	return e.settle(e.cursor.seek(e.ID) && (e.cursor.id != e.ID || e.cursor.next()))
 }
 
 // Seek moves on to the first edge whose ID is not below id, and reports whether there is one. It
@@ -176,17 +176,17 @@ func (e *Edges) Seek(id string) bool {
 	case e.snapshot == nil:
 		return false
 	case id > e.ID:
-		return e.settle(e.walk.seek(id))
+		return e.settle(e.cursor.seek(id))
 	}
 	return e.started || e.step()
 }
 
 func (e *Edges) settle(found bool) bool {
-	for found && e.snapshot.expired(e.walk.trailer) {
-		found = e.walk.next()
+	for found && e.snapshot.expired(e.cursor.trailer) {
+		found = e.cursor.next()
 	}
 	if e.started = true; found {
-		e.ID, e.Caveat = e.walk.id, caveatOf(e.walk.trailer)
+		e.ID, e.Caveat = e.cursor.id, caveatOf(e.cursor.trailer)
 	} else {
 		e.snapshot = nil
 	}

@@ -66,7 +66,7 @@ func (a *arena) join(first, second string) string {
 	}
 	start := len(a.chunk)
 	a.chunk = append(append(a.chunk, first...), second...)
-	return view(a.chunk[start:])
+	return asString(a.chunk[start:])
 }
 
 // keep makes the strings so far permanent.

@@ -56,7 +56,7 @@ func (t *tree) next(p place, a *arena) place {
 	}
 	last := p.leaf.at(p.at)
 	a.scratch = append(last.appendKey(a.scratch[:0]), 0)
-	return t.seek(view(a.scratch))
+	return t.seek(asString(a.scratch))
 }
 
 // leaves reports whether visit took them all.

@@ -1,5 +1,7 @@
 // Package index holds tuples in memory: immutable sets of them, and snapshots that follow single
-// edges. It does no I/O. The embedded store and the mirror feed it, and the fast path reads it.
+// edges. An edge is a tuple as seen from one of its ends.
+//
+// The package does no I/O. The embedded store and the mirror feed it, and the fast path reads it.
 package index
 
 import (
@@ -14,10 +16,10 @@ import (
 // Tuples is an immutable set of relationships, which any number of goroutines may read without a
 // lock. It shares most of its memory with the sets that it came from. The zero value is empty.
 type Tuples struct {
-	legend  *legend
-	tables  [][2]table // by the number of a type, then by direction
-	count   int
-	written int64
+	dictionary *dictionary
+	tables     [][2]table // by the number of a type, then by direction
+	count      int
+	written    int64
 }
 
 // Len counts expired relationships too.
@@ -29,7 +31,7 @@ func (t Tuples) BytesBeyond(earlier Tuples) int64 { return t.written - earlier.w
 // Get returns the record under key, or "".
 func (t Tuples) Get(key string) string {
 	r := split(key)
-	k := t.legend.named(r.kind())
+	k := t.dictionary.named(r.kind())
 	if k == nil {
 		return ""
 	}

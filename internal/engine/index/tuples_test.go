@@ -208,7 +208,7 @@ func TestKindsAreToldApartHoweverManyThereAre(t *testing.T) {
 	for i := range 301 {
 		kind := KindOf("doc", fmt.Sprint("role", i), "user", tuple.Ellipsis)
 		for doc := range 7 {
-			sn.Reach(kind, fmt.Sprint(doc), "a")
+			sn.Prefetch(kind, fmt.Sprint(doc), "a")
 			_, has := sn.Has(kind, fmt.Sprint(doc), "a")
 			subjects := sn.Subjects(kind, fmt.Sprint(doc), "")
 			require.Equal(t, i < 300 && doc == i%7, has)

@@ -10,15 +10,15 @@ import (
 func (g *gatherer) intersect(v vertex, depthLeft int32) set {
 	s := set{height: max(v.depth, v.least)}
 	if !v.every || g.hasEdge(v.node, v.id) {
-		s.rest = granted
+		s.rest = allowed
 	}
 	more := func() bool { return g.proceed() && (len(s.members) > 0 || s.rest.value != no) }
-	links := v.gatherOrder()
-	for i := 0; i < len(links) && more(); i++ {
-		l := &links[i]
-		g.targets(l, v.id, func(next vertex, edge result) bool {
-			side := g.side(next, s, depthLeft-l.cost).along(edge)
-			if side.height += l.cost; l.negated {
+	branches := v.gatherOrder()
+	for i := 0; i < len(branches) && more(); i++ {
+		br := &branches[i]
+		g.targets(br, v.id, func(next vertex, edge result) bool {
+			side := g.side(next, s, depthLeft-br.cost).along(edge)
+			if side.height += br.cost; br.negated {
 				side = side.not()
 			}
 			s = s.merge(v.node, side)
@@ -26,20 +26,20 @@ func (g *gatherer) intersect(v vertex, depthLeft int32) set {
 		})
 	}
 	if v.includes(&g.subject) {
-		s = s.merge(union, setOf([]string{v.id}, granted))
+		s = s.merge(union, setOf([]string{v.id}, allowed))
 	}
 	return s
 }
 
 // gatherOrder puts first the sides of an intersection that are likely to be a wildcard or nothing,
 // then the selective ones, and last what is excluded.
-func (n *node) gatherOrder() []link {
+func (n *node) gatherOrder() []branch {
 	n.orderOnce.Do(func() {
-		rank := func(l link) int {
-			return slices.Index([]bool{l.negated, !l.next.wild && !l.next.direct(), !l.next.wild || !l.next.bounded, true}, true)
+		rank := func(br branch) int {
+			return slices.Index([]bool{br.negated, !br.next.wild && !br.next.direct(), !br.next.wild || !br.next.bounded, true}, true)
 		}
-		n.order = slices.Clone(n.links)
-		slices.SortStableFunc(n.order, func(a, b link) int { return rank(b) - rank(a) })
+		n.order = slices.Clone(n.branches)
+		slices.SortStableFunc(n.order, func(a, b branch) int { return rank(b) - rank(a) })
 	})
 	return n.order
 }

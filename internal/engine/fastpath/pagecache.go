@@ -10,35 +10,35 @@ import (
 )
 
 const (
-	// cheapWork is what a page may cost beyond its own size, before it is worth working ahead.
+	// cheapWork is what a page may cost beyond its own size, before it is worth caching the next ones.
 	cheapWork = 256
 
-	maxShelved      = 64 << 20 // bytes
+	maxCachedBytes  = 64 << 20 // bytes
 	foundSize       = 64       // about, with its ID
-	maxShelvedLists = 256
-	shelfLife       = time.Minute
+	maxCacheEntries = 256
+	cacheLife       = time.Minute
 )
 
 // Found is one result of a lookup.
 type Found struct {
-	ID    string
-	doubt *doubt
+	ID     string
+	detail *detail
 }
 
 // Conditional reports whether the result depends on caveat context that was not given.
-func (f Found) Conditional() bool { return f.doubt != nil }
+func (f Found) Conditional() bool { return f.detail != nil }
 
-// A listing is consecutive results of a lookup, sorted. It never changes.
-type listing struct {
+// A resultList is consecutive results of a lookup, sorted. It never changes.
+type resultList struct {
 	found    []Found
 	excluded []Found // from the wildcard, if found begins with that
 	complete bool    // no result comes after them
 	costly   bool    // it took much more work than one page has results
 }
 
-// page returns up to limit results above after, and reports whether the listing had them all. The
+// page returns up to limit results above after, and reports whether the list had them all. The
 // wildcard comes on top of the limit.
-func (l listing) page(after string, limit int) (listing, bool) {
+func (l resultList) page(after string, limit int) (resultList, bool) {
 	l.found = l.found[sort.Search(len(l.found), func(i int) bool { return l.found[i].ID > after }):]
 	if len(l.found) == 0 || l.found[0].ID != tuple.PublicWildcard {
 		l.excluded = nil
@@ -53,36 +53,36 @@ func (l listing) page(after string, limit int) (listing, bool) {
 }
 
 // err returns the error of the first result that has no answer.
-func (l listing) err() error {
+func (l resultList) err() error {
 	for _, list := range [][]Found{l.found, l.excluded} {
 		for _, f := range list {
-			if f.doubt != nil && f.doubt.err != nil {
-				return f.doubt.err
+			if f.detail != nil && f.detail.err != nil {
+				return f.detail.err
 			}
 		}
 	}
 	return nil
 }
 
-// A shelf holds the next pages of costly lookups. In sorted order even one page of a recursive
-// permission needs the whole graph, so without it every page would cost the whole lookup. Only a
-// cursor reads it, for the same request at the same revision, and a miss costs only time.
-type shelf struct {
+// A pageCache holds the next pages of costly lookups. In sorted order, even one page of a recursive
+// permission needs the whole graph. Without the cache, every page would cost the whole lookup.
+// Only a cursor reads it, for the same request at the same revision. A miss costs only time.
+type pageCache struct {
 	mu    sync.Mutex
-	lists []*shelved // the last used is last
+	lists []*cacheEntry // the last used is last
 }
 
-type shelved struct {
-	listing
+type cacheEntry struct {
+	resultList
 	key     string
-	after   string    // where the listing begins
+	after   string    // where the list begins
 	horizon time.Time // when a relationship that it rests on expires, or zero
 	timer   *time.Timer
 }
 
-func (s *shelved) size() int { return len(s.key) + foundSize*(cap(s.found)+cap(s.excluded)) }
+func (s *cacheEntry) size() int { return len(s.key) + foundSize*(cap(s.found)+cap(s.excluded)) }
 
-func (s *shelf) page(key, after string, limit int) (listing, bool) {
+func (s *pageCache) page(key, after string, limit int) (resultList, bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for i, kept := range slices.Backward(s.lists) {
@@ -90,31 +90,31 @@ func (s *shelf) page(key, after string, limit int) (listing, bool) {
 			continue
 		}
 		if l, ok := kept.page(after, limit); ok {
-			kept.timer.Reset(shelfLife)
+			kept.timer.Reset(cacheLife)
 			s.lists = append(slices.Delete(s.lists, i, i+1), kept)
 			return l, true
 		}
 	}
-	return listing{}, false
+	return resultList{}, false
 }
 
-// keep makes room for a listing, whatever its size: its request has held it all already.
-func (s *shelf) keep(kept *shelved) {
+// keep makes room for an entry, whatever its size: its request has held it all already.
+func (s *pageCache) keep(kept *cacheEntry) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	size, lists := kept.size(), []*shelved{kept}
+	size, lists := kept.size(), []*cacheEntry{kept}
 	for _, old := range slices.Backward(s.lists) {
 		replaced := old.key == kept.key && old.after == kept.after
-		if replaced || size+old.size() > maxShelved || len(lists) == maxShelvedLists {
+		if replaced || size+old.size() > maxCachedBytes || len(lists) == maxCacheEntries {
 			old.timer.Stop()
 		} else {
 			size, lists = size+old.size(), append(lists, old)
 		}
 	}
 	slices.Reverse(lists)
-	s.lists, kept.timer = lists, time.AfterFunc(shelfLife, func() {
+	s.lists, kept.timer = lists, time.AfterFunc(cacheLife, func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.lists = slices.DeleteFunc(s.lists, func(other *shelved) bool { return other == kept })
+		s.lists = slices.DeleteFunc(s.lists, func(other *cacheEntry) bool { return other == kept })
 	})
 }

@@ -9,30 +9,30 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 )
 
-// The methods here serve the library. They take no messages, and answer at the default consistency.
-// A plain subject has the relation tuple.Ellipsis.
+// The methods here serve the Go library. They take no protobuf requests, and answer at the default
+// consistency. A subject that is no subject set has the relation tuple.Ellipsis.
 
 // Check reports whether the subject has the permission for sure. If that depends on context that is
 // not given, it returns the names that are missing.
-func (p *Path) Check(ctx context.Context, resource, subject *tuple.ObjectAndRelation, caveatContext *structpb.Struct) (allowed bool, missing []string, err error) {
+func (p *Path) Check(ctx context.Context, resource, subject *tuple.ObjectAndRelation, caveatContext *structpb.Struct) (ok bool, missing []string, err error) {
 	w, _, err := p.open(ctx, index.Need{})
 	if err != nil {
 		return false, nil, err
 	}
-	n := w.planCheck(resource, subject)
+	n := w.nodeOfCheck(resource, subject)
 	if n == nil || !p.fits(caveatContext) {
 		w.discard()
 		return false, nil, ErrHandOver
 	}
 	w.subject, w.context = *subject, caveatContext
 	r := w.check(n, resource.ObjectID)
-	if w.discard(); r.doubt != nil {
-		return false, r.doubt.missing, r.doubt.err
+	if w.discard(); r.detail != nil {
+		return false, r.detail.missing, r.detail.err
 	}
 	return r.value == yes, nil, nil
 }
 
-// Filter checks many resources on one snapshot, and calls each with the place of every one that is
+// Filter checks many resources on one snapshot, and calls each with the index of every one that is
 // allowed or conditional, in order.
 func (p *Path) Filter(ctx context.Context, resources []tuple.ObjectAndRelation, subject tuple.ObjectAndRelation, each func(place int, sure bool)) error {
 	w, _, err := p.open(ctx, index.Need{})
@@ -42,7 +42,7 @@ func (p *Path) Filter(ctx context.Context, resources []tuple.ObjectAndRelation, 
 	defer w.discard()
 	nodes := make([]*node, len(resources))
 	for i := range resources {
-		if nodes[i] = w.planCheck(&resources[i], &subject); nodes[i] == nil {
+		if nodes[i] = w.nodeOfCheck(&resources[i], &subject); nodes[i] == nil {
 			return ErrHandOver
 		}
 	}
@@ -53,7 +53,7 @@ func (p *Path) Filter(ctx context.Context, resources []tuple.ObjectAndRelation, 
 		case yes, conditional:
 			each(i, r.value == yes)
 		case failed:
-			return r.doubt.err
+			return r.detail.err
 		}
 	}
 	return nil
@@ -66,7 +66,7 @@ func (p *Path) Resources(ctx context.Context, permission tuple.RelationReference
 		return nil, err
 	}
 	defer w.close()
-	n := w.plan(permission, subject.RelationReference())
+	n := w.nodeOf(permission, subject.RelationReference())
 	if n == nil || !tuples.IsID(subject.ObjectID) {
 		return nil, ErrHandOver
 	}
@@ -83,7 +83,7 @@ func (p *Path) Subjects(ctx context.Context, resource tuple.ObjectAndRelation, o
 		return nil, nil, err
 	}
 	defer w.close()
-	n := w.plan(resource.RelationReference(), of)
+	n := w.nodeOf(resource.RelationReference(), of)
 	if n == nil || !tuples.IsID(resource.ObjectID) {
 		return nil, nil, ErrHandOver
 	}
@@ -91,13 +91,13 @@ func (p *Path) Subjects(ctx context.Context, resource tuple.ObjectAndRelation, o
 	return l.found, l.excluded, err
 }
 
-// checked returns a listing only if it may be given out.
-func (w *walk) checked(l listing) (listing, error) {
+// checked returns the results, unless the walk was cut short or one of them is an error.
+func (w *walk) checked(l resultList) (resultList, error) {
 	if w.err != nil {
-		return listing{}, w.err
+		return resultList{}, w.err
 	}
 	if err := l.err(); err != nil {
-		return listing{}, err
+		return resultList{}, err
 	}
 	return l, nil
 }

@@ -9,29 +9,29 @@ import (
 	"github.com/remit-authz/remit/internal/engine/index"
 )
 
-// A bearing is what having a vertex means for the one that a lookup asks about.
-type bearing uint8
+// An effect is what having a vertex means for the vertex that a lookup asks about.
+type effect uint8
 
 const (
-	proves bearing = iota // through unions alone, and within the depth limit
+	proves effect = iota // through unions alone, and within the depth limit
 	helps
 	hinders
 )
 
 // A mention is all that the reachable relationships say of one subject.
 type mention struct {
-	bearings [hinders + 1]bool
-	places   []byte // where, and with which caveats
+	effects [hinders + 1]bool
+	places  []byte // where, and with which caveats
 }
 
-// untangle returns the subjects of a vertex whose data holds a cycle, or is too deep for sets. It
+// subjectsOfCyclic returns the subjects of a vertex whose data holds a cycle, or is too deep for sets. It
 // finds all who are mentioned, and checks those whom no plain path proves. Subjects that are
 // mentioned in the same places share one check.
-func (w *walk) untangle(root vertex) set {
-	mentions, answers := w.survey(root), map[string]result{}
+func (w *walk) subjectsOfCyclic(root vertex) set {
+	mentions, answers := w.findMentions(root), map[string]result{}
 	answer := func(id string, m *mention) result {
-		if m.bearings[proves] {
-			return granted
+		if m.effects[proves] {
+			return allowed
 		}
 		r, known := answers[string(m.places)]
 		if !known {
@@ -52,23 +52,23 @@ func (w *walk) untangle(root vertex) set {
 		case id == tuple.PublicWildcard: // no relationship names it alone, so it is checked as a stranger is
 			s.rest = answer(id, m)
 		default:
-			s.members = append(s.members, member{id, answer(id, m), m.bearings[proves] || m.bearings[helps], m.bearings[hinders]}.tidy())
+			s.members = append(s.members, member{id, answer(id, m), m.effects[proves] || m.effects[helps], m.effects[hinders]}.tidy())
 		}
 	}
 	return s
 }
 
-// survey visits each vertex below root, nearest first, once for each bearing that it has.
-func (w *walk) survey(root vertex) map[string]*mention {
+// findMentions visits each vertex below root, nearest first, once for each effect that it has.
+func (w *walk) findMentions(root vertex) map[string]*mention {
 	type place struct {
 		vertex
-		bearing bearing
+		effect effect
 	}
 	mentions, depths, queue := map[string]*mention{}, map[place]int32{{root, proves}: 0}, []place{{root, proves}}
 	for i := 0; i < len(queue) && w.tick(); i++ {
 		at, depth := queue[i], depths[queue[i]]
-		if at.bearing == proves && (at.all || depth+at.least > w.maxDepth) {
-			at.bearing = helps
+		if at.effect == proves && (at.all || depth+at.least > w.maxDepth) {
+			at.effect = helps
 		}
 		w.mentions(at.vertex, func(id string, c index.Caveat) bool {
 			m := mentions[id]
@@ -76,19 +76,19 @@ func (w *walk) survey(root vertex) map[string]*mention {
 				m = &mention{}
 				mentions[id] = m
 			}
-			m.bearings[at.bearing.along(w.holds(c))] = true
+			m.effects[at.effect.along(w.holds(c))] = true
 			m.places = append(binary.AppendUvarint(binary.AppendUvarint(m.places, uint64(i)), uint64(len(c))), c...)
 			return w.tick()
 		})
-		for j := range at.links {
-			l := &at.links[j]
-			w.targets(l, at.id, func(v vertex, edge result) bool {
-				next := place{v, at.bearing.along(edge)}
-				if l.negated {
-					next.bearing = helps + hinders - next.bearing
+		for j := range at.branches {
+			br := &at.branches[j]
+			w.targets(br, at.id, func(v vertex, edge result) bool {
+				next := place{v, at.effect.along(edge)}
+				if br.negated {
+					next.effect = helps + hinders - next.effect
 				}
 				if _, seen := depths[next]; !seen && edge.value != no {
-					depths[next], queue = depth+l.cost, append(queue, next)
+					depths[next], queue = depth+br.cost, append(queue, next)
 				}
 				return w.tick()
 			})
@@ -97,7 +97,7 @@ func (w *walk) survey(root vertex) map[string]*mention {
 	return mentions
 }
 
-func (b bearing) along(edge result) bearing {
+func (b effect) along(edge result) effect {
 	if edge.value != yes {
 		return max(b, helps)
 	}
