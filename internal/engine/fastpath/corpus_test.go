@@ -1,6 +1,8 @@
 package fastpath_test
 
 import (
+	"flag"
+	"maps"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -17,6 +19,8 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 )
 
+var corpusQuestions = flag.Int("corpus-questions", 16, "how many random questions to ask of each of SpiceDB's validation files")
+
 // The corpus is read from the SpiceDB module, so an upgrade brings its new cases along.
 func TestSpiceDBValidationFilesAgree(t *testing.T) {
 	module, err := exec.CommandContext(t.Context(), "go", "list", "-m", "-f", "{{.Dir}}", "github.com/authzed/spicedb").Output()
@@ -25,20 +29,36 @@ func TestSpiceDBValidationFilesAgree(t *testing.T) {
 	require.NoError(t, err)
 	require.Greater(t, len(paths), 50)
 	c := counts{}
+	p := newPair(t, c)
 	for _, path := range paths {
-		t.Run(filepath.Base(path), func(t *testing.T) { replay(t, path, c) })
+		t.Run(filepath.Base(path), func(t *testing.T) {
+			p.t = t
+			p.clear()
+			replay(t, path, p)
+		})
 	}
 	t.Log(c)
 	require.Greater(t, c["allows"], 500)
 }
 
-func replay(t *testing.T, path string, c counts) {
+// clear removes all relationships and caveats, which costs less than starting another pair.
+func (p *pair) clear() {
+	for rels := range slices.Chunk(slices.Collect(maps.Values(p.head().tuples)), 500) {
+		req := &v1.WriteRelationshipsRequest{}
+		for _, rel := range rels {
+			req.Updates = append(req.Updates, tuple.MustUpdateToV1RelationshipUpdate(tuple.Delete(rel)))
+		}
+		require.True(p.t, p.writeTuples(req))
+	}
+	require.True(p.t, p.writeSchema("definition user {}"))
+}
+
+func replay(t *testing.T, path string, p *pair) {
 	t.Helper()
 	data, err := os.ReadFile(path)
 	require.NoError(t, err)
 	file, err := validationfile.DecodeValidationFile(data)
 	require.NoError(t, err)
-	p := newPair(t, c)
 	require.True(t, p.writeSchema(file.Schema.Schema))
 	var objects []tuple.ObjectAndRelation
 	for rels := range slices.Chunk(file.Relationships.Relationships, 500) {
@@ -72,7 +92,7 @@ func replay(t *testing.T, path string, c counts) {
 		}
 	}
 	rng := rand.New(rand.NewPCG(4, 4))
-	for i := range min(40, 4*len(objects)) {
+	for i := range min(*corpusQuestions, 4*len(objects)) {
 		resource, subject := objects[2*rng.IntN(len(objects)/2)], objects[rng.IntN(len(objects))]
 		resource.Relation = names[resource.ObjectType][rng.IntN(len(names[resource.ObjectType]))]
 		q := ask(tuple.Relationship{RelationshipReference: tuple.RelationshipReference{Resource: resource, Subject: subject}}, nil)

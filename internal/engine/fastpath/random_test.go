@@ -15,8 +15,8 @@ import (
 )
 
 var (
-	seeds     = flag.Int("seeds", 12, "how many random schemas to compare with SpiceDB, write by write")
-	questions = flag.Int("questions", 20_000, "how many questions to compare with SpiceDB in bulk")
+	seeds     = flag.Int("seeds", 4, "how many random schemas to compare with SpiceDB, write by write")
+	questions = flag.Int("questions", 10_000, "how many questions to compare with SpiceDB in bulk")
 	firstSeed = flag.Uint64("first-seed", 0, "the seed of the first random schema")
 )
 

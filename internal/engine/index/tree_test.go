@@ -43,6 +43,7 @@ func TestTreeMatchesAPlainMapAsItGrowsAndShrinks(t *testing.T) {
 		keyOf := func(n int) string { return fmt.Sprintf("%d%s%03d", n/1000, strings.Repeat("\x00", 5*seed), n%1000) }
 		rng := rand.New(rand.NewPCG(uint64(seed), 0))
 		var tr tree
+		var want []string
 		model, tallest := map[string]string{}, 0
 		for round := range rounds {
 			batch, first, width := map[string]put{}, rng.IntN(keys), 1+rng.IntN(keys)
@@ -53,10 +54,10 @@ func TestTreeMatchesAPlainMapAsItGrowsAndShrinks(t *testing.T) {
 					delete(model, p.key)
 				}
 			}
-			old, before := tr, tr.contents()
+			old, before := tr, want
 			tr, _ = tr.apply(slices.SortedFunc(maps.Values(batch), func(a, b put) int { return strings.Compare(a.key, b.key) }))
 
-			var want []string
+			want = make([]string, 0, len(model))
 			for _, key := range slices.Sorted(maps.Keys(model)) {
 				want = append(want, key+"="+model[key])
 			}

@@ -60,13 +60,33 @@ func (w world) filter() datastore.RelationshipsFilter {
 
 type plainSet map[tuple.RelationshipReference]tuple.Relationship
 
-func (m plainSet) live(d direction, wanted func(tuple.Relationship) bool) []tuple.Relationship {
-	rels := slices.DeleteFunc(slices.Collect(maps.Values(m)), func(rel tuple.Relationship) bool {
-		return rel.OptionalExpiration != nil && rel.OptionalExpiration.Year() == 2001 || !wanted(rel)
-	})
-	slices.SortFunc(rels, func(a, b tuple.Relationship) int {
-		return orders[d].compare(new(rowOf(a.RelationshipReference)), new(rowOf(b.RelationshipReference)))
-	})
+// A sortedSet is a plainSet with its unexpired relationships in the order of each direction.
+type sortedSet struct {
+	plainSet
+	sorted [2][]*tuple.Relationship
+}
+
+func (m plainSet) sort() sortedSet {
+	s, rows := sortedSet{plainSet: m}, map[*row]*tuple.Relationship{}
+	for _, rel := range m {
+		if rel.OptionalExpiration == nil || rel.OptionalExpiration.Year() > 2001 {
+			rows[new(rowOf(rel.RelationshipReference))] = &rel
+		}
+	}
+	for d := range s.sorted {
+		for _, r := range slices.SortedFunc(maps.Keys(rows), orders[d].compare) {
+			s.sorted[d] = append(s.sorted[d], rows[r])
+		}
+	}
+	return s
+}
+
+func (s sortedSet) live(d direction, wanted func(tuple.Relationship) bool) (rels []tuple.Relationship) {
+	for _, rel := range s.sorted[d] {
+		if wanted(*rel) {
+			rels = append(rels, *rel)
+		}
+	}
 	return rels
 }
 
@@ -78,13 +98,13 @@ func TestEveryWayOfReadingMatchesAPlainSet(t *testing.T) {
 	const rounds = 40
 	w := world{rand.New(rand.NewPCG(1, 2))}
 	var set Tuples
-	model := plainSet{}
+	model, sorted := plainSet{}, sortedSet{}
 	for round := range rounds {
 		var updates []tuple.RelationshipUpdate
 		for range 1 << w.IntN(11) {
 			updates = append(updates, tuple.Touch(w.relationship()))
 		}
-		for _, rel := range model.live(byResource, func(tuple.Relationship) bool { return true }) {
+		for _, rel := range sorted.live(byResource, func(tuple.Relationship) bool { return true }) {
 			if w.IntN(rounds) < round-rounds/2 {
 				updates = append(updates, tuple.Delete(rel))
 			}
@@ -108,11 +128,12 @@ func TestEveryWayOfReadingMatchesAPlainSet(t *testing.T) {
 			require.NoError(t, err)
 		}
 		require.Equal(t, len(model), set.Len())
+		sorted = model.sort()
 		for range 25 {
-			compareEdges(t, w, set, model)
+			compareEdges(t, w, set, sorted)
 		}
 		for range 6 {
-			compareQuery(t, w, set, model)
+			compareQuery(t, w, set, sorted)
 		}
 	}
 
@@ -129,14 +150,14 @@ func TestEveryWayOfReadingMatchesAPlainSet(t *testing.T) {
 	}
 }
 
-func compareEdges(t *testing.T, w world, set Tuples, model plainSet) {
+func compareEdges(t *testing.T, w world, set Tuples, model sortedSet) {
 	t.Helper()
 	sn := (&State{Tuples: set}).Snapshot()
 	defer sn.Discard()
 	probe := w.relationship()
 	kind, after := kindOfRelationship(probe), w.pick("", w.id())
 	for d, edges := range []Edges{sn.Subjects(kind, probe.Resource.ObjectID, after), sn.Resources(kind, probe.Subject.ObjectID, after)} {
-		ends := func(rel tuple.Relationship) []string { return []string{rel.Resource.ObjectID, rel.Subject.ObjectID} }
+		ends := func(rel tuple.Relationship) [2]string { return [2]string{rel.Resource.ObjectID, rel.Subject.ObjectID} }
 		want := model.live(direction(d), func(rel tuple.Relationship) bool {
 			return ends(rel)[d] == ends(probe)[d] && ends(rel)[1-d] > after && kindOfRelationship(rel) == kind
 		})
@@ -163,7 +184,7 @@ func compareEdges(t *testing.T, w world, set Tuples, model plainSet) {
 	}
 	for range 50 {
 		probe := w.relationship()
-		stored, there := model[probe.RelationshipReference]
+		stored, there := model.plainSet[probe.RelationshipReference]
 		_, has := sn.Has(kindOfRelationship(probe), probe.Resource.ObjectID, probe.Subject.ObjectID)
 		require.Equal(t, there && (stored.OptionalExpiration == nil || stored.OptionalExpiration.Year() > 2001), has)
 		key, err := EditOf(probe)
@@ -172,7 +193,7 @@ func compareEdges(t *testing.T, w world, set Tuples, model plainSet) {
 	}
 }
 
-func compareQuery(t *testing.T, w world, set Tuples, model plainSet) {
+func compareQuery(t *testing.T, w world, set Tuples, model sortedSet) {
 	t.Helper()
 	d, filter := direction(w.IntN(2)), w.filter()
 	opts := options.QueryOptions{Sort: []options.SortOrder{options.ByResource, options.BySubject}[d], Limit: new(uint64(1 + w.IntN(200)))}
