@@ -12,6 +12,9 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/remit-authz/remit/internal/wire"
+	"github.com/remit-authz/remit/roles/internal/refusal"
+	"github.com/remit-authz/remit/roles/internal/rules"
+	"github.com/remit-authz/remit/roles/internal/state"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
@@ -65,7 +68,7 @@ func (m *Manager) AuditPage(ctx context.Context, q AuditQuery, limit int) (Audit
 
 var (
 	errNoTrail = errors.New("the server is a plain SpiceDB")
-	errCursor  = refuse(ErrInvalid, "the cursor is not one of this audit trail; start again without it")
+	errCursor  = refusal.Invalid.Errorf("the cursor is not one of this audit trail; start again without it")
 )
 
 // countedCursor starts the cursor for a server that gives none: the number of events to skip.
@@ -113,7 +116,7 @@ func (m *Manager) Audit(ctx context.Context, q AuditQuery, visit func(Event) boo
 }
 
 // watchPast passes visit the server's audit messages, and whether the server has kept them to the scope.
-func (m *Manager) watchPast(ctx context.Context, q AuditQuery, filters []*v1.RelationshipFilter, visit func(*v1.WatchResponse, bool) bool) (retained bool, err error) {
+func (m *Manager) watchPast(ctx context.Context, q AuditQuery, filters []state.Filter, visit func(*v1.WatchResponse, bool) bool) (retained bool, err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	headers := []string{wire.Audit, "1"}
@@ -123,7 +126,7 @@ func (m *Manager) watchPast(ctx context.Context, q AuditQuery, filters []*v1.Rel
 		}
 	}
 	if q.Scope != (Scope{}) {
-		headers = append(headers, wire.AuditScope, q.Scope.object().id)
+		headers = append(headers, wire.AuditScope, q.Scope.object().ID)
 	}
 	if strings.ContainsFunc(q.After, func(r rune) bool { return r <= ' ' || r > '~' }) {
 		return false, errCursor
@@ -132,7 +135,10 @@ func (m *Manager) watchPast(ctx context.Context, q AuditQuery, filters []*v1.Rel
 	}
 	// Remit ignores the start cursor of an audit. A plain SpiceDB refuses this one at once, where
 	// it would otherwise begin a watch that never ends.
-	req := &v1.WatchRequest{OptionalStartCursor: &v1.ZedToken{Token: wire.Audit}, OptionalRelationshipFilters: filters}
+	req := &v1.WatchRequest{OptionalStartCursor: &v1.ZedToken{Token: wire.Audit}}
+	for _, filter := range filters {
+		req.OptionalRelationshipFilters = append(req.OptionalRelationshipFilters, filter.Proto())
+	}
 	stream, err := m.client.Watch(metadata.AppendToOutgoingContext(ctx, headers...), req)
 	if err != nil {
 		return false, err
@@ -162,14 +168,15 @@ func (m *Manager) mayAudit(ctx context.Context, q AuditQuery) (origins []*origin
 		}
 	}
 	if q.Scope == (Scope{}) {
-		return nil, m.operatorOnly("read the audit trail of all organizations; name one")
+		return nil, m.caller.OperatorOnly("read the audit trail of all organizations; name one")
 	}
-	if err := q.Scope.validate(); err != nil || !m.restricted() {
+	if err := q.Scope.validate(); err != nil || !m.caller.Restricted() {
 		return nil, err
 	}
-	err = m.read(ctx, Scope{Organization: q.Scope.Organization}, "audit_read", func(v *view) error {
-		if origins = []*origin{v.originOf(v.org)}; q.Scope.Project != "" {
-			origins = append(origins, v.originOf(q.Scope.object()))
+	err = m.read(ctx, Scope{Organization: q.Scope.Organization}, rules.AuditRead, func(a *rules.Actor) error {
+		origins = []*origin{originOf(a.Org.Snapshot, a.Org.Object)}
+		if q.Scope.Project != "" {
+			origins = append(origins, originOf(a.Org.Snapshot, q.Scope.object()))
 		}
 		return nil
 	})

@@ -10,6 +10,7 @@ import (
 	impl "github.com/authzed/spicedb/pkg/proto/impl/v1"
 	"github.com/authzed/spicedb/pkg/zedtoken"
 	"github.com/remit-authz/remit/internal/wire"
+	"github.com/remit-authz/remit/roles/internal/state"
 )
 
 const (
@@ -48,7 +49,7 @@ func (m *Manager) replay(ctx context.Context, q AuditQuery, origins []*origin, v
 			break
 		}
 		// The server cannot be asked for times, and gives none, but for writes made through Remit.
-		if e, ok := q.event(resp, false); ok && (q.After == "" || i < end) && (e.Time.IsZero() || !e.Time.Before(q.Since) && !outlasts(e.Time, q.Until)) {
+		if e, ok := q.event(resp, false); ok && (q.After == "" || i < end) && (e.Time.IsZero() || !e.Time.Before(q.Since) && !state.Outlasts(e.Time, q.Until)) {
 			e.Token, e.cursor = "", strconv.Itoa(i) // here any client could have put a name there
 			if !visit(e) {
 				break

@@ -2,9 +2,13 @@ package roles
 
 import (
 	"context"
+	"slices"
+	"strings"
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/remit-authz/remit/internal/layout"
+	"github.com/remit-authz/remit/roles/internal/state"
 )
 
 // A name can be deleted and taken again, and an actor's trail starts where that last happened. No
@@ -15,38 +19,36 @@ import (
 // A tuple that was written may have been there already, with another end. So the origin can start
 // too late, if all that an organization had was since written again, but never too early.
 type origin struct {
-	scope object
-	alive map[fact]bool
+	scope state.Object
+	alive map[state.Tuple]bool
 	// written says that a change has been seen that wrote some of the tuples, at the time since.
 	written bool
 	since   time.Time
 }
 
-func (o *origin) filters() []*v1.RelationshipFilter {
-	if o.scope.kind == typeProject {
-		return []*v1.RelationshipFilter{{ResourceType: typeProject, OptionalResourceId: o.scope.id, OptionalRelation: relParent}}
+func (o *origin) filters() []state.Filter {
+	if o.scope.Type == layout.Project {
+		return []state.Filter{o.scope.Tuples(layout.RelOrganization)}
 	}
-	return []*v1.RelationshipFilter{
-		{ResourceType: typeOrganization, OptionalResourceId: o.scope.id, OptionalRelation: ownerRole},
-		{ResourceType: typeProject, OptionalResourceIdPrefix: o.scope.id + "/", OptionalRelation: relParent},
-		{ResourceType: typeTeam, OptionalResourceIdPrefix: o.scope.id + "/", OptionalRelation: relParent},
+	return []state.Filter{
+		o.scope.Tuples(layout.OwnerRole),
+		{Type: layout.Project, Prefix: o.scope.ID + "/", Relation: layout.RelOrganization},
+		{Type: layout.Team, Prefix: o.scope.ID + "/", Relation: layout.RelOrganization},
 	}
 }
 
-func (o *origin) follows(f fact) bool {
-	if o.scope.kind == typeProject {
-		return f.resource == o.scope && f.relation == relParent
-	}
-	return f.resource == o.scope && f.relation == ownerRole || f.resource.organizationID() == o.scope.id && (f.kind() == KindProject || f.kind() == KindTeam)
+func (o *origin) follows(t state.Tuple) bool {
+	return slices.ContainsFunc(o.filters(), func(f state.Filter) bool {
+		return t.Resource.Type == f.Type && t.Relation == f.Relation && (t.Resource.ID == f.ID || f.Prefix != "" && strings.HasPrefix(t.Resource.ID, f.Prefix))
+	})
 }
 
-func (v *view) originOf(scope object) *origin {
-	o := &origin{scope: scope, alive: map[fact]bool{}}
+func originOf(s *state.Snapshot, scope state.Object) *origin {
+	o := &origin{scope: scope, alive: map[state.Tuple]bool{}}
 	for _, filter := range o.filters() {
-		v.export(filter)
-	}
-	for _, f := range v.all(o.follows) {
-		o.alive[f] = true
+		for t := range s.Each(filter) {
+			o.alive[t] = true
+		}
 	}
 	return o
 }
@@ -55,13 +57,13 @@ func (v *view) originOf(scope object) *origin {
 func (o *origin) passed(resp *v1.WatchResponse) bool {
 	changed, writes := changesOf(resp, o.follows), false
 	for _, t := range changed {
-		writes = writes || t.exists
+		writes = writes || t.Exists
 	}
 	if len(changed) > 0 && !writes && o.written && len(o.alive) == 0 {
 		return true
 	}
 	for f, t := range changed {
-		if o.alive[f] = true; t.exists {
+		if o.alive[f] = true; t.Exists {
 			delete(o.alive, f)
 		}
 	}
@@ -73,7 +75,7 @@ func (o *origin) passed(resp *v1.WatchResponse) bool {
 
 // start returns the time of the scope's last creation, or zero if that is older than the trail.
 func (o *origin) start(ctx context.Context, m *Manager) (since time.Time, err error) {
-	_, err = m.watchPast(ctx, AuditQuery{Scope: o.scope.scope()}, o.filters(), func(resp *v1.WatchResponse, _ bool) bool {
+	_, err = m.watchPast(ctx, AuditQuery{Scope: scopeOf(o.scope)}, o.filters(), func(resp *v1.WatchResponse, _ bool) bool {
 		if !o.passed(resp) {
 			return true
 		}

@@ -10,6 +10,10 @@ import (
 	"time"
 
 	"github.com/remit-authz/remit/internal/text/suggest"
+	"github.com/remit-authz/remit/roles/internal/plan"
+	"github.com/remit-authz/remit/roles/internal/refusal"
+	"github.com/remit-authz/remit/roles/internal/rules"
+	"github.com/remit-authz/remit/roles/internal/state"
 )
 
 // An Operation is one change in a batch. Op names it, and says which other fields it takes:
@@ -61,22 +65,46 @@ var operationFields = map[string]string{
 // before the batch. It may write or remove about 1,000 tuples.
 func (m *Manager) Batch(ctx context.Context, organization string, operations []Operation) (Change, error) {
 	var invalid error
-	if len(operations) == 0 || len(operations) > maxAtomic {
-		invalid = refuse(ErrInvalid, "a batch takes 1 to %d operations, and this has %d", maxAtomic, len(operations))
+	if len(operations) == 0 || len(operations) > plan.MaxAtomic {
+		invalid = refusal.Invalid.Errorf("a batch takes 1 to %d operations, and this has %d", plan.MaxAtomic, len(operations))
 	}
-	return m.changeIn(ctx, Scope{Organization: organization}, invalid, func(v *view) error {
+	scope := Scope{Organization: organization}
+	if err := cmp.Or(scope.validate(), invalid); err != nil {
+		return Change{}, err
+	}
+	return m.run(ctx, []string{organization}, func(s *state.Snapshot) ([]rules.Judged, error) {
+		a := m.actorIn(s, scope)
+		if err := a.Enter(a.Org, scope.object()); err != nil {
+			return nil, err
+		}
 		planning := *m
-		planning.batch, v.batching = v, true
+		planning.batch = newBatch(a)
 		for i, op := range operations {
 			if err := op.apply(ctx, &planning, organization); err != nil {
-				return fmt.Errorf("operation %d: %w", i+1, err)
+				return nil, fmt.Errorf("operation %d: %w", i+1, err)
 			}
 		}
-		if size := len(v.changes()); size > maxAtomic {
-			return refuse(ErrInvalid, "the batch changes %d tuples, and one transaction takes %d; split it", size, maxAtomic)
+		if size := len(planning.batch.Plan().Changes()); size > plan.MaxAtomic {
+			return nil, refusal.Invalid.Errorf("the batch changes %d tuples, and one transaction takes %d; split it", size, plan.MaxAtomic)
 		}
-		return nil
+		return one(planning.batch.Judged, nil)
 	})
+}
+
+// A batch is one plan made of several, each of which is judged on the state that those before it leave.
+type batch struct {
+	rules.Judged
+	actor *rules.Actor
+}
+
+func newBatch(a *rules.Actor) *batch { return &batch{rules.Unchanged(a.Org), a} }
+
+func (b *batch) add(r rules.Request, build func(*plan.Plan) error) error {
+	judged, err := b.actor.Judge(b.Plan().After, r, build)
+	if err == nil {
+		b.Append(judged)
+	}
+	return cmp.Or(b.actor.Org.Ctx.Err(), err)
 }
 
 // validate refuses a field that would be ignored: a revoke with a team, and no project, is not a
@@ -84,7 +112,7 @@ func (m *Manager) Batch(ctx context.Context, organization string, operations []O
 func (op Operation) validate() error {
 	known := slices.Sorted(maps.Keys(operationFields))
 	if !slices.Contains(known, op.Op) {
-		return refuse(ErrInvalid, "there is no operation %q%s", op.Op, cmp.Or(suggest.Nearest(op.Op, known), "; use one of "+strings.Join(known, ", ")))
+		return refusal.Invalid.Errorf("there is no operation %q%s", op.Op, cmp.Or(suggest.Nearest(op.Op, known), "; use one of "+strings.Join(known, ", ")))
 	}
 	given, takes := map[string]bool{
 		"project": op.Project != "", "team": op.Team != "", "subject": op.Subject != "", "role": op.Role != "", "permissions": len(op.Permissions) > 0,
@@ -93,13 +121,13 @@ func (op Operation) validate() error {
 	for _, field := range slices.Sorted(maps.Keys(given)) {
 		switch required := slices.Contains(takes, field); {
 		case required && !given[field]:
-			return refuse(ErrInvalid, "%s needs %q", op.Op, field)
+			return refusal.Invalid.Errorf("%s needs %q", op.Op, field)
 		case given[field] && !required && !slices.Contains(takes, field+"?"):
-			return refuse(ErrInvalid, "%s takes no %q", op.Op, field)
+			return refusal.Invalid.Errorf("%s takes no %q", op.Op, field)
 		}
 	}
 	if op.Project != "" && op.Team != "" {
-		return refuse(ErrInvalid, `%s takes only one of "project" and "team"`, op.Op)
+		return refusal.Invalid.Errorf(`%s takes only one of "project" and "team"`, op.Op)
 	}
 	return nil
 }
@@ -115,12 +143,8 @@ func (op Operation) apply(ctx context.Context, m *Manager, organization string) 
 		}
 	}
 	switch scope, team := (Scope{organization, op.Project}), (Team{organization, op.Team}); {
-	case op.Guest:
-		_, err = m.GrantGuest(ctx, scope, subject, op.Role, op.Expires)
-	case op.Temporary:
-		_, err = m.GrantTemporary(ctx, scope, subject, op.Role, op.Expires)
 	case op.Op == "grant":
-		_, err = m.Grant(ctx, scope, subject, op.Role, op.Expires)
+		_, err = m.GrantOn(ctx, scope, subject, op.Role, Terms{op.Expires, op.Temporary, op.Guest})
 	case op.Op == "revoke":
 		_, err = m.Revoke(ctx, scope, subject, op.Role)
 	case op.Op == "create_project" && op.Subject != "":

@@ -5,10 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
-	"strings"
-	"time"
+
+	"github.com/remit-authz/remit/roles/internal/commit"
+	"github.com/remit-authz/remit/roles/internal/plan"
+	"github.com/remit-authz/remit/roles/internal/refusal"
+	"github.com/remit-authz/remit/roles/internal/rules"
+	"github.com/remit-authz/remit/roles/internal/state"
 )
 
 // A Change is what an operation did.
@@ -26,51 +29,42 @@ type Change struct {
 // Changed reports whether anything was, or in a preview would be, written.
 func (c Change) Changed() bool { return len(c.Steps) > 0 }
 
-func (v *view) note(format string, args ...any) {
-	if text := fmt.Sprintf(format, args...); !slices.Contains(v.notes, text) {
-		v.notes = append(v.notes, text)
-	}
+// A request is a verb with its plain arguments.
+type request struct {
+	verb  *rules.Verb
+	scope Scope
+	// subject is whose access is to change, and team a team that must exist.
+	subject, team Subject
+	// invalid is the fault in the other arguments, if any.
+	invalid error
 }
 
-// changeIn is change for a scope that must exist. invalid is the fault in the other arguments, if any.
-func (m *Manager) changeIn(ctx context.Context, scope Scope, invalid error, plan func(*view) error) (Change, error) {
-	if err := cmp.Or(scope.validate(), invalid); err != nil {
+// change is the way of every verb in one organization: read, plan, judge, commit. In a batch, it stops before the commit.
+func (m *Manager) change(ctx context.Context, r request, build func(*plan.Plan) error) (Change, error) {
+	if err := cmp.Or(r.scope.validate(), r.invalid); err != nil {
 		return Change{}, err
 	}
-	return m.change(ctx, scope.Organization, func(v *view) error {
-		if err := v.enter(scope); err != nil {
-			return err
-		}
-		if err := v.notMoving(scope); err != nil {
-			return err
-		}
-		return plan(v)
-	})
-}
-
-// change is run for one organization. In a batch, it only adds to the plan.
-func (m *Manager) change(ctx context.Context, organization string, plan func(*view) error) (Change, error) {
+	asked := rules.Request{Verb: r.verb, Scope: r.scope.object(), Subject: r.subject.object, Team: r.team.object}
 	if m.batch != nil {
-		return Change{}, plan(m.batch)
+		return Change{}, m.batch.add(asked, build)
 	}
-	return m.run(ctx, []string{organization}, func(s session) ([]*view, error) {
-		v := s.view(organization)
-		return []*view{v}, plan(v)
+	return m.run(ctx, []string{r.scope.Organization}, func(s *state.Snapshot) ([]rules.Judged, error) {
+		a := m.actorIn(s, r.scope)
+		return one(a.Judge(a.Org, asked, build))
 	})
 }
 
-const maxAttempts = 25
+func one(judged rules.Judged, err error) ([]rules.Judged, error) { return []rules.Judged{judged}, err }
 
-// run plans and commits, and starts again from a new snapshot when another change came first. It
-// takes the turns of the organizations that are known beforehand. Even with an error, plan must
-// return its views: a failed read comes before whatever was concluded from it.
-func (m *Manager) run(ctx context.Context, organizations []string, plan func(session) ([]*view, error)) (Change, error) {
+// run commits what judge returns, and starts again from a new snapshot when another change came
+// first. It takes the turns of the organizations that are known beforehand.
+func (m *Manager) run(ctx context.Context, organizations []string, judge func(*state.Snapshot) ([]rules.Judged, error)) (Change, error) {
 	for _, name := range slices.Compact(slices.Sorted(slices.Values(organizations))) {
-		if err := m.reaches(name); err != nil {
+		if err := m.caller.Reaches(name); err != nil {
 			return Change{}, err
 		}
 		if !m.preview {
-			release, err := m.turns.take(ctx, name)
+			release, err := m.turns.Take(ctx, name)
 			if err != nil {
 				return Change{}, err
 			}
@@ -78,53 +72,53 @@ func (m *Manager) run(ctx context.Context, organizations []string, plan func(ses
 		}
 	}
 	change := Change{Steps: []Step{}}
-	for attempt := range maxAttempts {
-		err := m.attempt(ctx, &change, plan)
-		change.Steps = slices.DeleteFunc(change.Steps, func(s Step) bool { return strings.HasPrefix(s.Tuple, typeGuard+":") })
-		if !errors.Is(err, errStale) {
-			return change, err
-		}
-		select {
-		case <-ctx.Done():
-			return change, ctx.Err()
-		case <-time.After(rand.N(time.Millisecond << min(attempt, 8))):
-		}
+	err := commit.Retry(ctx, func() error { return m.attempt(ctx, &change, judge) })
+	if !errors.Is(err, commit.ErrStale) {
+		return change, err
 	}
 	what := "the user's access"
 	if len(organizations) > 0 {
 		what = fmt.Sprintf("organization %q", organizations[0])
 	}
-	return change, refuse(ErrConflict, "%s kept changing during %d attempts; try again", what, maxAttempts)
+	return change, refusal.Conflict.Errorf("%s kept changing during %d attempts; try again", what, commit.MaxAttempts)
 }
 
 // attempt adds to change what it has written, also when it fails part of the way.
-func (m *Manager) attempt(ctx context.Context, change *Change, plan func(session) ([]*view, error)) error {
+func (m *Manager) attempt(ctx context.Context, change *Change, judge func(*state.Snapshot) ([]rules.Judged, error)) error {
 	s, err := m.begin(ctx)
 	if err != nil {
 		return err
 	}
-	views, err := plan(s)
-	var steps []Step
-	var notes []string
-	for _, v := range views {
-		if err == nil {
-			steps, notes = append(steps, v.steps()...), append(notes, v.notes...)
-		}
-		if err == nil && m.preview {
-			change.Effects = append(change.Effects, v.effects()...)
-		}
-		err = cmp.Or(v.failure(), err)
-	}
+	plans, err := judge(s)
 	if err != nil {
-		change.Effects = nil
-		return err
+		return cmp.Or(s.Err, err)
 	}
-	change.Notes, change.Token = notes, s.at.GetToken()
+	steps := stepsOf(plans)
+	var effects []Effect
 	if m.preview {
-		change.Steps = append(change.Steps, steps...)
+		effects = effectsOf(plans)
+	}
+	if s.Err != nil {
+		return s.Err
+	}
+	change.Notes, change.Token = notesOf(plans), s.At.GetToken()
+	if m.preview {
+		change.Steps, change.Effects = steps, effects
 		return nil
 	}
-	written, err := commitAll(views, func(done int) { change.Steps, steps = append(change.Steps, steps[:done]...), steps[done:] })
-	change.Token = cmp.Or(written, change.Token)
+	w := m.writer(s)
+	_, _, err = w.Commit(plans, func(done int) { change.Steps, steps = append(change.Steps, steps[:done]...), steps[done:] })
+	change.Token = cmp.Or(w.Token, change.Token)
 	return err
+}
+
+func (m *Manager) writer(s *state.Snapshot) *commit.Writer {
+	return &commit.Writer{Snapshot: s, Actor: m.caller.User}
+}
+
+func notesOf(plans []rules.Judged) (notes []string) {
+	for _, judged := range plans {
+		notes = append(notes, judged.Plan().Notes...)
+	}
+	return notes
 }

@@ -3,6 +3,9 @@ package roles
 import (
 	"cmp"
 	"fmt"
+
+	"github.com/remit-authz/remit/roles/internal/refusal"
+	"github.com/remit-authz/remit/roles/internal/state"
 )
 
 // A Declaration says that something should exist. Its Step is not a KindTuple or a KindGuest. A grant or a team
@@ -25,6 +28,23 @@ type Declaration struct {
 
 func (d *Declaration) origin() string { return fmt.Sprintf("%s:%d", d.File, d.Line) }
 
+func (d *Declaration) terms() Terms { return Terms{d.Expires, d.Temporary && !d.Removed, d.Guest} }
+
+func (d *Declaration) isMembership() bool {
+	return d.Kind == KindGrant && d.Scope.Project == "" && !d.Temporary
+}
+
+// object returns the user, team, project or organization that a display name is for, or that a row needs.
+func (d *Declaration) object() state.Object {
+	switch {
+	case d.Kind == KindDisplayName && d.Subject != Subject{}:
+		return d.Subject.object
+	case d.Team != "":
+		return Team{d.Scope.Organization, d.Team}.Subject().object
+	}
+	return d.Scope.object()
+}
+
 // A faultList holds what is wrong with each declaration, with its origin before every fault.
 type faultList map[*Declaration][]error
 
@@ -34,17 +54,13 @@ func (l faultList) add(d *Declaration, fault error) {
 
 func (d *Declaration) validate() error {
 	team := Team{d.Scope.Organization, d.Team}
-	_, expiry := checkExpiry(d.Expires)
+	expiry := checkExpiry(d.Expires)
 	switch {
 	case d.Removed && d.Kind != KindGrant && d.Kind != KindTeamMember:
 	case d.Kind == KindDisplayName && d.Subject != Subject{}:
 		return d.Subject.requireUser()
 	case d.Kind == KindDisplayName && d.Team != "":
 		return team.validate()
-	case d.Kind == KindGrant && d.Guest:
-		return cmp.Or(d.Scope.requireProject(), d.Subject.requireUser(), expiry)
-	case d.Kind == KindGrant && d.Temporary && d.Expires.IsZero() && !d.Removed:
-		return refuse(ErrInvalid, "a temporary role needs an end")
 	case d.Kind == KindOrganization || d.Kind == KindDisplayName:
 		return d.Scope.validate()
 	case d.Kind == KindProject:
@@ -54,9 +70,9 @@ func (d *Declaration) validate() error {
 	case d.Kind == KindTeamMember:
 		return cmp.Or(team.validate(), d.Subject.requireUser(), expiry)
 	case d.Kind == KindCustomRole || d.Kind == KindPermission:
-		return cmp.Or(d.Scope.requireProject(), checkCustomRoleName(d.Role))
+		return cmp.Or(d.Scope.requireProject(), state.CheckCustomRoleName(d.Role))
 	case d.Kind == KindGrant:
-		return cmp.Or(d.Scope.validate(), d.Subject.validate(), expiry)
+		return cmp.Or(d.Scope.validate(), d.terms().validate(d.Scope, d.Subject))
 	}
-	return refuse(ErrInvalid, "%q cannot be declared", d.Step)
+	return refusal.Invalid.Errorf("%q cannot be declared", d.Step)
 }

@@ -6,6 +6,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/remit-authz/remit/roles/internal/plan"
+	"github.com/remit-authz/remit/roles/internal/rules"
+	"github.com/remit-authz/remit/roles/internal/state"
 	"github.com/remit-authz/remit/schema"
 )
 
@@ -30,10 +33,10 @@ type EndChange struct {
 
 // String is a phrase such as "label_read until 2031-01-31T00:00:00Z (was for good)".
 func (c EndChange) String() string {
-	return strings.Join(c.Permissions, ", ") + " " + lasting(c.Now) + " (was " + lasting(c.Was) + ")"
+	return strings.Join(c.Permissions, ", ") + " " + state.Lasting(c.Now) + " (was " + state.Lasting(c.Was) + ")"
 }
 
-func (e *Effect) moveEnd(permission string, was, now time.Time) {
+func (e *Effect) changeEnd(permission string, was, now time.Time) {
 	i := slices.IndexFunc(e.Ends, func(c EndChange) bool { return c.Was.Equal(was) && c.Now.Equal(now) })
 	if i < 0 {
 		i, e.Ends = len(e.Ends), append(e.Ends, EndChange{Was: was, Now: now})
@@ -41,92 +44,41 @@ func (e *Effect) moveEnd(permission string, was, now time.Time) {
 	e.Ends[i].Permissions = append(e.Ends[i].Permissions, permission)
 }
 
-// An exposure is a user in a place where a change may matter to them.
-type exposure struct {
-	user, place  object
-	everyProject bool
-}
-
-func (v *view) permissionsOf(e exposure) map[string]time.Time {
-	if e.everyProject {
-		return v.held(anyProject, e.user)
-	}
-	return v.held(e.place, e.user)
-}
-
-func (v *view) expose(f fact, exposed map[exposure]bool) {
-	switch f.kind() {
-	case KindGrant:
-		users := []fact{f}
-		if f.subject.kind == typeTeam {
-			users = v.on(f.subject, relMember)
-		}
-		for _, user := range users {
-			exposed[exposure{user.subject, f.place(), false}] = true
-			if f.resource == v.org {
-				exposed[exposure{user.subject, v.org, true}] = true
-			}
-		}
-	case KindTeamMember:
-		for _, g := range v.teamGrants(f) {
-			exposed[exposure{f.subject, g.place(), false}] = true
-		}
-	case KindPermission:
-		for _, holder := range v.on(f.subject, relAssignee) {
-			v.expose(holder, exposed)
-		}
-	case KindOrganization, KindProject, KindTeam, KindCustomRole, KindGuest, KindDisplayName, KindTuple:
-	}
-}
-
-func (v *view) effects() []Effect {
-	exposed, changes := map[exposure]bool{}, v.changes()
-	collect := func() {
-		for _, p := range changes {
-			if v.inside(p.fact.resource) {
-				v.expose(p.fact, exposed)
-			}
-		}
-	}
-	collect()
-	had := map[exposure]map[string]time.Time{}
-	v.asBefore(func() {
-		collect()
-		for e := range exposed {
-			had[e] = v.permissionsOf(e)
-		}
-	})
-
+func effectsOf(plans []rules.Judged) []Effect {
 	effects := []Effect{}
-	if v.partner != nil {
-		effects = v.partner.effects()
-	}
-	for e := range exposed {
-		effect := Effect{Subject{e.user}, e.place.scope(), e.everyProject, []string{}, []string{}, nil}
-		has, level := v.permissionsOf(e), schema.Level(e.place.kind)
-		if e.everyProject {
-			level = schema.Project
-		}
-		for _, p := range v.model.Permissions {
-			was, before := had[e][p.Name]
-			switch now, after := has[p.Name]; {
-			case p.Level != level || before == after && was.Equal(now):
-			case before && after:
-				effect.moveEnd(p.Name, was, now)
-			case after:
-				effect.Gains = append(effect.Gains, p.Name)
-			default:
-				effect.Loses = append(effect.Loses, p.Name)
+	for _, judged := range plans {
+		first := len(effects)
+		for _, e := range judged.Plan().Effects() {
+			if effect := effectOf(judged.Plan().After.Model, e); len(effect.Gains)+len(effect.Loses)+len(effect.Ends) > 0 {
+				effects = append(effects, effect)
 			}
 		}
-		if len(effect.Gains)+len(effect.Loses)+len(effect.Ends) > 0 {
-			effects = append(effects, effect)
+		slices.SortFunc(effects[first:], func(a, b Effect) int {
+			return cmp.Or(strings.Compare(a.User.object.ID, b.User.object.ID), strings.Compare(a.Where(), b.Where()))
+		})
+	}
+	return effects
+}
+
+func effectOf(model *schema.Model, e plan.Effect) Effect {
+	effect := Effect{Subject{e.User}, scopeOf(e.Scope), e.Scope == state.AnyProject, []string{}, []string{}, nil}
+	if effect.EveryProject {
+		effect.Scope = scopeOf(e.Organization)
+	}
+	for _, permission := range state.Permissions(model, e.Scope.Level()) {
+		was, had := e.Had[permission]
+		now, has := e.Has[permission]
+		switch {
+		case had == has && was.Equal(now):
+		case had && has:
+			effect.changeEnd(permission, was, now)
+		case has:
+			effect.Gains = append(effect.Gains, permission)
+		default:
+			effect.Loses = append(effect.Loses, permission)
 		}
 	}
-	slices.SortFunc(effects, func(a, b Effect) int {
-		return cmp.Or(strings.Compare(a.User.object.id, b.User.object.id), strings.Compare(a.Where(), b.Where()))
-	})
-	return effects
+	return effect
 }
 
 // Where is the scope as text, with ORG/* for every project.

@@ -6,7 +6,9 @@ import (
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/internal/wire"
+	"github.com/remit-authz/remit/roles/internal/state"
 )
 
 // An Event is one transaction of the audit trail, or one part of a very large one.
@@ -25,19 +27,19 @@ type Event struct {
 }
 
 // filters spare the server from sending what event would leave out.
-func (q *AuditQuery) filters() []*v1.RelationshipFilter {
+func (q *AuditQuery) filters() []state.Filter {
 	if q.Subject == (Subject{}) {
 		return nil
 	}
-	return []*v1.RelationshipFilter{{OptionalSubjectFilter: q.Subject.object.asSubject()}, q.Subject.object.asResource()}
+	return []state.Filter{{Subject: q.Subject.object}, q.Subject.object.Tuples("")}
 }
 
 // selects tells a scope's tuples by their IDs, unless the server has done so, with its resources too.
-func (q *AuditQuery) selects(f fact, scoped bool) bool {
-	scope, kind := q.Scope.object(), f.resource.kind
-	inScope := f.resource.in(scope.id) && (kind == typeProject || kind == typeCustomRole || q.Scope.Project == "" && (kind == typeOrganization || kind == typeTeam))
-	return kind != typeGuard && (q.Scope == Scope{} || scoped || inScope) &&
-		(q.Subject == Subject{} || f.subject == q.Subject.object || f.resource == q.Subject.object)
+func (q *AuditQuery) selects(t state.Tuple, scoped bool) bool {
+	scope, kind := q.Scope.object(), t.Resource.Type
+	inScope := t.Resource.Under(scope.ID) && (kind == layout.Project || kind == layout.CustomRole || q.Scope.Project == "" && (kind == layout.Organization || kind == layout.Team))
+	return kind != layout.Guard && (q.Scope == Scope{} || scoped || inScope) &&
+		(q.Subject == Subject{} || t.Subject == q.Subject.object || t.Resource == q.Subject.object)
 }
 
 func (q *AuditQuery) event(resp *v1.WatchResponse, scoped bool) (Event, bool) {
@@ -47,10 +49,10 @@ func (q *AuditQuery) event(resp *v1.WatchResponse, scoped bool) (Event, bool) {
 		Revision: resp.GetChangesThrough().GetToken(), SchemaChanged: resp.GetSchemaUpdated() && q.Subject == Subject{}, Steps: []Step{},
 		cursor: fields[wire.CursorField].GetStringValue(),
 	}
-	changed := changesOf(resp, func(f fact) bool { return q.selects(f, scoped) })
+	changed := changesOf(resp, func(t state.Tuple) bool { return q.selects(t, scoped) })
 	// SpiceDB's datastores give the updates in no fixed order.
-	for _, f := range slices.SortedFunc(maps.Keys(changed), compareFacts) {
-		e.Steps = append(e.Steps, f.step(changed[f]))
+	for _, t := range slices.SortedFunc(maps.Keys(changed), state.Compare) {
+		e.Steps = append(e.Steps, stepOf(t, changed[t]))
 	}
 	return e, e.SchemaChanged || len(e.Steps) > 0
 }
@@ -60,15 +62,15 @@ func timeOf(resp *v1.WatchResponse) time.Time {
 	return at
 }
 
-func changesOf(resp *v1.WatchResponse, keep func(fact) bool) map[fact]terms {
-	changed := map[fact]terms{}
+func changesOf(resp *v1.WatchResponse, keep func(state.Tuple) bool) map[state.Tuple]state.Terms {
+	changed := map[state.Tuple]state.Terms{}
 	for _, update := range resp.GetUpdates() {
-		f, t := factOf(update.GetRelationship())
+		t, terms := state.TupleOf(update.GetRelationship())
 		if update.GetOperation() == v1.RelationshipUpdate_OPERATION_DELETE {
-			t = terms{}
+			terms = state.Terms{}
 		}
-		if keep(f) {
-			changed[f] = t
+		if keep(t) {
+			changed[t] = terms
 		}
 	}
 	return changed

@@ -1,14 +1,14 @@
 package roles
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/internal/wire"
-	"github.com/remit-authz/remit/schema"
+	"github.com/remit-authz/remit/roles/internal/state"
 )
 
 // An Explanation says whether a subject has a permission on a resource, and why.
@@ -25,26 +25,26 @@ type Explanation struct {
 // ExplainResource answers a question as CheckAll does, with the reason for a yes.
 func (m *Manager) ExplainResource(ctx context.Context, q Question) (Explanation, error) {
 	e := Explanation{Projects: []Scope{}, Path: []string{}, Grants: []Grant{}}
-	err := m.survey(ctx, func(v *view) error {
-		if err := q.validate(v.model); err != nil {
+	err := m.survey(ctx, func(s *state.Snapshot) error {
+		if err := q.validate(s.Model); err != nil {
 			return err
 		}
-		if hidden, err := v.hides(q, map[string]*view{}); hidden || err != nil {
+		if hidden, err := m.caller.Gate(s).Hides(q.tuple()); hidden || err != nil {
 			return err
 		}
-		asked := q.fact().relationship(terms{})
-		resp, err := v.client.CheckPermission(ctx, &v1.CheckPermissionRequest{
-			Consistency: wire.At(v.at), Resource: asked.GetResource(), Permission: asked.GetRelation(), Subject: asked.GetSubject(), WithTracing: true,
+		asked := q.tuple()
+		resp, err := m.client.CheckPermission(ctx, &v1.CheckPermissionRequest{
+			Consistency: wire.At(s.At), Resource: asked.Resource.Reference(), Permission: asked.Relation, Subject: asked.SubjectReference(), WithTracing: true,
 		})
 		if err != nil {
 			return err
 		}
 		if e.Allowed = resp.GetPermissionship() == v1.CheckPermissionResponse_PERMISSIONSHIP_HAS_PERMISSION; e.Allowed {
-			v.trace(&e, resp.GetDebugTrace().GetCheck(), q.Subject.object, false)
+			m.trace(s, &e, resp.GetDebugTrace().GetCheck(), q.Subject.object, false)
 		}
-		for _, project := range v.placesOf(q.Resource.object()) {
-			if project.kind == typeProject && v.shows(project) {
-				e.Projects = append(e.Projects, project.scope())
+		for _, project := range s.Org("").Homes(q.Resource.object()) {
+			if project.Type == layout.Project && m.caller.Shows(s, project) {
+				e.Projects = append(e.Projects, scopeOf(project))
 			}
 		}
 		return nil
@@ -55,51 +55,35 @@ func (m *Manager) ExplainResource(ctx context.Context, q Question) (Explanation,
 	return e, nil
 }
 
-// shows reports whether the manager may learn the name of a project, or of what is in an organization.
-func (v *view) shows(o object) bool {
-	if !v.restricted() || !isLayoutType(o.kind) {
-		return true
-	}
-	scope := o.scope()
-	if o.kind == typeTeam {
-		scope.Project = ""
-	}
-	there := v.view(scope.Organization)
-	visible := v.reaches(scope.Organization) == nil && there.enter(scope) == nil
-	v.err = cmp.Or(v.err, there.err)
-	return visible
-}
-
 // trace follows the branches that said yes. Below a permission of the role model, grants are known already.
-func (v *view) trace(e *Explanation, node *v1.CheckDebugTrace, subject object, explained bool) {
+func (m *Manager) trace(s *state.Snapshot, e *Explanation, node *v1.CheckDebugTrace, subject state.Object, explained bool) {
 	if node.GetResult() != v1.CheckDebugTrace_PERMISSIONSHIP_HAS_PERMISSION {
 		return
 	}
 	// SpiceDB asks about several objects at once.
-	var asked []fact
+	var asked []state.Tuple
 	for id := range strings.SplitSeq(node.GetResource().GetObjectId(), ",") {
-		asked = append(asked, holding(object{node.GetResource().GetObjectType(), id}, node.GetPermission(), subject))
+		asked = append(asked, state.Holding(state.Object{Type: node.GetResource().GetObjectType(), ID: id}, node.GetPermission(), subject))
 	}
 	below := explained
-	for i, yes := range v.checkAll(asked) {
-		o, name := asked[i].resource, node.GetPermission()
-		line := o.kind + ":" + o.name() + "#" + name
-		if !yes || slices.Contains(e.Path, line) || !v.shows(o) {
+	for i, yes := range s.Check(asked) {
+		o, name := asked[i].Resource, node.GetPermission()
+		line := o.String() + "#" + name
+		if !yes || slices.Contains(e.Path, line) || !m.caller.Shows(s, o) {
 			continue
 		}
 		e.Path = append(e.Path, line)
-		if explained || o.kind != typeProject && o.kind != typeOrganization || o.organizationID() == "" {
+		if explained || o.Type != layout.Project && o.Type != layout.Organization || o.OrganizationID() == "" {
 			continue
 		}
-		there := v.view(o.scope().Organization)
-		for _, r := range there.routes(o, subject) {
-			if g := there.describe(r, subject, o); (r.grant.relation == name || slices.Contains(there.roleOf(r.grant).At(schema.Level(o.kind)), name)) && !slices.Contains(e.Grants, g) {
+		there := s.Org(o.OrganizationID())
+		for _, r := range there.Routes(o, subject) {
+			if g := grantOf(there, r, subject, o); (r.Grant.Relation == name || slices.Contains(there.RoleOf(r.Grant).At(o.Level()), name)) && !slices.Contains(e.Grants, g) {
 				e.Grants, below = append(e.Grants, g), true
 			}
 		}
-		v.err = cmp.Or(v.err, there.err)
 	}
 	for _, sub := range node.GetSubProblems().GetTraces() {
-		v.trace(e, sub, subject, below)
+		m.trace(s, e, sub, subject, below)
 	}
 }

@@ -3,8 +3,12 @@ package roles
 import (
 	"cmp"
 	"context"
-	"slices"
 	"time"
+
+	"github.com/remit-authz/remit/roles/internal/plan"
+	"github.com/remit-authz/remit/roles/internal/refusal"
+	"github.com/remit-authz/remit/roles/internal/rules"
+	"github.com/remit-authz/remit/roles/internal/state"
 )
 
 // Grant gives a subject a role until expires, or for good if that is zero.
@@ -14,30 +18,7 @@ import (
 // stored to outlast the user's membership, or the managing power of the actor that it hands out:
 // the Change shows where one was cut short.
 func (m *Manager) Grant(ctx context.Context, scope Scope, subject Subject, role string, expires time.Time) (Change, error) {
-	expires, invalid := checkExpiry(expires)
-	return m.changeIn(ctx, scope, cmp.Or(subject.validate(), invalid), func(v *view) error {
-		place := scope.object()
-		if err := v.require(place, "member_manage"); err != nil {
-			return err
-		}
-		was, belonged := v.standing(subject.object)
-		end := v.facts[was].until
-		if err := v.grant(place, subject, role, expires); err != nil {
-			return err
-		}
-		if place == v.org {
-			others := slices.DeleteFunc(v.temporaryRoles(subject.object), func(f fact) bool { return f.relation == role })
-			if err := v.mayChange(others...); err != nil {
-				return err
-			}
-			v.remove(others...)
-			if belonged && outlasts(end, expires) {
-				v.note("%s now leaves %q at %s, and all that they hold there ends then; to lay a role over the standing one for a while, grant it as temporary, with --for",
-					subject, scope, moment(expires))
-			}
-		}
-		return v.keepsRules()
-	})
+	return m.GrantOn(ctx, scope, subject, role, Terms{Expires: expires})
 }
 
 // GrantTemporary gives a role until a time, and cuts nothing that the subject has.
@@ -46,99 +27,77 @@ func (m *Manager) Grant(ctx context.Context, scope Scope, subject Subject, role 
 // temporary role. An outsider belongs only until then. In a project it is Grant, except that it
 // leaves a longer grant of that role as it is.
 func (m *Manager) GrantTemporary(ctx context.Context, scope Scope, subject Subject, role string, until time.Time) (Change, error) {
-	until, invalid := checkExpiry(until)
-	if until.IsZero() {
-		invalid = refuse(ErrInvalid, "a temporary role needs an end")
-	}
-	return m.changeIn(ctx, scope, cmp.Or(subject.validate(), invalid), func(v *view) error {
-		if err := v.require(scope.object(), "member_manage"); err != nil {
-			return err
-		}
-		if err := v.grantTemporary(scope.object(), subject, role, until); err != nil {
-			return err
-		}
-		return v.keepsRules()
-	})
+	return m.GrantOn(ctx, scope, subject, role, Terms{Expires: until, Temporary: true})
 }
 
-func (v *view) grantTemporary(place object, subject Subject, role string, until time.Time) error {
-	f, err := v.grantFact(place, role, subject.object)
-	if err == nil {
-		err = v.mayChange(f)
-	}
-	standing, belongs := v.standing(subject.object)
-	switch t := v.get(f); {
-	case err != nil:
-		return err
-	case t.exists && outlasts(t.until, until) && !v.isTemporary(f):
-		v.note("%s holds %s %s already", subject, role, lasting(t.until))
-		return nil
-	case place != v.org || !belongs:
-		return v.grant(place, subject, role, until)
-	case f == standing && !t.until.Equal(until):
-		return refuse(ErrInvalid, "%s is the standing role of %s, who leaves %q at %s; to keep them longer, grant it with an expiry",
-			role, subject, v.org.name(), moment(t.until))
-	case f == standing:
-		return nil
-	}
-	if until, err = v.limit(f, until); err != nil {
-		return err
-	}
-	return v.overlay(f, until)
+// GrantGuest is Grant in a project for a user who is not to become a member. A guest holds their
+// project roles and nothing else, stays a guest when they get more, and leaves with the last one.
+// Bringing one in, or keeping one for longer, needs the organization's member_manage.
+func (m *Manager) GrantGuest(ctx context.Context, project Scope, user Subject, role string, expires time.Time) (Change, error) {
+	return m.GrantOn(ctx, project, user, role, Terms{Expires: expires, Guest: true})
 }
 
-func checkExpiry(expires time.Time) (time.Time, error) {
-	// PostgreSQL keeps microseconds, and asking for the same grant again must change nothing.
-	expires = expires.UTC().Truncate(time.Microsecond)
-	if !expires.IsZero() && (!expires.After(time.Now()) || expires.Year() > 9999) {
-		return expires, refuse(ErrInvalid, "the expiry %s is not in the future, or is beyond the year 9999", expires.Format(time.RFC3339))
-	}
-	return expires, nil
+// GuestRole stands where a guest's organization role would, in lists and filters.
+const GuestRole = state.GuestRole
+
+// Terms say how a role is given.
+type Terms struct {
+	// Expires is zero for good.
+	Expires time.Time
+	// Temporary makes it GrantTemporary, and Guest GrantGuest. A guest's temporary role is a plain expiry.
+	Temporary, Guest bool
 }
 
-func (v *view) grant(place object, subject Subject, role string, expires time.Time) error {
-	f, err := v.grantFact(place, role, subject.object)
+// GrantOn gives a subject a role on these terms.
+func (m *Manager) GrantOn(ctx context.Context, scope Scope, subject Subject, role string, terms Terms) (Change, error) {
+	r := request{verb: rules.Grant, scope: scope, subject: subject, invalid: terms.validate(scope, subject)}
+	if subject.IsTeam() && scope.Project != "" {
+		r.team = subject
+	}
+	return m.change(ctx, r, func(p *plan.Plan) error { return terms.plan(p, scope, subject, role, p.GrantOnly) })
+}
+
+func (t Terms) validate(scope Scope, subject Subject) error {
 	switch {
-	case err != nil:
-		return err
-	case place == v.org:
-		if err := subject.requireUser(); err != nil {
-			return err
-		}
-		return v.setOrgRole(f, expires)
-	case subject.IsTeam():
-		if err := cmp.Or(v.mayAskAbout(subject), v.findChild(subject.object)); err != nil {
-			return err
-		}
+	case t.Guest && scope.Project == "":
+		return refusal.Invalid.Errorf("a guest holds only project roles, and %q is not a project; write ORG/PROJECT", scope)
+	case t.Temporary && !t.Guest && t.Expires.IsZero():
+		return refusal.Invalid.Errorf("a temporary role needs an end")
+	case t.Guest || scope.Project == "":
+		return cmp.Or(subject.requireUser(), checkExpiry(t.Expires))
 	}
-	return v.give(f, expires)
+	return cmp.Or(subject.validate(), checkExpiry(t.Expires))
 }
 
-// give plans a project grant or a team place, within a user's membership.
-func (v *view) give(f fact, expires time.Time) error {
-	if err := v.mayChange(f); err != nil {
-		return err
+// plan uses plain for a grant that is neither a guest's nor temporary.
+func (t Terms) plan(p *plan.Plan, scope Scope, subject Subject, role string, plain func(scope, subject state.Object, role string, until time.Time) error) error {
+	grant := plain
+	if t.Guest {
+		grant = p.GrantGuest
+	} else if t.Temporary {
+		grant = p.GrantTemporary
 	}
-	if f.subject.kind == typeUser {
-		standing, belongs := v.standing(f.subject)
-		// A guest whose last role went earlier in this plan must not come back as a member.
-		if standing.relation == relGuest || !belongs && v.batching && v.before[guestFact(v.org, f.subject)].exists {
-			return v.giveGuest(f, expires)
-		}
-		if !belongs {
-			standing = holding(v.org, defaultRole, f.subject)
-			if err := v.require(v.org, "member_manage"); err != nil {
-				return refuse(ErrForbidden, "%q is not yet a member, so %v", f.subject.name(), err)
-			}
-			if err := v.setOrgRole(standing, time.Time{}); err != nil {
-				return err
-			}
-		}
-		expires = earlier(expires, v.facts[standing].until)
+	return grant(scope.object(), subject.object, role, stored(t.Expires))
+}
+
+// stored cuts an expiry to microseconds, as PostgreSQL does: asking for the same grant again must change nothing.
+func stored(expires time.Time) time.Time { return expires.UTC().Truncate(time.Microsecond) }
+
+func checkExpiry(expires time.Time) error {
+	expires = stored(expires)
+	if !expires.IsZero() && (!expires.After(time.Now()) || expires.Year() > 9999) {
+		return refusal.Invalid.Errorf("the expiry %s is not in the future, or is beyond the year 9999", expires.Format(time.RFC3339))
 	}
-	expires, err := v.limit(f, expires)
-	if err == nil {
-		v.set(f, terms{exists: true, until: expires})
-	}
-	return err
+	return nil
+}
+
+// Revoke takes a role from a subject. With an empty role it takes all that they hold directly in
+// a project, or makes a user leave an organization, with every role and team place in it and their
+// grants on its resources.
+//
+// Revoking a temporary role by name leaves the standing one. Revoking the standing one leaves the
+// user o_member; revoking o_member, or GuestRole, is leaving. Actors may revoke their own roles.
+func (m *Manager) Revoke(ctx context.Context, scope Scope, subject Subject, role string) (Change, error) {
+	r := request{verb: rules.Revoke, scope: scope, subject: subject, invalid: Terms{}.validate(scope, subject)}
+	return m.change(ctx, r, func(p *plan.Plan) error { return p.Revoke(scope.object(), subject.object, role) })
 }

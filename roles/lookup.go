@@ -7,7 +7,11 @@ import (
 	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/internal/wire"
+	"github.com/remit-authz/remit/roles/internal/refusal"
+	"github.com/remit-authz/remit/roles/internal/rules"
+	"github.com/remit-authz/remit/roles/internal/state"
 )
 
 // Lookup returns, sorted, the projects in which a subject has a permission: in one organization,
@@ -27,21 +31,20 @@ func (m *Manager) Lookup(ctx context.Context, organization string, subject Subje
 	if organization != "" {
 		limit = few
 	}
-	found, sent, err := m.lookup(ctx, wire.FullyConsistent(), holding(object{kind: typeProject}, permissionName(permission), subject.object), limit)
+	found, sent, err := m.lookup(ctx, wire.FullyConsistent(), state.Holding(state.AnyProject, state.PermissionName(permission), subject.object), limit)
 	if err == nil && limit > 0 && sent >= few {
-		err = m.survey(ctx, func(v *view) error {
-			v.org = Scope{Organization: organization}.object()
-			found = v.permitted(v.children(typeProject), permission, subject)
+		err = m.survey(ctx, func(s *state.Snapshot) error {
+			found = permitted(s, m.actorIn(s, Scope{Organization: organization}).Org.Children(layout.Project), permission, subject)
 			return nil
 		})
 	}
 	if err != nil {
-		return nil, m.explainFailure(ctx, err, typeProject, permission)
+		return nil, m.explainFailure(ctx, err, layout.Project, permission)
 	}
 	projects := []Scope{}
 	for _, o := range found {
 		// An ID that is not ORG/NAME has no plain names to go by.
-		if project := o.scope(); project.object() == o && (visible == nil || visible[project.Organization]) {
+		if project := scopeOf(o); project.object() == o && (visible == nil || visible[project.Organization]) {
 			projects = append(projects, project)
 		}
 	}
@@ -54,11 +57,11 @@ func (m *Manager) Lookup(ctx context.Context, organization string, subject Subje
 // askable returns the organizations in which the manager may ask about a subject, or nil for all.
 func (m *Manager) askable(ctx context.Context, organization string, subject Subject) (map[string]bool, error) {
 	switch {
-	case organization != "" && m.restricted():
+	case organization != "" && m.caller.Restricted():
 		return map[string]bool{organization: true}, m.mayAsk(ctx, organization, subject)
 	case organization != "":
 		return map[string]bool{organization: true}, nil
-	case !m.restricted():
+	case !m.caller.Restricted():
 		return nil, nil
 	}
 	names, err := m.Organizations(ctx)
@@ -66,39 +69,37 @@ func (m *Manager) askable(ctx context.Context, organization string, subject Subj
 		return nil, err
 	}
 	visible := map[string]bool{}
-	return visible, m.survey(ctx, func(v *view) error {
+	return visible, m.survey(ctx, func(s *state.Snapshot) error {
 		for _, name := range names {
-			there := v.view(name)
-			visible[name] = v.isActor(subject.object) || !there.actorIsGuest()
-			v.err = cmp.Or(v.err, there.err)
+			visible[name] = m.actorIn(s, Scope{Organization: name}).MayAskAbout(subject.object) == nil
 		}
 		return nil
 	})
 }
 
 // lookup returns the resources for which the server is sure of a fact, and how many results it sent.
-func (m *Manager) lookup(ctx context.Context, at *v1.Consistency, asked fact, limit uint32) (found []object, sent int, err error) {
+func (m *Manager) lookup(ctx context.Context, at *v1.Consistency, asked state.Tuple, limit uint32) (found []state.Object, sent int, err error) {
 	for resp, err := range wire.Stream(ctx, m.client.LookupResources, &v1.LookupResourcesRequest{
-		Consistency: at, ResourceObjectType: asked.resource.kind, Permission: asked.relation,
-		Subject: asked.relationship(terms{}).GetSubject(), OptionalLimit: limit,
+		Consistency: at, ResourceObjectType: asked.Resource.Type, Permission: asked.Relation,
+		Subject: asked.SubjectReference(), OptionalLimit: limit,
 	}) {
 		if err != nil {
 			return nil, 0, err
 		}
 		if sent++; resp.GetPermissionship() == v1.LookupPermissionship_LOOKUP_PERMISSIONSHIP_HAS_PERMISSION {
-			found = append(found, object{asked.resource.kind, resp.GetResourceObjectId()})
+			found = append(found, state.Object{Type: asked.Resource.Type, ID: resp.GetResourceObjectId()})
 		}
 	}
 	return found, sent, nil
 }
 
-func (v *view) permitted(candidates []object, permission string, subject Subject) []object {
-	asked := make([]fact, len(candidates))
+func permitted(s *state.Snapshot, candidates []state.Object, permission string, subject Subject) []state.Object {
+	asked := make([]state.Tuple, len(candidates))
 	for i, o := range candidates {
-		asked[i] = holding(o, permissionName(permission), subject.object)
+		asked[i] = state.Holding(o, state.PermissionName(permission), subject.object)
 	}
-	var found []object
-	for i, yes := range v.checkAll(asked) {
+	var found []state.Object
+	for i, yes := range s.Check(asked) {
 		if yes {
 			found = append(found, candidates[i])
 		}
@@ -112,34 +113,36 @@ func (v *view) permitted(candidates []object, permission string, subject Subject
 //
 // An actor who asks about someone else must name a scope, and needs audit_read or its member_manage.
 func (m *Manager) LookupResources(ctx context.Context, scope Scope, subject Subject, resourceType, permission string) ([]string, error) {
-	var found []object
-	valid := func(v *view) error { return cmp.Or(subject.validate(), findName(v.model, resourceType, permission)) }
-	if scope == (Scope{}) && m.confined {
-		scope.Organization = m.within
+	var found []state.Object
+	valid := func(s *state.Snapshot) error {
+		return cmp.Or(subject.validate(), findName(s.Model, resourceType, permission))
+	}
+	if scope == (Scope{}) && m.caller.Confined {
+		scope.Organization = m.caller.Within
 	}
 	var err error
-	if scope == (Scope{}) && !m.confined {
-		err = m.survey(ctx, func(v *view) (err error) {
-			if err = valid(v); err == nil && v.acting && v.actor != subject {
-				err = refuse(ErrForbidden, "%s can look up someone else's resources only in an organization; name one", v.actor)
+	if scope == (Scope{}) && !m.caller.Confined {
+		err = m.survey(ctx, func(s *state.Snapshot) (err error) {
+			if err = valid(s); err == nil && m.caller.Acting && !m.caller.Is(subject.object) {
+				err = refusal.Forbidden.Errorf("%s can look up someone else's resources only in an organization; name one", m.caller.User)
 			}
 			if err == nil {
-				found, _, err = m.lookup(ctx, wire.At(v.at), holding(object{kind: resourceType}, permissionName(permission), subject.object), 0)
+				found, _, err = m.lookup(ctx, wire.At(s.At), state.Holding(state.Object{Type: resourceType}, state.PermissionName(permission), subject.object), 0)
 			}
 			return err
 		})
 	} else {
-		err = m.read(ctx, scope, "", func(v *view) error {
-			if err := cmp.Or(valid(v), v.mayAskAbout(subject)); err != nil {
+		err = m.read(ctx, scope, "", func(a *rules.Actor) error {
+			if err := cmp.Or(valid(a.Org.Snapshot), a.MayAskAbout(subject.object)); err != nil {
 				return err
 			}
-			if !v.isActor(subject.object) && !isLayoutType(resourceType) && v.require(scope.object(), "member_manage") != nil {
-				if err := v.require(v.org, "audit_read"); err != nil {
+			if !a.Is(subject.object) && !layout.NamedByPath(resourceType) && a.Require(scope.object(), rules.MemberManage) != nil {
+				if err := a.Require(a.Org.Object, rules.AuditRead); err != nil {
 					return err
 				}
 			}
-			candidates, err := v.contents(scope.object(), resourceType)
-			found = v.permitted(candidates, permission, subject)
+			candidates, err := a.Org.Contents(scope.object(), resourceType)
+			found = permitted(a.Org.Snapshot, candidates, permission, subject)
 			return err
 		})
 	}
@@ -148,42 +151,8 @@ func (m *Manager) LookupResources(ctx context.Context, scope Scope, subject Subj
 	}
 	ids := make([]string, len(found))
 	for i, o := range found {
-		ids[i] = o.name()
+		ids[i] = o.Name()
 	}
 	slices.Sort(ids)
 	return slices.Compact(ids), nil
-}
-
-// contents returns the objects of a type in an organization or a project, which is in itself.
-func (v *view) contents(place object, kind string) ([]object, error) {
-	projects := []object{place}
-	if place == v.org {
-		projects = v.children(typeProject)
-	}
-	var found []object
-	switch {
-	case kind == place.kind:
-		return []object{place}, nil
-	case kind == typeProject:
-		return projects, nil
-	case kind == typeTeam && place == v.org:
-		return v.children(typeTeam), nil
-	case kind == typeCustomRole:
-		for _, project := range projects {
-			found = append(found, v.customRoles(project)...)
-		}
-		return found, nil
-	case !v.model.Accepts(kind, relProject, typeProject):
-		return nil, refuse(ErrInvalid, "a %s is in no %s, for it has no relation \"project: project\"; look it up without a scope", kind, place.kind)
-	}
-	for _, project := range projects {
-		filter := &v1.RelationshipFilter{ResourceType: kind, OptionalRelation: relProject, OptionalSubjectFilter: project.asSubject()}
-		for rel, err := range wire.Export(v.ctx, v.client, wire.At(v.at), filter) {
-			if err != nil {
-				return nil, err
-			}
-			found = append(found, object{kind, rel.GetResource().GetObjectId()})
-		}
-	}
-	return found, nil
 }

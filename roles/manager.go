@@ -13,6 +13,10 @@ import (
 
 	"github.com/authzed/authzed-go/v1"
 	"github.com/remit-authz/remit/internal/wire"
+	"github.com/remit-authz/remit/roles/internal/commit"
+	"github.com/remit-authz/remit/roles/internal/refusal"
+	"github.com/remit-authz/remit/roles/internal/rules"
+	"github.com/remit-authz/remit/roles/internal/state"
 	"github.com/remit-authz/remit/schema"
 )
 
@@ -20,20 +24,15 @@ import (
 // safe for concurrent use, also beside managers in other processes.
 type Manager struct {
 	*shared
-	actor   Subject
-	acting  bool
+	caller  rules.Caller
 	preview bool
-
-	within   string
-	confined bool
-
-	batch *view // where changes are planned, and not committed
+	batch   *batch // where changes are planned, and not committed
 }
 
 type shared struct {
 	client *authzed.Client
 	parsed atomic.Pointer[parsedSchema]
-	turns  turns
+	turns  commit.Turns
 }
 
 type parsedSchema struct {
@@ -48,7 +47,7 @@ func New(client *authzed.Client) *Manager { return &Manager{shared: &shared{clie
 // they may. With an invalid or zero subject it does nothing at all.
 func (m *Manager) As(user Subject) *Manager {
 	acting := *m
-	acting.actor, acting.acting = user, true
+	acting.caller.User, acting.caller.Acting = user.object, true
 	return &acting
 }
 
@@ -56,8 +55,9 @@ func (m *Manager) As(user Subject) *Manager {
 // the operator's alone. It cannot be widened again.
 func (m *Manager) Within(organization string) *Manager {
 	confined := *m
-	if confined.within, confined.confined = organization, true; m.confined && m.within != organization {
-		confined.within = ""
+	confined.caller.Within, confined.caller.Confined = organization, true
+	if m.caller.Confined && m.caller.Within != organization {
+		confined.caller.Within = ""
 	}
 	return &confined
 }
@@ -73,88 +73,85 @@ func (m *Manager) Preview() *Manager {
 // Model returns the roles and permissions of the live schema. The caller must not change it.
 func (m *Manager) Model(ctx context.Context) (*schema.Model, error) {
 	s, err := m.begin(ctx)
-	return s.model, err
+	if err != nil {
+		return nil, err
+	}
+	return s.Model, nil
 }
 
 // Find returns ErrNotFound unless the scope exists, and any actor is a member or a guest of its
 // organization. To a guest, only their own projects exist.
 func (m *Manager) Find(ctx context.Context, scope Scope) error {
-	return m.read(ctx, scope, "", func(*view) error { return nil })
+	return m.Require(ctx, scope, "")
 }
 
-// restricted is false for the operator, who sees all organizations.
-func (m *Manager) restricted() bool { return m.acting || m.confined }
-
-func (m *Manager) operatorOnly(what string) error {
-	if m.restricted() {
-		return refuse(ErrForbidden, "only the operator can %s", what)
-	}
-	return nil
+// Require is Find that also returns ErrForbidden if an actor lacks a permission in the scope.
+func (m *Manager) Require(ctx context.Context, scope Scope, permission string) error {
+	return m.read(ctx, scope, permission, func(*rules.Actor) error { return nil })
 }
 
-// reaches refuses a name that is invalid, or beyond Within.
-func (m *Manager) reaches(organization string) error {
-	if err := checkName(typeOrganization, organization); err != nil || !m.confined || organization == m.within {
-		return err
-	}
-	return m.stranger(organization)
-}
-
-func (m *Manager) stranger(organization string) error {
-	if !m.acting {
-		return refuse(ErrNotFound, "there is no organization %q", organization)
-	}
-	return refuse(ErrNotFound, "%s is not a member of any organization named %q", m.actor, organization)
-}
-
-func (m *Manager) begin(ctx context.Context) (session, error) {
-	if m.acting {
-		if err := m.actor.requireUser(); err != nil {
-			return session{}, refuse(ErrInvalid, "the actor must be user:NAME: %v", err)
+func (m *Manager) begin(ctx context.Context) (*state.Snapshot, error) {
+	if m.caller.Acting {
+		if err := (Subject{m.caller.User}).requireUser(); err != nil {
+			return nil, refusal.Invalid.Errorf("the actor must be user:NAME: %v", err)
 		}
 	}
 	text, at, err := wire.ReadSchema(ctx, m.client)
 	if err != nil {
-		return session{}, err
+		return nil, err
 	}
 	parsed := m.parsed.Load()
 	if parsed == nil || parsed.text != text {
 		model, err := schema.Parse(ctx, text)
 		if err != nil {
-			return session{}, err
+			return nil, err
 		}
 		parsed = &parsedSchema{text, model}
 		m.parsed.Store(parsed)
 	}
-	return session{m, ctx, at, parsed.model}, nil
+	return &state.Snapshot{Ctx: ctx, Client: m.client, At: at, Model: parsed.model}, nil
 }
 
-// survey runs look on a fresh view of no organization.
-func (m *Manager) survey(ctx context.Context, look func(*view) error) error {
+// survey runs look on a new snapshot. A failed read comes before whatever look concluded from it.
+func (m *Manager) survey(ctx context.Context, look func(*state.Snapshot) error) error {
 	s, err := m.begin(ctx)
 	if err != nil {
 		return err
 	}
-	v := s.view("")
-	err = look(v)
-	return cmp.Or(v.err, err)
+	err = look(s)
+	return cmp.Or(s.Err, err)
 }
 
 // read runs look once the scope is known to exist, and the actor to have any permission named in it.
-func (m *Manager) read(ctx context.Context, scope Scope, permission string, look func(*view) error) error {
-	if err := cmp.Or(scope.validate(), m.reaches(scope.Organization)); err != nil {
+func (m *Manager) read(ctx context.Context, scope Scope, permission string, look func(*rules.Actor) error) error {
+	if err := cmp.Or(scope.validate(), m.caller.Reaches(scope.Organization)); err != nil {
 		return err
 	}
-	return m.survey(ctx, func(v *view) error {
-		v.org = Scope{Organization: scope.Organization}.object()
-		if err := v.enter(scope); err != nil {
+	return m.survey(ctx, func(s *state.Snapshot) error {
+		a := m.actorIn(s, scope)
+		if err := a.Enter(a.Org, scope.object()); err != nil {
 			return err
 		}
-		if permission != "" {
-			if err := v.require(scope.object(), permission); err != nil {
-				return err
-			}
+		if err := a.Require(scope.object(), permission); err != nil {
+			return err
 		}
-		return look(v)
+		return look(a)
 	})
+}
+
+func (m *Manager) actorIn(s *state.Snapshot, scope Scope) *rules.Actor {
+	return m.caller.In(s.Org(scope.organization().object().ID))
+}
+
+// answer is read for a result, of which it returns nothing with an error.
+func answer[T any](ctx context.Context, m *Manager, scope Scope, permission string, look func(*rules.Actor) (T, error)) (T, error) {
+	var result, none T
+	err := m.read(ctx, scope, permission, func(a *rules.Actor) (err error) {
+		result, err = look(a)
+		return err
+	})
+	if err != nil {
+		return none, err
+	}
+	return result, nil
 }

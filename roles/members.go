@@ -7,9 +7,10 @@ import (
 	"strings"
 	"time"
 
-	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/internal/wire"
-	"github.com/remit-authz/remit/schema"
+	"github.com/remit-authz/remit/roles/internal/rules"
+	"github.com/remit-authz/remit/roles/internal/state"
 	"github.com/remit-authz/remit/tuples"
 )
 
@@ -57,106 +58,47 @@ type MemberPage struct {
 // Members returns a page of an organization's members and guests. A Remit server picks the page,
 // and only its tuples are read.
 func (m *Manager) Members(ctx context.Context, organization string, q MemberQuery) (MemberPage, error) {
-	page := MemberPage{Members: []Member{}}
-	err := m.read(ctx, Scope{Organization: organization}, "member_read", func(v *view) error {
-		relations, err := v.relationsFor(q.Role)
+	return answer(ctx, m, Scope{Organization: organization}, rules.MemberRead, func(a *rules.Actor) (MemberPage, error) {
+		org, page := a.Org, MemberPage{Members: []Member{}}
+		relations, err := relationsFor(org, q.Role)
 		if err != nil {
-			return err
+			return page, err
 		}
-		listing := wire.Listing{Organization: v.org.id, Relations: relations, Search: q.Search, After: tuples.EncodeName(q.After), Limit: q.Limit}
-		var listed wire.Listed
-		if !q.EndsBefore.IsZero() || !v.list(listing, &listed) {
-			listed = v.choose(listing, v.holdersOf(relations, q.EndsBefore))
-		}
-		users := make([]object, len(listed.IDs))
+		listing := wire.Listing{Organization: org.Object.ID, Relations: relations, Search: q.Search, After: tuples.EncodeName(q.After), Limit: q.Limit}
+		listed := org.List(listing, q.EndsBefore.IsZero(), func() []state.Object { return org.Holders(relations, q.EndsBefore) })
+		users := make([]state.Object, len(listed.IDs))
 		for i, id := range listed.IDs {
-			users[i] = object{typeUser, id}
+			users[i] = state.Object{Type: layout.User, ID: id}
 		}
 		if len(users) == listed.Total && q.Search == "" && q.Role == "" && q.EndsBefore.IsZero() {
-			v.loadWhole()
+			org.LoadWhole()
 		}
-		v.loadSubjects(users)
-		v.loadDisplayNames(users)
+		org.LoadSubjects(users...)
+		org.LoadLabels(layout.DisplayName, users...)
 		for _, user := range users {
-			// The list may be a moment newer than the view.
-			if member := v.member(user, v.displayName(user)); member.Role != "" {
+			// The list may be a moment newer than the snapshot.
+			if member := memberOf(org, org, user); member.Role != "" {
 				page.Members = append(page.Members, member)
 			}
 		}
-		if page.Total = listed.Total; listed.More {
-			page.Next = users[len(users)-1].name()
+		page.Total = listed.Total
+		if listed.More {
+			page.Next = users[len(users)-1].Name()
 		}
-		return nil
+		return page, nil
 	})
-	if err != nil {
-		return MemberPage{}, err
-	}
-	return page, nil
 }
 
 // relationsFor returns the relation of an organization role, or with no role all that make a user belong.
-func (v *view) relationsFor(role string) ([]string, error) {
+func relationsFor(org *state.Org, role string) ([]string, error) {
 	switch role {
 	case GuestRole:
-		return []string{relGuest}, nil
+		return []string{layout.RelGuest}, nil
 	case "":
-		relations := []string{relGuest}
-		for _, r := range v.model.Roles {
-			if r.Level == schema.Organization {
-				relations = append(relations, r.Name)
-			}
-		}
-		return relations, nil
+		return org.MembershipRelations(), nil
 	}
-	_, err := v.grantFact(v.org, role, object{})
+	_, err := org.FindGrant(org.Object, role, state.Object{})
 	return []string{role}, err
-}
-
-func (v *view) holdersOf(relations []string, endsBefore time.Time) []object {
-	v.loadRoster()
-	var users []object
-	seen := map[object]bool{}
-	for _, relation := range relations {
-		for _, f := range v.live(v.byRelation[slot{v.org, relation}]) {
-			if f.subject.kind != typeUser || seen[f.subject] {
-				continue
-			}
-			seen[f.subject] = true
-			if standing, _ := v.standing(f.subject); endsBefore.IsZero() || outlasts(endsBefore, v.facts[standing].until) {
-				users = append(users, f.subject)
-			}
-		}
-	}
-	return users
-}
-
-// list asks the server for a page. It reports false if that is for the caller to choose.
-func (v *view) list(listing wire.Listing, into *wire.Listed) (answered bool) {
-	if v.err == nil {
-		*into, answered, v.err = wire.List(v.ctx, v.client, listing)
-	}
-	return answered || v.err != nil
-}
-
-// choose is list among objects of one type that have been read.
-func (v *view) choose(listing wire.Listing, among []object) wire.Listed {
-	if len(among) == 0 {
-		return wire.Listed{}
-	}
-	kind, ids := among[0].kind, make([]string, len(among))
-	for i, o := range among {
-		ids[i] = o.id
-	}
-	switch {
-	case listing.Search == "" || !v.hasDisplayNames(kind):
-	case len(among) > maxCandidates:
-		v.export(&v1.RelationshipFilter{ResourceType: kind, OptionalRelation: relDisplayName})
-	default:
-		v.loadDisplayNames(among)
-	}
-	return listing.Select(slices.Values(ids), func(id string) string {
-		return append(v.byRelation[slot{object{kind, id}, relDisplayName}], fact{})[0].subject.id
-	})
 }
 
 // Member returns one member or guest. An actor needs member_read for anyone but themselves.
@@ -164,29 +106,24 @@ func (m *Manager) Member(ctx context.Context, organization string, user Subject)
 	if err := user.requireUser(); err != nil {
 		return Member{}, err
 	}
-	permission := "member_read"
-	if m.acting && m.actor == user {
+	permission := rules.MemberRead
+	if m.caller.Is(user.object) {
 		permission = ""
 	}
-	var member Member
-	err := m.read(ctx, Scope{Organization: organization}, permission, func(v *view) error {
-		member = v.member(user.object, v.displayName(user.object))
-		return v.findSubject(user)
+	return answer(ctx, m, Scope{Organization: organization}, permission, func(a *rules.Actor) (Member, error) {
+		return memberOf(a.Org, a.Org, user.object), a.Org.FindSubject(user.object)
 	})
-	if err != nil {
-		return Member{}, err
-	}
-	return member, nil
 }
 
-func (v *view) member(user object, displayName string) Member {
-	member := Member{User: Subject{user}, DisplayName: displayName, Organization: v.org.name(), Teams: []string{}, Grants: v.grantsOf(user)}
-	if f, belongs := v.standing(user); belongs {
-		member.Role, member.Expires, member.Guest = f.role(), v.facts[f].until, f.relation == relGuest
+// memberOf reads the user's labels, which are in no organization, through the second state.
+func memberOf(org, labels *state.Org, user state.Object) Member {
+	member := Member{User: Subject{user}, DisplayName: labels.Label(layout.DisplayName, user), Organization: org.Object.Name(), Teams: []string{}, Grants: grantsOf(org, user)}
+	if t, end, belongs := org.Standing(user); belongs {
+		member.Role, member.Expires, member.Guest = t.Role(), end, t.Kind() == state.KindGuest
 	}
-	for _, f := range v.of(user) {
-		if f.kind() == KindTeamMember {
-			member.Teams = append(member.Teams, f.resource.last())
+	for _, t := range org.Of(user) {
+		if t.Kind() == state.KindTeamMember {
+			member.Teams = append(member.Teams, t.Resource.ShortName())
 		}
 	}
 	slices.Sort(member.Teams)
@@ -202,20 +139,16 @@ func (v *view) member(user object, displayName string) Member {
 }
 
 // grantsOf returns all of a user's or a team's grants, sorted by project, without what is inherited.
-func (v *view) grantsOf(subject object) []Grant {
-	grants := []Grant{}
-	for _, f := range v.of(subject) {
-		if f.kind() == KindGrant || f.kind() == KindGuest {
-			grants = append(grants, v.describe(route{f, Direct, v.facts[f].until}, subject, f.place()))
-		}
-		for _, g := range v.teamGrants(f) {
-			if g.kind() == KindGrant {
-				grants = append(grants, v.describe(route{g, ThroughTeam, earlier(v.facts[f].until, v.facts[g].until)}, subject, g.place()))
-			}
-		}
+func grantsOf(org *state.Org, subject state.Object) []Grant {
+	grants, routes := []Grant{}, org.Grants(subject)
+	if stay := org.Known(org.GuestPlace(subject)); stay.Exists {
+		routes = append(routes, state.Route{Grant: org.GuestPlace(subject), Until: stay.Until})
+	}
+	for _, r := range routes {
+		grants = append(grants, grantOf(org, r, subject, r.Grant.Scope()))
 	}
 	slices.SortFunc(grants, func(a, b Grant) int {
-		return cmp.Or(strings.Compare(a.Scope.Project, b.Scope.Project), strings.Compare(a.Team, b.Team), longestFirst(a.Expires, b.Expires), strings.Compare(a.Role, b.Role))
+		return cmp.Or(strings.Compare(a.Scope.Project, b.Scope.Project), strings.Compare(a.Team, b.Team), state.LongestFirst(a.Expires, b.Expires), strings.Compare(a.Role, b.Role))
 	})
 	return grants
 }

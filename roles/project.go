@@ -4,57 +4,60 @@ import (
 	"cmp"
 	"context"
 	"time"
+
+	"github.com/remit-authz/remit/internal/layout"
+	"github.com/remit-authz/remit/roles/internal/plan"
+	"github.com/remit-authz/remit/roles/internal/refusal"
+	"github.com/remit-authz/remit/roles/internal/rules"
+	"github.com/remit-authz/remit/roles/internal/state"
 )
 
 // CreateProject makes a project, which inherits the organization's roles at once.
 func (m *Manager) CreateProject(ctx context.Context, project Scope) (Change, error) {
-	return m.changeIn(ctx, Scope{Organization: project.Organization}, project.requireProject(), func(v *view) error {
-		return v.createChild(project.object(), "project_create")
-	})
+	r := request{verb: rules.CreateProject, scope: project.organization(), invalid: project.requireProject()}
+	return m.change(ctx, r, func(p *plan.Plan) error { return p.Create(project.object()) })
 }
 
 // CreateProjectWithOwner makes a project and grants p_owner in it, in one transaction.
 func (m *Manager) CreateProjectWithOwner(ctx context.Context, project Scope, owner Subject) (Change, error) {
-	return m.changeIn(ctx, Scope{Organization: project.Organization}, cmp.Or(project.requireProject(), owner.validate()), func(v *view) error {
-		if err := v.createChild(project.object(), "project_create"); err != nil {
+	r := request{verb: rules.CreateProject, scope: project.organization(), invalid: cmp.Or(project.requireProject(), owner.validate())}
+	return m.change(ctx, r, func(p *plan.Plan) error {
+		if err := p.Create(project.object()); err != nil {
 			return err
 		}
-		if err := v.require(project.object(), "member_manage"); err != nil {
-			return err
-		}
-		if err := v.grant(project.object(), owner, projectOwnerRole, time.Time{}); err != nil {
-			return err
-		}
-		return v.keepsRules()
+		return p.Grant(project.object(), owner.object, layout.ProjectOwnerRole, time.Time{})
 	})
-}
-
-func (v *view) createChild(child object, permission string) error {
-	if err := v.require(v.org, permission); err != nil {
-		return err
-	}
-	if len(v.on(child, relParent)) > 0 {
-		return refuse(ErrExists, "%s %q exists already", child.kind, child.name())
-	}
-	v.put(parentFact(child, v.org))
-	return nil
 }
 
 // DeleteProject removes every tuple that names the project, its custom roles or its resources. If
 // it is interrupted, it has granted nothing, and can be run again.
 func (m *Manager) DeleteProject(ctx context.Context, project Scope) (Change, error) {
-	if err := project.requireProject(); err != nil {
+	r := request{verb: rules.DeleteProject, scope: project, invalid: project.requireProject()}
+	return m.change(ctx, r, func(p *plan.Plan) error { return p.Delete(project.object()) })
+}
+
+// MoveProject renames a project, with its grants, custom roles and resources. Into another
+// organization, it drops the grants of teams and of people who do not belong there.
+//
+// An actor needs project_delete in the project, and project_create where it goes. To take it out
+// of its organization, they must hold all of its permissions, and for good.
+//
+// A large move takes several transactions: the grants are copied, then the resources move, and
+// then the old name goes. If it is interrupted, both names refuse changes until it is run again.
+func (m *Manager) MoveProject(ctx context.Context, from, to Scope) (Change, error) {
+	if err := cmp.Or(from.requireProject(), to.requireProject()); err != nil {
 		return Change{}, err
 	}
-	return m.change(ctx, project.Organization, func(v *view) error {
-		if err := v.enter(project); err != nil {
-			return err
+	if from == to {
+		return Change{}, refusal.Invalid.Errorf("project %q has that name already", from)
+	}
+	return m.run(ctx, []string{from.Organization, to.Organization}, func(s *state.Snapshot) ([]rules.Judged, error) {
+		a := m.actorIn(s, from)
+		r := rules.Request{Verb: rules.MoveProject, Scope: from.object(), Into: a.Org}
+		if from.Organization != to.Organization {
+			r.Into = m.actorIn(s, to).Org
 		}
-		if err := v.require(project.object(), "project_delete"); err != nil {
-			return err
-		}
-		v.removeAll(v.naming(project.object()))
-		return nil
+		return one(a.Judge(a.Org, r, func(p *plan.Plan) error { return p.Move(from.object(), to.object(), r.Into) }))
 	})
 }
 
@@ -62,24 +65,20 @@ func (m *Manager) DeleteProject(ctx context.Context, project Scope) (Change, err
 // those in which the actor has it.
 func (m *Manager) Projects(ctx context.Context, organization, permission string) ([]string, error) {
 	names := []string{}
-	if m.acting {
-		if err := checkName(typeOrganization, organization); err != nil {
+	if m.caller.Acting {
+		if err := state.CheckName(layout.Organization, organization); err != nil {
 			return nil, err
 		}
-		projects, err := m.Lookup(ctx, organization, m.actor, cmp.Or(permission, "project_read"))
+		projects, err := m.Lookup(ctx, organization, Subject{m.caller.User}, cmp.Or(permission, "project_read"))
 		for _, project := range projects {
 			names = append(names, project.Project)
 		}
 		return names, err
 	}
 	if permission != "" {
-		return nil, refuse(ErrInvalid, "listing projects by permission needs a user to ask for")
+		return nil, refusal.Invalid.Errorf("listing projects by permission needs a user to ask for")
 	}
-	err := m.read(ctx, Scope{Organization: organization}, "project_list", func(v *view) error {
-		for _, project := range v.children(typeProject) {
-			names = append(names, project.last())
-		}
-		return nil
+	return answer(ctx, m, Scope{Organization: organization}, "", func(a *rules.Actor) ([]string, error) {
+		return state.ShortNames(a.Org.Children(layout.Project)), nil
 	})
-	return names, err
 }

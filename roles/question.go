@@ -3,10 +3,11 @@ package roles
 import (
 	"cmp"
 	"context"
-	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/remit-authz/remit/internal/wire"
+	"github.com/remit-authz/remit/roles/internal/rules"
+	"github.com/remit-authz/remit/roles/internal/state"
 	"github.com/remit-authz/remit/schema"
 )
 
@@ -16,28 +17,26 @@ func (m *Manager) Check(ctx context.Context, scope Scope, subject Subject, permi
 	if err := cmp.Or(scope.validate(), subject.validate()); err != nil {
 		return false, err
 	}
-	if m.restricted() {
+	if m.caller.Restricted() {
 		if err := m.mayAsk(ctx, scope.Organization, subject); err != nil {
 			return false, err
 		}
 	}
-	asked := holding(scope.object(), permissionName(permission), subject.object).relationship(terms{})
+	asked := state.Holding(scope.object(), state.PermissionName(permission), subject.object)
 	resp, err := m.client.CheckPermission(ctx, &v1.CheckPermissionRequest{
-		Consistency: wire.FullyConsistent(), Resource: asked.GetResource(), Permission: asked.GetRelation(), Subject: asked.GetSubject(),
+		Consistency: wire.FullyConsistent(), Resource: asked.Resource.Reference(), Permission: asked.Relation, Subject: asked.SubjectReference(),
 	})
-	return resp.GetPermissionship() == v1.CheckPermissionResponse_PERMISSIONSHIP_HAS_PERMISSION, m.explainFailure(ctx, err, scope.object().kind, permission)
+	return resp.GetPermissionship() == v1.CheckPermissionResponse_PERMISSIONSHIP_HAS_PERMISSION, m.explainFailure(ctx, err, scope.object().Type, permission)
 }
 
 func (m *Manager) mayAsk(ctx context.Context, organization string, about Subject) error {
-	return m.read(ctx, Scope{Organization: organization}, "", func(v *view) error {
-		if v.isActor(about.object) {
+	return m.read(ctx, Scope{Organization: organization}, "", func(a *rules.Actor) error {
+		if a.Is(about.object) {
 			return nil
 		}
-		return cmp.Or(v.mayAskAbout(about), v.require(v.org, "member_read"))
+		return cmp.Or(a.MayAskAbout(about.object), a.Require(a.Org.Object, rules.MemberRead))
 	})
 }
-
-func permissionName(typed string) string { return strings.ReplaceAll(typed, ":", "_") }
 
 // explainFailure looks for a misspelt permission only after a failure, to keep the schema off the
 // path of every question.
@@ -46,7 +45,7 @@ func (m *Manager) explainFailure(ctx context.Context, err error, level, permissi
 		return nil
 	}
 	if model, modelErr := m.Model(ctx); modelErr == nil {
-		if _, unknown := findPermission(model, schema.Level(level), permission); unknown != nil {
+		if _, unknown := state.FindPermission(model, schema.Level(level), permission); unknown != nil {
 			return unknown
 		}
 	}

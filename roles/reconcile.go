@@ -2,212 +2,227 @@ package roles
 
 import (
 	"cmp"
-	"slices"
-	"time"
+
+	"github.com/remit-authz/remit/internal/layout"
+	"github.com/remit-authz/remit/roles/internal/plan"
+	"github.com/remit-authz/remit/roles/internal/refusal"
+	"github.com/remit-authz/remit/roles/internal/rules"
+	"github.com/remit-authz/remit/roles/internal/state"
 )
 
-// A reconciler plans one organization's declarations with the same rules as single changes.
+// A reconciler plans one organization's declarations as a batch, so each row passes the same rules as a single change.
 type reconciler struct {
-	*view
+	*batch
+	org    *state.Org // as the rows so far leave it
 	prune  bool
 	faults faultList
-	// wanted holds the facts that pruning keeps, each with the declaration that asked for it.
-	wanted map[fact]*Declaration
-	// members holds the declaration by which each user is to be a member.
-	members map[object]*Declaration
-	named   map[object]*Declaration
+	// wanted holds the tuples that pruning keeps, each with the declaration that asked for it.
+	wanted map[state.Tuple]*Declaration
+	// members holds the declaration by which each user is to be a member, and named that of each display name.
+	members, named map[state.Object]*Declaration
 }
 
-func (d *Declaration) isMembership() bool {
-	return d.Kind == KindGrant && d.Scope.Project == "" && !d.Temporary
-}
-
-func (d *Declaration) until() time.Time {
-	until, _ := checkExpiry(d.Expires) // validate has refused a bad one
-	return until
-}
-
-func (v *view) reconcile(declared []*Declaration, prune bool) faultList {
-	if v.restricted() {
-		if err := cmp.Or(v.enter(Scope{Organization: v.org.name()}), v.require(v.org, "member_manage")); err != nil {
-			return faultList{declared[0]: {err}}
+// reconcile takes the declarations of the actor's organization, or those of users if that has no ID.
+func reconcile(a *rules.Actor, declared []*Declaration, prune bool, faults faultList) rules.Judged {
+	b := newBatch(a)
+	r := reconciler{b, b.Plan().After, prune, faults, map[state.Tuple]*Declaration{}, map[state.Object]*Declaration{}, map[state.Object]*Declaration{}}
+	if a.Org.Object.ID == "" {
+		users := make([]state.Object, len(declared))
+		for i, d := range declared {
+			users[i] = d.object()
+		}
+		r.org.LoadLabels(layout.DisplayName, users...)
+		r.pass(declared, r.displayName, func(*Declaration) bool { return true })
+		return b.Judged
+	}
+	if a.Restricted() {
+		if err := b.add(rules.Request{Verb: rules.Grant, Scope: a.Org.Object}, func(*plan.Plan) error { return nil }); err != nil {
+			faults[declared[0]] = []error{err}
+			return b.Judged
 		}
 	}
-	isNew := v.witness == fact{} && (v.whole || !v.exists())
-	if !v.whole {
-		v.loadWhole()
-	}
-	r := reconciler{view: v, prune: prune, faults: faultList{}, wanted: map[fact]*Declaration{}, members: map[object]*Declaration{}}
+	before := len(faults)
+	r.org.LoadWhole()
 	r.add(declared)
 	r.subtract(declared)
-
-	broken := v.keepsRules()
 	// A member list whose rows all grant nothing does not ask for the organization.
-	if isNew && !v.owned() && (len(v.order)+len(r.faults) > 0 || covers(declared, CoversAll)) {
-		broken = refuse(ErrLastOwner, "organization %q is new, and needs an o_owner whose grant does not expire", v.org.name())
+	if !a.Org.Exists() && !r.org.Owned() && (len(b.Plan().Changes()) > 0 || len(faults) > before || covers(declared, CoversAll)) {
+		faults.add(declared[0], refusal.LastOwner.Errorf("organization %q is new, and needs an o_owner whose grant does not expire", a.Org.Object.Name()))
 	}
-	if broken != nil {
-		r.faults.add(declared[max(0, slices.IndexFunc(declared, func(d *Declaration) bool {
-			return d.isMembership() && v.before[holding(v.org, ownerRole, d.Subject.object)].permanent()
-		}))], broken)
+	return b.Judged
+}
+
+// row judges what one declaration asks for, and adds it to the plan or to the faults.
+func (r *reconciler) row(d *Declaration, build func(*plan.Plan) error) {
+	if r.org.Ctx.Err() != nil {
+		r.org.Err = r.org.Ctx.Err()
+	} else if err := r.batch.add(rules.Request{Verb: rules.Declare}, build); err != nil {
+		r.faults.add(d, err)
 	}
-	return r.faults
+}
+
+func (r *reconciler) pass(declared []*Declaration, build func(*plan.Plan, *Declaration) error, selects func(*Declaration) bool) {
+	for _, d := range declared {
+		if !d.Removed && selects(d) {
+			r.row(d, func(p *plan.Plan) error { return build(p, d) })
+		}
+	}
 }
 
 // add plans what is declared, in an order that keeps the rules after every step: new owners come
 // before old ones go, and members, guests and things before the grants that need them.
 func (r *reconciler) add(declared []*Declaration) {
-	pass := func(plan func(*Declaration) error, selects func(*Declaration) bool) {
-		for _, d := range declared {
-			if d.Removed || !selects(d) {
-				continue
-			}
-			if err := plan(d); err != nil {
-				r.faults.add(d, err)
-			}
-		}
-	}
-	isOwner := func(d *Declaration) bool { return d.isMembership() && d.Role == ownerRole && d.Expires.IsZero() }
+	isOwner := func(d *Declaration) bool { return d.isMembership() && d.Role == layout.OwnerRole && d.Expires.IsZero() }
 	isHolding := func(d *Declaration) bool {
 		return d.Kind == KindTeamMember || d.Kind == KindGrant && d.Scope.Project != ""
 	}
-	pass(r.membership, isOwner)
-	pass(r.membership, func(d *Declaration) bool { return d.isMembership() && !isOwner(d) && !d.KeepRole })
-	pass(r.membership, func(d *Declaration) bool { return d.isMembership() && !isOwner(d) && d.KeepRole })
-	pass(r.child, func(d *Declaration) bool { return d.Scope.Project != "" || d.Team != "" })
+	r.pass(declared, r.membership, isOwner)
+	r.pass(declared, r.membership, func(d *Declaration) bool { return d.isMembership() && !isOwner(d) && !d.KeepRole })
+	r.pass(declared, r.membership, func(d *Declaration) bool { return d.isMembership() && !isOwner(d) && d.KeepRole })
+	r.pass(declared, r.child, func(d *Declaration) bool { return d.Scope.Project != "" || d.Team != "" })
 	r.customRoles(declared)
-	pass(r.holding, func(d *Declaration) bool { return isHolding(d) && d.Guest })
-	pass(r.holding, func(d *Declaration) bool { return isHolding(d) && !d.Guest })
-	pass(r.temporaryRole, func(d *Declaration) bool { return d.Kind == KindGrant && d.Scope.Project == "" && d.Temporary })
-	r.named = r.nameAll(declared, r.faults)
+	r.pass(declared, r.holding, func(d *Declaration) bool { return isHolding(d) && d.Guest })
+	r.pass(declared, r.holding, func(d *Declaration) bool { return isHolding(d) && !d.Guest })
+	r.pass(declared, r.temporaryRole, func(d *Declaration) bool { return d.Kind == KindGrant && d.Scope.Project == "" && d.Temporary })
+	r.pass(declared, r.displayName, func(d *Declaration) bool { return d.Kind == KindDisplayName })
 }
 
-func (r *reconciler) membership(d *Declaration) error {
+func (r *reconciler) membership(p *plan.Plan, d *Declaration) error {
 	user := d.Subject.object
-	if standing, belongs := r.standing(user); belongs && d.KeepRole && standing.relation == relGuest {
+	standing, end, belongs := p.After.Standing(user)
+	if d.KeepRole && standing.Kind() == state.KindGuest {
 		r.wanted[standing] = d
 		return nil
 	} else if belongs && (d.KeepRole || d.KeepEnd) {
 		kept := *d
-		if d = &kept; d.KeepRole {
-			d.Role = standing.relation
+		if d.KeepRole {
+			kept.Role = standing.Relation
 		}
 		if d.KeepEnd {
-			d.Expires = r.facts[standing].until
+			kept.Expires = end
 		}
+		d = &kept
 	}
 	if other := r.members[user]; other != nil && (other.Role != d.Role || !other.Expires.Equal(d.Expires)) {
-		return refuse(ErrInvalid, "%s has one role in an organization, and %s says: %s", d.Subject, other.origin(), other.Step)
+		return refusal.Invalid.Errorf("%s has one role in an organization, and %s says: %s", d.Subject, other.origin(), other.Step)
 	}
-	f := holding(r.org, d.Role, user)
-	if !r.passesOver(f, d) || r.isTemporary(f) {
-		if err := r.grant(r.org, d.Subject, d.Role, d.until()); err != nil {
+	t := state.Holding(r.org.Object, d.Role, user)
+	if !r.passesOver(t, d) || p.After.IsTemporary(t) {
+		if err := p.Grant(r.org.Object, user, d.Role, stored(d.Expires)); err != nil {
 			return err
 		}
 	}
 	// An actor who cannot give the role for good has laid it over the standing one, which stays.
-	standing, _ := r.standing(user)
-	r.members[user], r.wanted[f], r.wanted[standing] = d, d, d
+	standing, _, _ = p.After.Standing(user)
+	r.members[user], r.wanted[t], r.wanted[standing] = d, d, d
 	return nil
 }
 
 // passesOver lets an actor's list keep, as they are, the rows of people whom the actor may not change.
-func (r *reconciler) passesOver(f fact, d *Declaration) bool {
-	return r.acting && r.get(f).equal(terms{exists: true, until: d.until()})
+func (r *reconciler) passesOver(t state.Tuple, d *Declaration) bool {
+	return r.actor.Acting && r.org.Get(t).Equal(state.Until(stored(d.Expires)))
 }
 
-func (r *reconciler) temporaryRole(d *Declaration) error {
-	f := holding(r.org, d.Role, d.Subject.object)
-	if r.wanted[f] = d; r.passesOver(f, d) {
+func (r *reconciler) temporaryRole(p *plan.Plan, d *Declaration) error {
+	t := state.Holding(r.org.Object, d.Role, d.Subject.object)
+	r.wanted[t] = d
+	if r.passesOver(t, d) {
 		return nil
 	}
-	return cmp.Or(d.Subject.requireUser(), r.grantTemporary(r.org, d.Subject, d.Role, d.until()))
+	return p.GrantTemporary(t.Resource, t.Subject, d.Role, stored(d.Expires))
 }
 
-func (r *reconciler) child(d *Declaration) error {
-	child, permission := d.Scope.object(), "project_create"
-	if d.Team != "" {
-		child, permission = Team{d.Scope.Organization, d.Team}.Subject().object, "team_manage"
-	}
-	if r.wanted[parentFact(child, r.org)] = d; r.hasChild(child) {
+func (r *reconciler) child(p *plan.Plan, d *Declaration) error {
+	child := d.object()
+	r.wanted[state.Creating(child)] = d
+	if r.org.Has(child) {
 		return nil
 	}
-	return r.createChild(child, permission)
+	return p.Create(child)
 }
 
 func (r *reconciler) customRoles(declared []*Declaration) {
-	var roles []object
-	permissions := map[object][]string{}
+	var custom []state.Object
+	permissions := map[state.Object][]string{}
 	for _, d := range declared {
 		if d.Kind != KindCustomRole && d.Kind != KindPermission {
 			continue
 		}
-		role := customRoleOf(d.Scope.object(), d.Role)
-		if r.wanted[definitionFact(role)] == nil {
-			roles, r.wanted[definitionFact(role)] = append(roles, role), d
+		role := d.Scope.object().Child(layout.CustomRole, d.Role)
+		if r.wanted[state.Creating(role)] == nil {
+			custom, r.wanted[state.Creating(role)] = append(custom, role), d
 		}
 		if d.Kind == KindPermission {
-			if _, err := grantable(r.model, d.Permission); err != nil {
+			if _, err := state.FindGrantable(r.org.Model, d.Permission); err != nil {
 				r.faults.add(d, err)
 			} else {
 				permissions[role] = append(permissions[role], d.Permission)
 			}
 		}
 	}
-	for _, role := range roles {
-		if err := r.setCustomRole(role, permissions[role]); err != nil {
-			r.faults.add(r.wanted[definitionFact(role)], err)
-		}
+	for _, role := range custom {
+		r.row(r.wanted[state.Creating(role)], func(p *plan.Plan) error { return p.SetCustomRole(role, permissions[role]) })
 	}
 }
 
 // holding plans a project grant or a team place.
-func (r *reconciler) holding(d *Declaration) error {
-	f, err := r.declaredFact(d)
+func (r *reconciler) holding(p *plan.Plan, d *Declaration) error {
+	t, err := r.declared(d)
 	if err != nil {
 		return err
 	}
-	other := r.wanted[f]
-	if t := r.get(f); d.KeepEnd && t.exists {
+	other := r.wanted[t]
+	if has := r.org.Get(t); d.KeepEnd && has.Exists {
 		// Of several such declarations for one that is new, the longest counts.
-		if was, planned := r.before[f]; !planned || was.exists || other == nil || !other.KeepEnd || !outlasts(d.Expires, t.until) {
+		if r.org.Stored().Known(t).Exists || other == nil || !other.KeepEnd || !state.Outlasts(d.Expires, has.Until) {
 			kept := *d
-			d, kept.Expires = &kept, t.until
+			d, kept.Expires = &kept, has.Until
 		}
 	} else if other != nil && !other.Expires.Equal(d.Expires) {
-		return refuse(ErrInvalid, "the same grant has another expiry at %s", other.origin())
+		return refusal.Invalid.Errorf("the same grant has another expiry at %s", other.origin())
 	}
-	if r.wanted[f] = d; f.resource.kind == typeCustomRole {
-		r.wanted[definitionFact(f.resource)] = cmp.Or(r.wanted[definitionFact(f.resource)], d)
+	r.wanted[t] = d
+	if t.Resource.Type == layout.CustomRole {
+		r.wanted[state.Creating(t.Resource)] = cmp.Or(r.wanted[state.Creating(t.Resource)], d)
 	}
-	if err := r.keepHolder(d); err != nil || r.passesOver(f, d) && (!d.Guest || r.isGuest(f.subject)) {
+	if err := r.keepHolder(p, d); err != nil || r.passesOver(t, d) && (!d.Guest || p.After.IsGuest(t.Subject)) {
 		return err
 	}
 	if d.Guest {
-		return cmp.Or(r.mayManage(f), r.grantGuest(d.Scope.object(), d.Subject, d.Role, d.until()))
+		return p.GrantGuest(d.Scope.object(), t.Subject, d.Role, stored(d.Expires))
 	}
-	return cmp.Or(r.mayManage(f), r.give(f, d.until()))
+	return p.Give(t, stored(d.Expires))
 }
 
 // keepHolder keeps pruning from the team, the guest or the member that a grant needs. A member who
 // is declared only by such grants is then to be o_member, or if they say so a guest.
-func (r *reconciler) keepHolder(d *Declaration) error {
+func (r *reconciler) keepHolder(p *plan.Plan, d *Declaration) error {
 	holder := d.Subject.object
 	if d.Subject.IsTeam() {
-		r.wanted[parentFact(holder, r.org)] = d
-		return r.findChild(holder)
+		r.wanted[state.Creating(holder)] = d
+		return r.org.Find(holder)
 	}
 	if !r.prune || r.members[holder] != nil {
 		return nil
 	}
-	standing, belongs := r.standing(holder)
-	if d.Guest || standing.relation == relGuest {
-		if r.wanted[guestFact(r.org, holder)] = d; !belongs || standing.relation == relGuest {
-			return nil
-		}
-		return r.take(slices.DeleteFunc(r.of(holder), func(f fact) bool { return f.kind() == KindGrant && f.resource != r.org }))
+	standing, end, _ := r.org.Standing(holder)
+	if !d.Guest && standing.Kind() != state.KindGuest {
+		implied := *d
+		implied.Role, implied.Expires = layout.MemberRole, end // pruning must not lengthen anything
+		return r.membership(p, &implied)
 	}
-	implied := *d
-	implied.Role, implied.Expires = defaultRole, r.facts[standing].until // pruning must not lengthen anything
-	return r.membership(&implied)
+	r.wanted[r.org.GuestPlace(holder)] = d
+	if standing.Kind() == state.KindGrant {
+		p.RemoveAll(state.Where(r.org.Of(holder), func(t state.Tuple) bool { return t.Kind() != state.KindGrant || t.IsMembership() }))
+	}
+	return nil
+}
+
+func (r *reconciler) displayName(p *plan.Plan, d *Declaration) error {
+	other := r.named[d.object()]
+	r.named[d.object()] = d
+	if other != nil && other.DisplayName != d.DisplayName {
+		return refusal.Invalid.Errorf("%s has another display name at %s", d.object().Name(), other.origin())
+	}
+	return p.SetDisplayName(d.object(), d.DisplayName)
 }

@@ -1,6 +1,12 @@
 package roles
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/remit-authz/remit/internal/layout"
+	"github.com/remit-authz/remit/roles/internal/plan"
+	"github.com/remit-authz/remit/roles/internal/state"
+)
 
 // Coverage says how much of an organization a declaration's source can express, and so may prune.
 type Coverage int
@@ -17,104 +23,70 @@ func covers(declared []*Declaration, c Coverage) bool {
 	return slices.ContainsFunc(declared, func(d *Declaration) bool { return d.Covers == c })
 }
 
-// declaredFact returns the grant or the team place of a declaration.
-func (r *reconciler) declaredFact(d *Declaration) (fact, error) {
+// declared returns the grant or the team place of a declaration.
+func (r *reconciler) declared(d *Declaration) (state.Tuple, error) {
 	if d.Kind == KindGrant {
-		return r.grantFact(d.Scope.object(), d.Role, d.Subject.object)
+		return r.org.FindGrant(d.Scope.object(), d.Role, d.Subject.object)
 	}
-	return holding(Team{d.Scope.Organization, d.Team}.Subject().object, relMember, d.Subject.object), nil
+	return state.Holding(d.object(), layout.RelMember, d.Subject.object), nil
 }
 
 // subtract plans the ends that are declared, and then any pruning.
 func (r *reconciler) subtract(declared []*Declaration) {
 	for _, d := range declared {
-		if !d.Removed {
-			continue
-		}
-		if err := r.take(r.ended(d)); err != nil {
-			r.faults.add(d, err)
+		if d.Removed {
+			r.row(d, func(p *plan.Plan) error {
+				p.RemoveAll(r.ended(d))
+				return nil
+			})
 		}
 	}
-	if !r.prune {
-		return
-	}
-	if err := r.take(r.unwanted(declared)); err != nil {
-		r.faults.add(declared[0], err)
+	if r.prune {
+		r.row(declared[0], func(p *plan.Plan) error {
+			p.RemoveAll(r.unwanted(declared))
+			return nil
+		})
 	}
 }
 
 // ended returns what a Removed declaration names, unless another one wants it.
-func (r *reconciler) ended(d *Declaration) []fact {
+func (r *reconciler) ended(d *Declaration) []state.Tuple {
 	if user := d.Subject.object; d.isMembership() && r.members[user] == nil {
-		return r.of(user)
+		return r.org.Of(user)
 	}
 	// A file outlives the roles that its ended grants name.
-	if f, err := r.declaredFact(d); err == nil && r.get(f).exists && r.wanted[f] == nil && (f.resource != r.org || r.isTemporary(f)) {
-		return []fact{f}
+	if t, err := r.declared(d); err == nil && r.org.Get(t).Exists && r.wanted[t] == nil && (t.Resource != r.org.Object || r.org.IsTemporary(t)) {
+		return []state.Tuple{t}
 	}
 	return nil
 }
 
-func (r *reconciler) unwanted(declared []*Declaration) []fact {
+func (r *reconciler) unwanted(declared []*Declaration) []state.Tuple {
 	all, review := covers(declared, CoversAll), covers(declared, CoversReview)
 	grants := all || review || covers(declared, CoversGrants)
-	unwanted := r.all(func(f fact) bool {
-		if f.kind() == KindPermission && f.wellNamed() {
-			f = definitionFact(f.subject)
+	unwanted := r.org.All(func(t state.Tuple) bool {
+		if t.Kind() == state.KindPermission && t.WellNamed() {
+			t = state.Creating(t.Subject)
 		}
-		switch kind := f.kind(); {
-		case !r.inside(f.resource) || r.wanted[f] != nil || kind == KindTuple:
+		switch kind := t.Kind(); {
+		case !r.org.Inside(t.Resource) || r.wanted[t] != nil || kind == state.KindOther:
 			return false
-		case r.isTemporary(f):
+		case r.org.IsTemporary(t):
 			return review
-		case kind == KindGrant || kind == KindGuest:
-			return grants || kind == KindGrant && f.resource == r.org
-		case kind == KindDisplayName:
-			return all && r.named[f.resource] == nil
+		case kind == state.KindGrant || kind == state.KindGuest:
+			return grants || kind == state.KindGrant && t.Resource == r.org.Object
+		case kind == state.KindDisplayName:
+			return all && r.named[t.Resource] == nil
 		}
 		return all
 	})
-	for _, f := range slices.Clone(unwanted) {
-		switch kind := f.kind(); {
-		case !f.wellNamed():
-		case kind == KindProject || kind == KindTeam:
-			unwanted = append(unwanted, r.naming(f.resource)...)
-		case kind == KindCustomRole:
-			unwanted = append(unwanted, r.naming(f.subject)...)
-		case f.isMembership() && !r.isTemporary(f) && r.members[f.subject] == nil:
-			unwanted = append(unwanted, r.of(f.subject)...)
+	for _, t := range slices.Clone(unwanted) {
+		switch {
+		case t.Created() != state.Object{}:
+			unwanted = append(unwanted, r.org.GoesWith(t.Created())...)
+		case t.IsMembership() && !r.org.IsTemporary(t) && r.members[t.Subject] == nil:
+			unwanted = append(unwanted, r.org.Of(t.Subject)...)
 		}
 	}
 	return unwanted
-}
-
-func (r *reconciler) take(facts []fact) error {
-	if len(facts) == 0 {
-		return nil
-	}
-	leaving := map[object]bool{}
-	for _, f := range facts {
-		leaving[f.subject] = leaving[f.subject] || f.isMembership() && !r.isTemporary(f)
-	}
-	for _, f := range facts {
-		// Whoever may remove a member removes all that they hold.
-		if !leaving[f.subject] && r.acting {
-			if err := r.mayManage(f); err != nil {
-				return err
-			}
-		}
-	}
-	if err := r.mayChange(facts...); err != nil {
-		return err
-	}
-	r.removeAll(facts)
-	return nil
-}
-
-// mayManage refuses an actor who lacks the managing permission for a grant or a team place.
-func (r *reconciler) mayManage(f fact) error {
-	if f.kind() == KindTeamMember {
-		return r.require(r.org, "team_manage")
-	}
-	return r.require(f.place(), "member_manage")
 }

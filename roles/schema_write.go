@@ -7,6 +7,8 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/remit-authz/remit/internal/wire"
+	"github.com/remit-authz/remit/roles/internal/migrate"
+	"github.com/remit-authz/remit/roles/internal/refusal"
 	"github.com/remit-authz/remit/schema"
 	"github.com/remit-authz/remit/tuples"
 	"google.golang.org/grpc/status"
@@ -58,7 +60,7 @@ func (m *Manager) UpgradeSchema(ctx context.Context) (SchemaChange, error) {
 }
 
 func (m *Manager) liveSchema(ctx context.Context) (string, *v1.ZedToken, error) {
-	if err := m.operatorOnly("change the schema"); err != nil {
+	if err := m.caller.OperatorOnly("change the schema"); err != nil {
 		return "", nil, err
 	}
 	return wire.ReadSchema(ctx, m.client)
@@ -69,19 +71,19 @@ func invalidSchema(ctx context.Context, err error) error {
 	if _, remote := status.FromError(err); remote || ctx.Err() != nil {
 		return err
 	}
-	return refuse(ErrInvalid, "%v", err)
+	return refusal.Invalid.Errorf("%v", err)
 }
 
 func (m *Manager) replaceSchema(ctx context.Context, live, text string, renames []schema.Rename) (SchemaChange, error) {
-	change, move, err := m.planSchema(ctx, live, text, renames)
+	change, migration, err := m.planSchema(ctx, live, text, renames)
 	if err != nil {
 		return SchemaChange{}, invalidSchema(ctx, err)
 	}
 	if m.preview {
 		return change, nil
 	}
-	if move != nil {
-		change.Token, err = move.run(ctx, text)
+	if migration != nil {
+		change.Token, err = migration.Run(ctx, text)
 		if err != nil {
 			return SchemaChange{}, fmt.Errorf("the rename is not complete; permissions are as before, and it can be run again: %w", err)
 		}
@@ -95,8 +97,8 @@ func (m *Manager) replaceSchema(ctx context.Context, live, text string, renames 
 	return change, nil
 }
 
-// planSchema returns no mover when no tuple has to move.
-func (m *Manager) planSchema(ctx context.Context, live, text string, renames []schema.Rename) (change SchemaChange, move *mover, err error) {
+// planSchema returns no migration when no tuple has to move.
+func (m *Manager) planSchema(ctx context.Context, live, text string, renames []schema.Rename) (change SchemaChange, migration *migrate.Migration, err error) {
 	compiled, err := schema.Compile(ctx, "schema", text)
 	if err != nil {
 		return change, nil, err
@@ -125,11 +127,11 @@ func (m *Manager) planSchema(ctx context.Context, live, text string, renames []s
 			return change, nil, err
 		}
 		if len(moves) > 0 {
-			if move, err = newMover(ctx, m.client, bridge, moves); err != nil {
+			if migration, err = migrate.New(ctx, m.client, bridge, moves); err != nil {
 				return change, nil, err
 			}
 		}
 	}
 	change.Changed, change.Moved, err = tuples.CheckSchemaMoves(ctx, m.client, text, moves)
-	return change, move, err
+	return change, migration, err
 }

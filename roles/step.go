@@ -2,8 +2,11 @@ package roles
 
 import (
 	"fmt"
-	"strings"
 	"time"
+
+	"github.com/remit-authz/remit/internal/layout"
+	"github.com/remit-authz/remit/roles/internal/rules"
+	"github.com/remit-authz/remit/roles/internal/state"
 )
 
 // A Kind says what a Step is about.
@@ -44,33 +47,48 @@ type Step struct {
 	PreviousExpires time.Time `json:"previous_expires,omitzero"`
 }
 
-func (f fact) step(t terms) Step {
-	s := Step{Kind: f.kind(), Removed: !t.exists, Scope: f.resource.scope(), Expires: t.until}
-	if s.Kind == KindTuple || !f.wellNamed() || t.caveat != nil {
-		s.Kind, s.Scope, s.Tuple = KindTuple, Scope{}, f.String()
-		if t.caveat != nil {
-			s.Tuple += "[" + t.caveat.GetCaveatName() + "]"
+func stepsOf(plans []rules.Judged) []Step {
+	steps := []Step{}
+	for _, judged := range plans {
+		for _, planned := range judged.Plan().Steps() {
+			step := stepOf(planned.Tuple, planned.Now)
+			step.Temporary = planned.Temporary
+			if was, now := planned.Was, planned.Now; was.Exists && now.Exists && !was.Until.Equal(now.Until) {
+				step.EndChanged, step.PreviousExpires = true, was.Until
+			}
+			steps = append(steps, step)
+		}
+	}
+	return steps
+}
+
+func stepOf(t state.Tuple, terms state.Terms) Step {
+	s := Step{Kind: Kind(t.Kind()), Removed: !terms.Exists, Scope: scopeOf(t.Resource), Expires: terms.Until}
+	if s.Kind == KindTuple || !t.WellNamed() || terms.Caveat != nil {
+		s.Kind, s.Scope, s.Tuple = KindTuple, Scope{}, t.String()
+		if terms.Caveat != nil {
+			s.Tuple += "[" + terms.Caveat.GetCaveatName() + "]"
 		}
 	}
 	switch s.Kind {
 	case KindTeamMember:
-		s.Subject = Subject{f.subject}
+		s.Subject = Subject{t.Subject}
 		fallthrough
 	case KindTeam:
 		s.Team, s.Scope.Project = s.Scope.Project, ""
 	case KindPermission:
-		s.Permission = strings.TrimPrefix(f.relation, grantPrefix)
+		s.Permission = t.Permission()
 		fallthrough
 	case KindCustomRole:
-		s.Role = f.subject.last()
+		s.Role = t.Subject.ShortName()
 	case KindGrant:
-		s.Subject, s.Role = Subject{f.subject}, f.role()
+		s.Subject, s.Role = Subject{t.Subject}, t.Role()
 	case KindGuest:
-		s.Subject = Subject{f.subject}
+		s.Subject = Subject{t.Subject}
 	case KindDisplayName:
-		if s.DisplayName = f.subject.name(); f.resource.kind == typeUser {
-			s.Subject, s.Scope = Subject{f.resource}, Scope{}
-		} else if f.resource.kind == typeTeam {
+		if s.DisplayName = t.Subject.Name(); t.Resource.Type == layout.User {
+			s.Subject, s.Scope = Subject{t.Resource}, Scope{}
+		} else if t.Resource.Type == layout.Team {
 			s.Team, s.Scope.Project = s.Scope.Project, ""
 		}
 	case KindOrganization, KindProject, KindTuple:
@@ -114,22 +132,13 @@ func (s Step) String() string {
 		text = either("write ", "delete ") + s.Tuple
 	}
 	if !s.Expires.IsZero() || s.EndChanged {
-		text += " " + lasting(s.Expires)
+		text += " " + state.Lasting(s.Expires)
 	}
 	if s.EndChanged {
-		text += " (was " + lasting(s.PreviousExpires) + ")"
+		text += " (was " + state.Lasting(s.PreviousExpires) + ")"
 	}
 	if s.Temporary {
 		text += ", as a temporary role"
 	}
 	return text
-}
-
-func moment(at time.Time) string { return at.UTC().Format(time.RFC3339) }
-
-func lasting(until time.Time) string {
-	if until.IsZero() {
-		return "for good"
-	}
-	return "until " + moment(until)
 }

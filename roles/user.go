@@ -4,79 +4,34 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"maps"
 	"slices"
 	"strings"
+
+	"github.com/remit-authz/remit/roles/internal/plan"
+	"github.com/remit-authz/remit/roles/internal/refusal"
+	"github.com/remit-authz/remit/roles/internal/rules"
+	"github.com/remit-authz/remit/roles/internal/state"
 )
-
-// A reach is every tuple that names a user, each in the view of its organization.
-type reach struct {
-	views []*view // sorted by ID
-	// loose holds the tuples that are in no organization, and has no guard.
-	loose *view
-	facts map[*view][]fact
-}
-
-func (s session) reach(user object) reach {
-	all := s.view("")
-	facts := slices.Concat(all.pointingAt(user), all.fetch(user.asResource(), 0))
-	var resources []object
-	for _, f := range facts {
-		if all.isResource(f.resource) {
-			resources = append(resources, f.resource)
-		}
-	}
-	all.loadLinks(resources)
-
-	r, byID := reach{loose: all, facts: map[*view][]fact{}}, map[string]*view{"": all}
-	for _, f := range facts {
-		id := f.resource.organizationID()
-		if all.isResource(f.resource) {
-			id = append(all.projectsOf(f.resource), object{})[0].organizationID()
-		}
-		v := byID[id]
-		if v == nil {
-			v = s.view("")
-			v.org.id, v.witness, v.appTypes, byID[id] = id, f, all.resourceTypes(), v
-			v.loaded[slot{object: user}], v.loaded[slot{user, relProject}] = true, true
-		}
-		v.index(f, all.facts[f])
-		r.facts[v] = append(r.facts[v], f)
-	}
-	for _, id := range slices.Sorted(maps.Keys(byID))[1:] {
-		r.views = append(r.views, byID[id])
-	}
-	return r
-}
-
-func (r reach) all() []*view { return append(slices.Clone(r.views), r.loose) }
-
-func noSuchUser(user Subject) error {
-	return refuse(ErrNotFound, "there is no user %q: no tuple names them", user.Name())
-}
 
 // Memberships returns the user as a member or guest of each of their organizations, sorted by its
 // name. It is for the operator only.
 func (m *Manager) Memberships(ctx context.Context, user Subject) ([]Member, error) {
-	if err := cmp.Or(m.operatorOnly("look for a user in all organizations"), user.requireUser()); err != nil {
+	if err := cmp.Or(m.caller.OperatorOnly("look for a user in all organizations"), user.requireUser()); err != nil {
 		return nil, err
 	}
-	s, err := m.begin(ctx)
+	members := []Member{}
+	err := m.survey(ctx, func(s *state.Snapshot) error {
+		presences, err := s.Presences(user.object)
+		loose := presences[len(presences)-1]
+		for _, p := range presences[:len(presences)-1] {
+			if member := memberOf(p.Org, loose.Org, user.object); member.Role != "" || len(member.Grants)+len(member.Teams) > 0 {
+				members = append(members, member)
+			}
+		}
+		return err
+	})
 	if err != nil {
 		return nil, err
-	}
-	r, members := s.reach(user.object), []Member{}
-	name := r.loose.displayName(user.object)
-	for _, v := range r.views {
-		if member := v.member(user.object, name); member.Role != "" || len(member.Grants)+len(member.Teams) > 0 {
-			members = append(members, member)
-		}
-		err = cmp.Or(err, v.err)
-	}
-	if err := cmp.Or(r.loose.err, err); err != nil {
-		return nil, err
-	} else if len(r.facts) == 0 {
-		return nil, noSuchUser(user)
 	}
 	slices.SortFunc(members, func(a, b Member) int { return strings.Compare(a.Organization, b.Organization) })
 	return members, nil
@@ -86,30 +41,46 @@ func (m *Manager) Memberships(ctx context.Context, user Subject) ([]Member, erro
 // nothing if they are a last owner anywhere. If it is interrupted, it can be run again. It is for
 // the operator only.
 func (m *Manager) RemoveUser(ctx context.Context, user Subject) (Change, error) {
-	if err := cmp.Or(m.operatorOnly("remove a user from all organizations"), user.requireUser()); err != nil {
+	if err := cmp.Or(m.caller.OperatorOnly("remove a user from all organizations"), user.requireUser()); err != nil {
 		return Change{}, err
 	}
-	return m.run(ctx, nil, func(s session) ([]*view, error) {
-		r := s.reach(user.object)
-		if len(r.facts) == 0 {
-			return r.all(), noSuchUser(user)
+	return m.run(ctx, nil, func(s *state.Snapshot) ([]rules.Judged, error) {
+		presences, err := s.Presences(user.object)
+		if err != nil {
+			return nil, err
 		}
-		var faults []error
-		for _, v := range r.views {
-			v.removeAll(slices.DeleteFunc(r.facts[v], v.isBan))
-			faults = append(faults, v.stillOwned())
-		}
-		var kept []fact
-		for _, f := range r.facts[r.loose] {
-			if isLayoutType(f.resource.kind) || r.loose.isResource(f.resource) || f.kind() == KindDisplayName {
-				r.loose.remove(f)
-			} else {
-				kept = append(kept, f)
-			}
-		}
-		if len(kept) > 0 {
-			r.loose.note("%s is still named by tuples that belong to no project (%d, such as %s); remit relationship purge deletes those", user, len(kept), kept[0])
-		}
-		return r.all(), errors.Join(faults...)
+		return m.judgeEach(presences, rules.RemoveUser, func(p *plan.Plan, in *state.Presence) { p.RemoveUser(user.object, in.Tuples) })
 	})
+}
+
+// RenameUser gives every tuple that names a user to a name that none does, with its expiry and
+// caveat. If it is interrupted, it can be run again. It is for the operator only.
+func (m *Manager) RenameUser(ctx context.Context, from, to Subject) (Change, error) {
+	if err := cmp.Or(m.caller.OperatorOnly("rename a user"), from.requireUser(), to.requireUser()); err != nil {
+		return Change{}, err
+	}
+	if from == to {
+		return Change{}, refusal.Invalid.Errorf("%s has that name already", from)
+	}
+	return m.run(ctx, nil, func(s *state.Snapshot) ([]rules.Judged, error) {
+		rename, a := &plan.Rename{From: from.object, To: to.object}, m.caller.In(s.Org(""))
+		first, err := a.Judge(a.Org, rules.Request{Verb: rules.RenameUser}, rename.Begin)
+		if err != nil {
+			return nil, err
+		}
+		rest, err := m.judgeEach(rename.Presences, rules.RenameUser, rename.In)
+		return append([]rules.Judged{first}, rest...), err
+	})
+}
+
+// judgeEach joins the refusals of all the user's organizations.
+func (m *Manager) judgeEach(presences []*state.Presence, verb *rules.Verb, build func(*plan.Plan, *state.Presence)) ([]rules.Judged, error) {
+	plans, faults := make([]rules.Judged, len(presences)), make([]error, len(presences))
+	for i, in := range presences {
+		plans[i], faults[i] = m.caller.In(in.Org).Judge(in.Org, rules.Request{Verb: verb}, func(p *plan.Plan) error {
+			build(p, in)
+			return nil
+		})
+	}
+	return plans, errors.Join(faults...)
 }

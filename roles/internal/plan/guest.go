@@ -1,0 +1,56 @@
+package plan
+
+import (
+	"slices"
+	"time"
+
+	"github.com/remit-authz/remit/internal/layout"
+	"github.com/remit-authz/remit/roles/internal/refusal"
+	"github.com/remit-authz/remit/roles/internal/state"
+)
+
+// GrantGuest is Grant in a project for a user who is not to become a member.
+func (p *Plan) GrantGuest(project, user state.Object, role string, until time.Time) error {
+	if !p.After.HasGuests() {
+		return refusal.NeedsUpgrade("guests")
+	}
+	t, err := p.After.FindGrant(project, role, user)
+	if err != nil {
+		return err
+	}
+	if standing, _, _ := p.After.Standing(user); standing.Kind() == state.KindGrant {
+		return refusal.Invalid.Errorf("%s is a member of %q, and so no guest; grant the role to them as they are, or remove them from the organization first", user, p.After.Object.Name())
+	}
+	return p.giveGuest(t, until)
+}
+
+// giveGuest plans a project grant, and has the guest stay for as long as their roles last.
+func (p *Plan) giveGuest(t state.Tuple, until time.Time) error {
+	if t.Kind() != state.KindGrant {
+		return refusal.Invalid.Errorf("%s is a guest of %q, and only members join teams; grant them %s first", t.Subject, p.After.Object.Name(), layout.MemberRole)
+	}
+	until = p.limits.End(p, t, until)
+	place := p.After.GuestPlace(t.Subject)
+	if stay := p.After.Get(place); !stay.Exists || state.Outlasts(until, stay.Until) {
+		until = p.limits.End(p, place, until)
+		p.Set(place, state.Until(until))
+	}
+	p.Set(t, state.Until(until))
+	p.fitGuest(t.Subject)
+	return nil
+}
+
+// fitGuest ends a guest's stay with their last grant, if that is sooner.
+func (p *Plan) fitGuest(user state.Object) {
+	var ends []time.Time
+	for _, r := range p.After.Grants(user) {
+		if r.Grant.IsMembership() {
+			return // their stay must outlast a temporary role
+		}
+		ends = append(ends, r.Until)
+	}
+	place := p.After.GuestPlace(user)
+	if stay := p.After.Known(place); len(ends) > 0 && stay.Exists {
+		p.endAt(place, state.Earlier(stay.Until, slices.MinFunc(ends, state.LongestFirst)))
+	}
+}

@@ -1,0 +1,132 @@
+package rules
+
+import (
+	"slices"
+
+	"github.com/remit-authz/remit/internal/layout"
+	"github.com/remit-authz/remit/roles/internal/plan"
+	"github.com/remit-authz/remit/roles/internal/refusal"
+	"github.com/remit-authz/remit/roles/internal/state"
+)
+
+// foundsForThemselves refuses an actor who creates an organization for someone else.
+func foundsForThemselves(a *Actor, p *plan.Plan) error {
+	for _, c := range p.Changes() {
+		if c.IsMembership() && !a.Is(c.Subject) && !p.Before.Exists() {
+			return refusal.Escalation.Errorf("%s can create an organization only with themselves as its owner", a.User)
+		}
+	}
+	return nil
+}
+
+// causes are the removals in a plan that take other tuples with them.
+type causes struct {
+	deleted map[state.Object]bool // projects, teams and custom roles
+	leaving map[state.Object]bool // users who lose a membership, or some of its time
+}
+
+func causesIn(p *plan.Plan) causes {
+	var found causes
+	for _, c := range p.Changes() {
+		if !c.Takes() {
+			continue
+		}
+		if found.deleted == nil {
+			found = causes{map[state.Object]bool{}, map[state.Object]bool{}}
+		}
+		if created := c.Created(); created != (state.Object{}) && !c.Now.Exists {
+			found.deleted[created] = true
+		} else if c.IsMembership() {
+			found.leaving[c.Subject] = true
+		}
+	}
+	return found
+}
+
+// ofDeleted reports whether a change only follows from the deletion of something else.
+func (causes causes) ofDeleted(c plan.Change) bool {
+	if c.Kind() == state.KindOther && !layout.NamedByPath(c.Resource.Type) { // a project's resources go with it
+		return c.Takes() && len(causes.deleted) > 0
+	}
+	return c.Takes() && slices.ContainsFunc([]state.Object{c.Resource, c.Subject, c.Scope()}, func(o state.Object) bool {
+		return causes.deleted[o] && o != c.Created()
+	})
+}
+
+func (causes causes) ofLeaver(c plan.Change) bool { return c.Takes() && causes.leaving[c.Subject] }
+
+// givesUp reports whether a change takes from the actor, or leaves them a plain member in place of a higher role.
+func (a *Actor) givesUp(c plan.Change) bool {
+	return a.Is(c.Subject) && (c.Takes() || c.IsMembership() && c.Relation == layout.MemberRole && !a.IsGuest())
+}
+
+// manages refuses an actor who lacks the managing permission for any changed tuple.
+func manages(a *Actor, p *plan.Plan) error {
+	org, causes := a.Org.Object, causesIn(p)
+	for _, c := range p.Changes() {
+		switch kind := c.Kind(); {
+		case causes.ofDeleted(c), a.givesUp(c):
+			continue
+		case causes.ofLeaver(c) && (kind == state.KindGuest || kind == state.KindOther || a.Require(org, MemberManage) == nil):
+			// Whoever may remove a member removes all that they hold. A guest leaves with their last role.
+			continue
+		case c.Resource.Type == layout.User && a.Is(c.Resource) && kind == state.KindDisplayName:
+			continue
+		case c.Resource.Type == layout.User:
+			return a.OperatorOnly("change what is known of a user")
+		}
+		needed := managedBy(org, c)
+		err := a.Require(needed.Object, needed.Name)
+		if err != nil && c.IsMembership() && !p.Before.Belongs(c.Subject) {
+			as := map[state.Kind]string{state.KindGrant: "member", state.KindGuest: "guest"}[c.Kind()]
+			return refusal.Forbidden.Errorf("%q is not yet a %s, so %v", c.Subject.Name(), as, err)
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// managedBy returns the permission that a change needs.
+func managedBy(org state.Object, c plan.Change) state.Slot {
+	switch kind := c.Kind(); {
+	case c.Resource.Type == layout.Team:
+		return org.Slot(teamManage)
+	case kind == state.KindProject && c.Takes():
+		return c.Resource.Slot(projectDelete)
+	case kind == state.KindProject:
+		return org.Slot(projectCreate)
+	case kind == state.KindCustomRole || kind == state.KindPermission:
+		return c.Resource.Slot(roleManage)
+	case kind == state.KindDisplayName:
+		return c.Resource.Slot(c.Resource.Type + "_update")
+	case layout.NamedByPath(c.Resource.Type):
+		return c.Scope().Slot(MemberManage)
+	}
+	return org.Slot(MemberManage)
+}
+
+// notDuringMove refuses a change in a project that exists under two names: a grant revoked under
+// one would live on. What goes with a leaver or a team goes under both.
+func notDuringMove(a *Actor, p *plan.Plan) error {
+	if p.Resumes() {
+		return nil
+	}
+	projects, causes := []state.Object{a.request.Scope}, causesIn(p)
+	for _, c := range p.Changes() {
+		if scope := c.Scope(); scope != projects[len(projects)-1] && !causes.ofDeleted(c) && !causes.ofLeaver(c) {
+			projects = append(projects, scope)
+		}
+	}
+	for _, project := range projects {
+		if project.Type != layout.Project || !a.Org.Inside(project) || len(p.Before.Markers(project)) == 0 {
+			continue
+		}
+		from, to := state.MovedBetween(p.Before.Markers(project)[0])
+		if a.Acting && from.ParentID() != to.ParentID() {
+			return refusal.Conflict.Errorf("project %q is being moved; if that was interrupted, it must be run again", project.Name())
+		}
+		return refusal.Conflict.Errorf("project %q is being moved to %q; if that was interrupted, run it again", from.Name(), to.Name())
+	}
+	return nil
+}

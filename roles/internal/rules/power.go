@@ -1,0 +1,171 @@
+package rules
+
+import (
+	"slices"
+	"time"
+
+	"github.com/remit-authz/remit/internal/layout"
+	"github.com/remit-authz/remit/roles/internal/plan"
+	"github.com/remit-authz/remit/roles/internal/refusal"
+	"github.com/remit-authz/remit/roles/internal/state"
+	"github.com/remit-authz/remit/schema"
+)
+
+// Whoever can manage members, teams or roles can hand their whole role back to the one who gave it.
+// So an actor hands out such a managing role only for as long as they have every one of its permissions.
+
+func isManaging(role schema.Role) bool {
+	return slices.ContainsFunc(slices.Concat(role.Organization, role.Project), func(permission string) bool {
+		return permission == MemberManage || permission == teamManage || permission == roleManage
+	})
+}
+
+// A power is one permission of a managing role in a scope, with the end of the team's grant that it comes by.
+type power struct {
+	state.Slot
+	until time.Time
+}
+
+// powers returns those that a grant or a team place gives.
+func powers(org *state.Org, t state.Tuple) []power {
+	var found []power
+	for _, grant := range append(org.TeamGrants(t), t) {
+		if grant.Kind() != state.KindGrant || !isManaging(org.RoleOf(grant)) {
+			continue
+		}
+		role, scope := org.RoleOf(grant), grant.Scope()
+		var until time.Time
+		if grant != t {
+			until = org.Known(grant).Until
+		}
+		for _, permission := range role.Organization {
+			found = append(found, power{org.Object.Slot(permission), until})
+		}
+		if scope == org.Object {
+			scope = state.AnyProject
+		}
+		for _, permission := range role.Project {
+			found = append(found, power{scope.Slot(permission), until})
+		}
+	}
+	return found
+}
+
+// powerLimit returns the latest end, up to asked, that the actor can give a grant or a team place. It
+// takes away nothing that the subject has by it, or by the organization role that it replaces. Where
+// asked would lengthen the actor's own power, it refuses.
+func (a *Actor) powerLimit(p *plan.Plan, t state.Tuple, asked time.Time) (time.Time, error) {
+	had := []state.Tuple{t}
+	if t.IsMembership() {
+		had = p.Before.OrgRoles(t.Subject)
+	}
+	kept := map[power]time.Time{}
+	for _, old := range slices.Backward(had) { // the longest comes last
+		if terms := p.Before.Get(old); terms.Exists {
+			for _, power := range powers(p.After, old) {
+				kept[power] = terms.Until
+			}
+		}
+	}
+	limit := asked
+	for _, power := range powers(p.After, t) {
+		own := a.Until(power.Slot)
+		end := own
+		if until, has := kept[power]; has && state.Outlasts(until, end) {
+			end = until
+		}
+		if !state.Outlasts(state.Earlier(asked, power.until), end) {
+			continue
+		}
+		place := p.After.Get(state.Holding(t.Subject, layout.RelMember, a.User))
+		if a.Is(t.Subject) || place.Exists && state.Outlasts(place.Until, own) {
+			return asked, a.selfExtension(t.Scope(), own)
+		}
+		limit = state.Earlier(limit, end)
+	}
+	return limit, nil
+}
+
+// End cuts a tuple to what the rules allow, where a shorter one is of use to whoever asked.
+func (a *Actor) End(p *plan.Plan, t state.Tuple, asked time.Time) time.Time {
+	if !a.Acting {
+		return asked
+	}
+	if stay := p.Before.Get(t); t.Kind() == state.KindGuest && stay.Exists && a.Require(a.Org.Object, MemberManage) != nil {
+		p.Note("%s is a guest until %s, and the grant ends then; keeping them longer needs the organization's member_manage", t.Subject, state.Moment(stay.Until))
+		return stay.Until
+	}
+	limit, _ := a.powerLimit(p, t, asked) // powerEndsWithItsGiver gives the refusal
+	if !limit.Equal(asked) {
+		p.Note("what %s gets ends at %s, because %s cannot hand out the power to manage members, teams or roles beyond the end of their own",
+			t.Subject, state.Moment(limit), a.User)
+	}
+	return limit
+}
+
+// powerEndsWithItsGiver refuses a managing role, or a place in a team that has one, that outlasts the actor's own.
+func powerEndsWithItsGiver(a *Actor, p *plan.Plan) error {
+	for _, c := range p.Changes() {
+		if !c.Now.Exists || c.Takes() {
+			continue
+		}
+		limit, err := a.powerLimit(p, c.Tuple, c.Now.Until)
+		if err != nil {
+			return err
+		}
+		if !limit.Equal(c.Now.Until) {
+			return refusal.Escalation.Errorf("%s cannot give %s the power to manage members, teams or roles beyond %s, when their own ends", a.User, c.Subject, state.Moment(limit))
+		}
+	}
+	return nil
+}
+
+// empowersNoLongerHolder refuses to put a permission into a managing custom role that someone holds
+// for longer than the actor has that permission: a role's permissions carry no end.
+func empowersNoLongerHolder(a *Actor, p *plan.Plan) error {
+	for _, role := range editedRoles(p) {
+		had, has := p.Before.CustomRole(role), p.After.CustomRole(role)
+		if !isManaging(has) {
+			continue
+		}
+		for _, permission := range state.Where(has.Project, func(name string) bool { return !slices.Contains(had.Project, name) }) {
+			end := a.Until(state.Creating(role).Resource.Slot(permission))
+			for _, holder := range p.After.On(role, layout.RelAssignee) {
+				if state.Outlasts(p.After.Known(holder).Until, end) {
+					return refusal.Escalation.Errorf("%s cannot add %s to %s: their own ends at %s, and %s holds the role for longer",
+						a.User, permission, role.ShortName(), state.Moment(end), holder.Subject)
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// notLengthened refuses a plan after which the actor holds any permission for longer than before,
+// whether by a grant to themselves, to their team, or an edit of a role that they hold.
+func notLengthened(a *Actor, p *plan.Plan) error {
+	var scopes []state.Object
+	seen := map[state.Object]bool{}
+	for _, c := range p.Changes() {
+		if !c.Now.Exists {
+			continue
+		}
+		for _, t := range append(p.After.TeamGrants(c.Tuple), c.Tuple) {
+			if scope := t.Scope(); scope.Type != layout.Team && a.Org.Inside(scope) && !seen[scope] {
+				scopes, seen[scope] = append(scopes, scope), true
+			}
+		}
+	}
+	for _, scope := range scopes {
+		for permission, until := range p.After.Held(scope, a.User) {
+			if was, had := a.holds(scope)[permission]; had && state.Outlasts(until, was) {
+				return a.selfExtension(scope, was)
+			}
+		}
+	}
+	return nil
+}
+
+func (a *Actor) selfExtension(scope state.Object, end time.Time) error {
+	return refusal.SelfExtension.Errorf("%s cannot lengthen their own access to %q, which ends at %s; ask someone else", a.User, scope.Name(), state.Moment(end))
+}

@@ -1,0 +1,75 @@
+// Package rules decides what may be changed, and what an actor may see. docs/roles.md states the rules.
+//
+// A rule compares the state before a plan with the state after it. It does not look at how the plan
+// was made, so no order of steps gets past it, and a new verb is under all rules from the start.
+package rules
+
+import (
+	"slices"
+
+	"github.com/remit-authz/remit/roles/internal/plan"
+	"github.com/remit-authz/remit/roles/internal/state"
+)
+
+// A rule refuses a plan, or returns nil.
+type rule func(a *Actor, p *plan.Plan) error
+
+// all is the one list of rules, in the order in which their refusals are given.
+var all = []struct {
+	check rule
+	// ofActors marks those that do not bind the operator.
+	ofActors bool
+	except   []*Verb
+}{
+	// Deleting one of its names is a way to end a move. A user's rename reaches both names.
+	{check: notDuringMove, except: []*Verb{DeleteProject, DeleteOrganization, RenameUser}},
+	{check: foundsForThemselves, ofActors: true},
+	// The permission to delete or move a thing is for all that is in it.
+	{check: manages, ofActors: true, except: []*Verb{CreateOrganization, DeleteOrganization, MoveProject}},
+	{check: holdsWhatTheyChange, ofActors: true, except: []*Verb{CreateOrganization, DeleteOrganization, DeleteProject, MoveProject}},
+	{check: exportsOnlyTheirOwn, ofActors: true},
+	// A move gives nobody a role that they did not have.
+	{check: powerEndsWithItsGiver, ofActors: true, except: []*Verb{MoveProject}},
+	{check: notLengthened, ofActors: true, except: []*Verb{MoveProject}},
+	{check: empowersNoLongerHolder, ofActors: true, except: []*Verb{MoveProject}},
+	{check: staysOwned, except: []*Verb{DeleteOrganization}},
+	{check: respectsLastingOwners, ofActors: true},
+	// A move or a rename carries over even what raw writes have broken, and a deletion leaves nothing.
+	{check: oneStandingRole, except: []*Verb{RenameUser}},
+	{check: withinMembership, except: []*Verb{DeleteOrganization, MoveProject, RenameUser}},
+	{check: staysInItsOrganization, except: []*Verb{MoveProject, RenameUser}},
+	{check: leavesNoTrace},
+}
+
+// Judged is a plan that has passed the rules. Only this package can make one.
+type Judged struct{ plan *plan.Plan }
+
+// Unchanged returns an empty plan, for others to be appended to.
+func Unchanged(org *state.Org) Judged { return Judged{plan.New(org, nil)} }
+
+// Plan must not be changed.
+func (j Judged) Plan() *plan.Plan { return j.plan }
+
+// Append adds a plan that was made from this one's After.
+func (j Judged) Append(later Judged) { j.plan.Append(later.plan) }
+
+// Judge admits a request, has build plan it on a state of the actor's organization, and puts the plan to all rules.
+func (a *Actor) Judge(org *state.Org, r Request, build func(*plan.Plan) error) (Judged, error) {
+	if err := a.admit(org, r); err != nil {
+		return Judged{}, err
+	}
+	p := plan.New(org, a)
+	if err := build(p); err != nil {
+		return Judged{}, err
+	}
+	a.request = r
+	for _, rule := range all {
+		if rule.ofActors && !a.Acting || slices.Contains(rule.except, r.Verb) {
+			continue
+		}
+		if err := rule.check(a, p); err != nil {
+			return Judged{}, err
+		}
+	}
+	return Judged{p}, nil
+}

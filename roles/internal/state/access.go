@@ -1,0 +1,122 @@
+package state
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/remit-authz/remit/internal/layout"
+)
+
+// A Route is a grant with the way that it reaches a subject in one scope.
+type Route struct {
+	Grant Tuple
+	// Inherited marks an organization role, seen in a project.
+	Inherited bool
+	Until     time.Time
+}
+
+// TeamGrants returns the grants that come with a team place, and none for any other tuple.
+func (o *Org) TeamGrants(place Tuple) []Tuple {
+	if place.Kind() != KindTeamMember {
+		return nil
+	}
+	return Where(o.Of(place.Resource), func(t Tuple) bool { return t.Kind() == KindGrant })
+}
+
+// Grants returns those that a user or a team holds anywhere in the organization, directly or through a team.
+func (o *Org) Grants(subject Object) []Route {
+	var found []Route
+	for _, t := range o.Of(subject) {
+		if t.Kind() == KindGrant {
+			found = append(found, Route{Grant: t, Until: o.Known(t).Until})
+		}
+		for _, grant := range o.TeamGrants(t) {
+			found = append(found, Route{Grant: grant, Until: Earlier(o.Known(t).Until, o.Known(grant).Until)})
+		}
+	}
+	return found
+}
+
+// Routes returns every way in which a user or a team holds a role in the organization, a project, or AnyProject.
+func (o *Org) Routes(scope, subject Object) []Route {
+	var found []Route
+	if scope == AnyProject || scope != o.Object && o.Has(scope) {
+		for _, t := range o.OrgRoles(subject) {
+			found = append(found, Route{t, true, o.Known(t).Until})
+		}
+	}
+	return append(found, Where(o.Grants(subject), func(r Route) bool { return r.Grant.Scope() == scope })...)
+}
+
+// Held returns until when a subject's roles give each permission in a scope.
+func (o *Org) Held(scope, subject Object) map[string]time.Time {
+	held := map[string]time.Time{}
+	for _, r := range o.Routes(scope, subject) {
+		for _, permission := range o.RoleOf(r.Grant).At(scope.Level()) {
+			if other, has := held[permission]; !has || Outlasts(r.Until, other) {
+				held[permission] = r.Until
+			}
+		}
+	}
+	return held
+}
+
+// An Access is who holds roles in a scope. Its size is that of the tuples, though a team's grants reach each of its members.
+type Access struct {
+	Scope Object
+	// Subjects has the users and then the teams, by ID.
+	Subjects []Object
+
+	org            *Org
+	grants, places map[Object][]Tuple
+}
+
+// Access reads the grants and guests of the organization with all its projects, or the grants of one
+// project, with or without the organization roles.
+func (o *Org) Access(scope Object, inherited bool) *Access {
+	if scope == o.Object {
+		o.LoadWhole()
+	} else {
+		o.LoadMany(scope.Tuples(""))
+		o.LoadMany(Filter{Type: layout.CustomRole, Prefix: scope.ID + "/"})
+	}
+	if inherited {
+		o.LoadRoster()
+	}
+	a := &Access{Scope: scope, org: o, grants: map[Object][]Tuple{}, places: map[Object][]Tuple{}}
+	for _, t := range o.All(func(t Tuple) bool {
+		if scope == o.Object {
+			return t.Kind() == KindGrant || t.Kind() == KindGuest
+		}
+		return t.Kind() == KindGrant && (t.Scope() == scope || inherited && t.Resource == o.Object)
+	}) {
+		if t.Subject.Type == layout.Team && a.grants[t.Subject] == nil {
+			for _, place := range o.On(t.Subject, layout.RelMember) {
+				a.places[place.Subject] = append(a.places[place.Subject], place)
+			}
+		}
+		a.grants[t.Subject] = append(a.grants[t.Subject], t)
+	}
+	a.Subjects = slices.AppendSeq(slices.Collect(maps.Keys(a.grants)), maps.Keys(a.places))
+	slices.SortFunc(a.Subjects, func(a, b Object) int { return cmp.Or(strings.Compare(b.Type, a.Type), strings.Compare(a.ID, b.ID)) })
+	a.Subjects = slices.Compact(a.Subjects)
+	return a
+}
+
+// Routes returns those of one subject, in the order of their grants.
+func (a *Access) Routes(subject Object) []Route {
+	var found []Route
+	for _, t := range a.grants[subject] {
+		found = append(found, Route{t, t.Resource == a.org.Object && a.Scope != t.Resource, a.org.Known(t).Until})
+	}
+	for _, place := range a.places[subject] {
+		for _, t := range a.grants[place.Resource] {
+			found = append(found, Route{Grant: t, Until: Earlier(a.org.Known(t).Until, a.org.Known(place).Until)})
+		}
+	}
+	slices.SortFunc(found, func(a, b Route) int { return Compare(a.Grant, b.Grant) })
+	return found
+}

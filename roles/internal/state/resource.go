@@ -1,0 +1,164 @@
+package state
+
+import (
+	"slices"
+
+	"github.com/remit-authz/remit/internal/layout"
+	"github.com/remit-authz/remit/roles/internal/refusal"
+)
+
+// An app's resource has no organization in its ID. It belongs to the projects that it is tied to, by
+// its relation "project", so it is found from a project, or from a subject.
+
+// ResourceTypes returns the types of the app's resources.
+func (s *Snapshot) ResourceTypes() []string {
+	if s.resourceTypes == nil {
+		s.resourceTypes = append([]string{}, slices.DeleteFunc(s.Model.Resources(), layout.NamedByPath)...)
+	}
+	return s.resourceTypes
+}
+
+// IsResource reports whether an object is one of the app's resources.
+func (s *Snapshot) IsResource(o Object) bool { return slices.Contains(s.ResourceTypes(), o.Type) }
+
+// IsTie reports whether a tuple ties a resource to its project.
+func (s *Snapshot) IsTie(t Tuple) bool {
+	return t.Relation == layout.RelProject && t.Subject.Type == layout.Project && s.IsResource(t.Resource)
+}
+
+// IsBan reports whether a tuple only takes permissions away. It is no grant, so it outlives a membership.
+func (s *Snapshot) IsBan(t Tuple) bool {
+	return t.Kind() == KindOther && s.Model.OnlySubtracted(t.Relation)
+}
+
+// Resources returns those that are the resource of any of the tuples.
+func (s *Snapshot) Resources(among []Tuple) []Object {
+	var found []Object
+	seen := map[Object]bool{}
+	for _, t := range among {
+		if !seen[t.Resource] && s.IsResource(t.Resource) {
+			found, seen[t.Resource] = append(found, t.Resource), true
+		}
+	}
+	return found
+}
+
+// For up to manyObjects, reading the tuples of each is the quicker way. One such read takes about as
+// long as an export of tuplesPerRead.
+const (
+	manyObjects   = 100
+	tuplesPerRead = 30
+)
+
+// LoadTies reads at once what ProjectsOf would read for each resource.
+func (o *Org) LoadTies(resources []Object) {
+	var filters []Filter
+	wanted := map[string]map[string]bool{}
+	for _, r := range resources {
+		if filter := r.Tuples(layout.RelProject); !o.isLoaded(filter) {
+			if wanted[r.Type] == nil {
+				wanted[r.Type] = map[string]bool{}
+			}
+			filters, wanted[r.Type][r.ID] = append(filters, filter), true
+		}
+	}
+	for objectType, ids := range wanted {
+		isWanted := func(t Tuple) bool { return ids[t.Resource.ID] }
+		if len(ids) > manyObjects && o.loadUpTo(Filter{Type: objectType, Relation: layout.RelProject}, tuplesPerRead*len(ids), isWanted) {
+			o.cover(Where(filters, func(f Filter) bool { return f.Type == objectType })...)
+		}
+	}
+	o.load(filters...)
+}
+
+// ProjectsOf returns the projects that a resource is tied to.
+func (o *Org) ProjectsOf(resource Object) []Object {
+	var projects []Object
+	for _, t := range Where(o.On(resource, layout.RelProject), o.IsTie) {
+		projects = append(projects, t.Subject)
+	}
+	return projects
+}
+
+// Homes returns a resource's projects, or for any other object itself.
+func (o *Org) Homes(object Object) []Object {
+	if o.IsResource(object) {
+		return o.ProjectsOf(object)
+	}
+	return []Object{object}
+}
+
+// TuplesOf returns all the tuples of these resources.
+func (o *Org) TuplesOf(resources []Object) []Tuple {
+	filters := make([]Filter, len(resources))
+	for i, r := range resources {
+		filters[i] = r.Tuples("")
+		o.cover(r.Tuples(layout.RelProject))
+	}
+	return o.Match(filters...)
+}
+
+// References returns the tuples whose subject is one of these resources.
+func (o *Org) References(resources []Object) []Tuple {
+	referenced := map[string]bool{}
+	for _, kind := range o.ResourceTypes() {
+		referenced[kind] = slices.ContainsFunc(o.Model.Types(), func(other string) bool { return o.Model.Accepts(other, "", kind) })
+	}
+	var filters []Filter
+	for _, r := range resources {
+		if referenced[r.Type] {
+			filters = append(filters, Filter{Subject: r})
+		}
+	}
+	return o.Match(filters...)
+}
+
+// contentsOf returns the tuples that name the resources that ties among these tuples put into projects
+// that are going. A resource that is also in another project stays there.
+func (o *Org) contentsOf(among []Tuple, going func(project Object) bool) []Tuple {
+	resources := o.Resources(Where(among, func(t Tuple) bool { return o.IsTie(t) && going(t.Subject) }))
+	goes := func(r Object) bool { return len(Where(o.ProjectsOf(r), going)) == len(o.ProjectsOf(r)) }
+	own := Where(o.TuplesOf(resources), func(t Tuple) bool { return goes(t.Resource) })
+	return append(own, o.References(Where(resources, goes))...)
+}
+
+// ResourceGrants returns a user's grants on the resources of the organization's projects.
+func (o *Org) ResourceGrants(user Object) []Tuple {
+	if len(o.ResourceTypes()) == 0 {
+		return nil
+	}
+	o.load(Filter{Subject: user})
+	grants := Where(o.live(o.bySubject[user]), func(t Tuple) bool { return o.IsResource(t.Resource) && !o.IsBan(t) })
+	o.LoadTies(o.Resources(grants))
+	return Where(grants, func(t Tuple) bool { return slices.ContainsFunc(o.ProjectsOf(t.Resource), o.Inside) })
+}
+
+// Contents returns the objects of a type in an organization or a project, which is in itself.
+func (o *Org) Contents(scope Object, objectType string) ([]Object, error) {
+	projects := []Object{scope}
+	if scope == o.Object {
+		projects = o.Children(layout.Project)
+	}
+	var found []Object
+	switch {
+	case objectType == scope.Type:
+		return []Object{scope}, nil
+	case objectType == layout.Project:
+		return projects, nil
+	case objectType == layout.Team && scope == o.Object:
+		return o.Children(layout.Team), nil
+	case objectType == layout.CustomRole:
+		for _, project := range projects {
+			found = append(found, o.CustomRoles(project)...)
+		}
+		return found, nil
+	case !o.Model.Accepts(objectType, layout.RelProject, layout.Project):
+		return nil, refusal.Invalid.Errorf("a %s is in no %s, for it has no relation \"project: project\"; look it up without a scope", objectType, scope.Type)
+	}
+	for _, project := range projects {
+		for t := range o.Each(Filter{Type: objectType, Relation: layout.RelProject, Subject: project}) {
+			found = append(found, t.Resource)
+		}
+	}
+	return found, nil
+}
