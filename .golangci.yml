@@ -42,11 +42,12 @@ linters:
             - {pkg: github.com/remit-authz/remit/internal/load, desc: the load tester lies above the library}
         text:
           list-mode: lax
-          files: ["${config-path}/internal/text/**", "${config-path}/internal/layout/**", "${config-path}/internal/wire/**", "!$test"]
+          files: ["${config-path}/internal/text/**", "${config-path}/internal/layout/**", "${config-path}/internal/caveat/**", "${config-path}/internal/wire/**", "!$test"]
           deny: &upward [{pkg: github.com/remit-authz/remit, desc: imports point down the layers}]
           allow:
             - github.com/remit-authz/remit/internal/text
             - github.com/remit-authz/remit/internal/layout
+            - github.com/remit-authz/remit/internal/caveat
             - github.com/remit-authz/remit/internal/wire
         schema:
           list-mode: lax
@@ -55,6 +56,7 @@ linters:
           allow:
             - github.com/remit-authz/remit/internal/text
             - github.com/remit-authz/remit/internal/layout
+            - github.com/remit-authz/remit/internal/caveat
         tuples:
           list-mode: lax
           files: ["${config-path}/tuples/*.go", "!$test"]
@@ -62,6 +64,7 @@ linters:
           allow:
             - github.com/remit-authz/remit/internal/text
             - github.com/remit-authz/remit/internal/layout
+            - github.com/remit-authz/remit/internal/caveat
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
         index:
@@ -75,6 +78,7 @@ linters:
           allow:
             - github.com/remit-authz/remit/internal/text
             - github.com/remit-authz/remit/internal/layout
+            - github.com/remit-authz/remit/internal/caveat
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples
@@ -86,6 +90,7 @@ linters:
           allow:
             - github.com/remit-authz/remit/internal/text
             - github.com/remit-authz/remit/internal/layout
+            - github.com/remit-authz/remit/internal/caveat
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples
@@ -98,6 +103,7 @@ linters:
           allow:
             - github.com/remit-authz/remit/internal/text
             - github.com/remit-authz/remit/internal/layout
+            - github.com/remit-authz/remit/internal/caveat
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples
@@ -111,6 +117,7 @@ linters:
           allow:
             - github.com/remit-authz/remit/internal/text
             - github.com/remit-authz/remit/internal/layout
+            - github.com/remit-authz/remit/internal/caveat
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples
@@ -122,10 +129,48 @@ linters:
           allow:
             - github.com/remit-authz/remit/internal/text
             - github.com/remit-authz/remit/internal/layout
+            - github.com/remit-authz/remit/internal/caveat
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples
             - github.com/remit-authz/remit/internal/engine
+        rows:
+          list-mode: lax
+          files: ["${config-path}/rows/*.go", "${config-path}/internal/partial/**", "!$test"]
+          deny: *upward
+          allow:
+            - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/layout
+            - github.com/remit-authz/remit/internal/caveat
+            - github.com/remit-authz/remit/internal/wire
+            - github.com/remit-authz/remit/schema
+            - github.com/remit-authz/remit/tuples
+            - github.com/remit-authz/remit/internal/partial
+        roles-state:
+          list-mode: lax
+          files: ["${config-path}/roles/internal/state/**", "!$test"]
+          deny: *upward
+          allow:
+            - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/layout
+            - github.com/remit-authz/remit/internal/caveat
+            - github.com/remit-authz/remit/internal/wire
+            - github.com/remit-authz/remit/schema
+            - github.com/remit-authz/remit/tuples
+            - github.com/remit-authz/remit/roles/internal/refusal
+        roles-plan:
+          list-mode: lax
+          files: ["${config-path}/roles/internal/plan/**", "!$test"]
+          deny: *upward
+          allow:
+            - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/layout
+            - github.com/remit-authz/remit/internal/caveat
+            - github.com/remit-authz/remit/internal/wire
+            - github.com/remit-authz/remit/schema
+            - github.com/remit-authz/remit/tuples
+            - github.com/remit-authz/remit/roles/internal/refusal
+            - github.com/remit-authz/remit/roles/internal/state
         roles:
           list-mode: lax
           files: ["${config-path}/roles/*.go", "!$test"]
@@ -133,9 +178,25 @@ linters:
           allow:
             - github.com/remit-authz/remit/internal/text
             - github.com/remit-authz/remit/internal/layout
+            - github.com/remit-authz/remit/internal/caveat
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples
+            - github.com/remit-authz/remit/rows
+            - github.com/remit-authz/remit/internal/partial
+            - github.com/remit-authz/remit/roles/internal
+        events:
+          list-mode: lax
+          files: ["${config-path}/internal/events/**", "!$test"]
+          deny: *upward
+          allow:
+            - github.com/remit-authz/remit/internal/text
+            - github.com/remit-authz/remit/internal/layout
+            - github.com/remit-authz/remit/internal/caveat
+            - github.com/remit-authz/remit/internal/wire
+            - github.com/remit-authz/remit/schema
+            - github.com/remit-authz/remit/tuples
+            - github.com/remit-authz/remit/roles
         bootstrap:
           list-mode: lax
           files: ["${config-path}/bootstrap/*.go", "!$test"]
@@ -143,6 +204,7 @@ linters:
           allow:
             - github.com/remit-authz/remit/internal/text
             - github.com/remit-authz/remit/internal/layout
+            - github.com/remit-authz/remit/internal/caveat
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples
@@ -154,11 +216,15 @@ linters:
           allow:
             - github.com/remit-authz/remit/internal/text
             - github.com/remit-authz/remit/internal/layout
+            - github.com/remit-authz/remit/internal/caveat
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples
             - github.com/remit-authz/remit/roles
             - github.com/remit-authz/remit/bootstrap
+            - github.com/remit-authz/remit/rows
+            - github.com/remit-authz/remit/internal/partial
+            - github.com/remit-authz/remit/internal/events
             - github.com/remit-authz/remit/internal/web
         load:
           list-mode: lax
@@ -167,6 +233,7 @@ linters:
           allow:
             - github.com/remit-authz/remit/internal/text
             - github.com/remit-authz/remit/internal/layout
+            - github.com/remit-authz/remit/internal/caveat
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples

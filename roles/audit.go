@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -15,9 +13,6 @@ import (
 	"github.com/remit-authz/remit/roles/internal/refusal"
 	"github.com/remit-authz/remit/roles/internal/rules"
 	"github.com/remit-authz/remit/roles/internal/state"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/metadata"
-	"google.golang.org/grpc/status"
 )
 
 // An AuditQuery selects events. Each zero field selects all.
@@ -66,10 +61,7 @@ func (m *Manager) AuditPage(ctx context.Context, q AuditQuery, limit int) (Audit
 	return page, nil
 }
 
-var (
-	errNoTrail = errors.New("the server is a plain SpiceDB")
-	errCursor  = refusal.Invalid.Errorf("the cursor is not one of this audit trail; start again without it")
-)
+var errCursor = refusal.Invalid.Errorf("%v", wire.ErrTrailCursor)
 
 // countedCursor starts the cursor for a server that gives none: the number of events to skip.
 const countedCursor = "n"
@@ -83,14 +75,7 @@ func (m *Manager) Audit(ctx context.Context, q AuditQuery, visit func(Event) boo
 	if err != nil {
 		return false, err
 	}
-	for _, o := range origins {
-		var since time.Time
-		if since, err = o.start(ctx, m); err != nil {
-			break
-		} else if since.After(q.Since) {
-			q.Since = since
-		}
-	}
+	q.Since, err = m.latestStart(ctx, origins, q.Since)
 	asked, skip, count := q, 0, 0
 	if number, counted := strings.CutPrefix(q.After, countedCursor); counted && err == nil {
 		if skip, err = strconv.Atoi(number); err != nil {
@@ -109,7 +94,7 @@ func (m *Manager) Audit(ctx context.Context, q AuditQuery, visit func(Event) boo
 			return count <= skip || visit(e)
 		})
 	}
-	if errors.Is(err, errNoTrail) {
+	if errors.Is(err, wire.ErrNoTrail) {
 		return false, m.replay(ctx, q, origins, visit)
 	}
 	return retained, err
@@ -117,47 +102,41 @@ func (m *Manager) Audit(ctx context.Context, q AuditQuery, visit func(Event) boo
 
 // watchPast passes visit the server's audit messages, and whether the server has kept them to the scope.
 func (m *Manager) watchPast(ctx context.Context, q AuditQuery, filters []state.Filter, visit func(*v1.WatchResponse, bool) bool) (retained bool, err error) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	headers := []string{wire.Audit, "1"}
-	for name, at := range map[string]time.Time{wire.AuditSince: q.Since, wire.AuditUntil: q.Until} {
-		if !at.IsZero() {
-			headers = append(headers, name, at.UTC().Format(time.RFC3339Nano))
-		}
-	}
+	asked := wire.TrailQuery{Since: q.Since, Until: q.Until, After: q.After}
 	if q.Scope != (Scope{}) {
-		headers = append(headers, wire.AuditScope, q.Scope.object().ID)
+		asked.Scope = q.Scope.object().ID
 	}
-	if strings.ContainsFunc(q.After, func(r rune) bool { return r <= ' ' || r > '~' }) {
-		return false, errCursor
-	} else if q.After != "" {
-		headers = append(headers, wire.AuditAfter, q.After)
-	}
-	// Remit ignores the start cursor of an audit. A plain SpiceDB refuses this one at once, where
-	// it would otherwise begin a watch that never ends.
-	req := &v1.WatchRequest{OptionalStartCursor: &v1.ZedToken{Token: wire.Audit}}
 	for _, filter := range filters {
-		req.OptionalRelationshipFilters = append(req.OptionalRelationshipFilters, filter.Proto())
+		asked.Filters = append(asked.Filters, filter.Proto())
 	}
-	stream, err := m.client.Watch(metadata.AppendToOutgoingContext(ctx, headers...), req)
+	retained, err = wire.ReadTrail(ctx, m.client, asked, visit)
+	if errors.Is(err, wire.ErrTrailCursor) {
+		return false, errCursor
+	}
+	return retained, err
+}
+
+// AuditStart returns the time from which the manager may read a scope's audit trail, which is zero
+// for all of it. It refuses as Audit does.
+func (m *Manager) AuditStart(ctx context.Context, scope Scope) (time.Time, error) {
+	origins, err := m.mayAudit(ctx, AuditQuery{Scope: scope})
 	if err != nil {
-		return false, err
+		return time.Time{}, err
 	}
-	header, _ := stream.Header() // Recv reports the failure
-	extent, scoped := header.Get(wire.Audit), len(header.Get(wire.AuditScope)) > 0
-	for {
-		resp, err := stream.Recv()
-		switch invalid := status.Code(err) == codes.InvalidArgument; {
-		case invalid && q.After != "" && (extent != nil || strings.Contains(err.Error(), "audit trail")):
-			return false, errCursor
-		case invalid && extent == nil:
-			return false, errNoTrail
-		case err != nil && !errors.Is(err, io.EOF):
-			return false, err
-		case err != nil || !visit(resp, scoped):
-			return slices.Contains(extent, wire.AuditRetained), nil
+	return m.latestStart(ctx, origins, time.Time{})
+}
+
+func (m *Manager) latestStart(ctx context.Context, origins []*origin, latest time.Time) (time.Time, error) {
+	for _, o := range origins {
+		start, err := o.start(ctx, m)
+		if err != nil {
+			return latest, err
+		}
+		if start.After(latest) {
+			latest = start
 		}
 	}
+	return latest, nil
 }
 
 // mayAudit returns the origins that bound an actor's trail.

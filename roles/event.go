@@ -26,6 +26,10 @@ type Event struct {
 	cursor string
 }
 
+// EventOf puts one transaction of the audit trail, or of a Watch, into words. It reports false if the
+// transaction changed only bookkeeping.
+func EventOf(resp *v1.WatchResponse) (Event, bool) { return new(AuditQuery).event(resp, true) }
+
 // filters spare the server from sending what event would leave out.
 func (q *AuditQuery) filters() []state.Filter {
 	if q.Subject == (Subject{}) {

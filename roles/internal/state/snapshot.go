@@ -81,7 +81,9 @@ func (s *Snapshot) read(limit uint32, filters ...Filter) [][]*v1.Relationship {
 		readers.Go(func() error {
 			req := &v1.ReadRelationshipsRequest{Consistency: wire.At(s.At), RelationshipFilter: filters[i].Proto(), OptionalLimit: limit}
 			for resp, err := range wire.Stream(ctx, s.Client.ReadRelationships, req) {
-				if err != nil {
+				if wire.HasReason(err, v1.ErrorReason_ERROR_REASON_UNKNOWN_RELATION_OR_PERMISSION) {
+					return nil // Model is ahead of the server's schema
+				} else if err != nil {
 					return err
 				}
 				results[i] = append(results[i], resp.GetRelationship().CloneVT()) // a server in this process uses its message again
