@@ -1,7 +1,9 @@
 package roles
 
 import (
+	"cmp"
 	"context"
+	"iter"
 	"slices"
 	"strings"
 	"time"
@@ -55,7 +57,7 @@ func grantOf(org *state.Org, r state.Route, subject, scope state.Object) Grant {
 // A guest is not shown those. For an organization, it has its guests, and the grants in all of its
 // projects, but not what each inherits.
 func (m *Manager) Access(ctx context.Context, scope Scope) ([]Grant, error) {
-	return m.access(ctx, scope, false)
+	return collect(m.access(ctx, scope, true))
 }
 
 // ProjectGrants is Access for a project without the inherited roles, so its cost is not the organization's.
@@ -63,17 +65,37 @@ func (m *Manager) ProjectGrants(ctx context.Context, project Scope) ([]Grant, er
 	if err := project.requireProject(); err != nil {
 		return nil, err
 	}
-	return m.access(ctx, project, true)
+	return collect(m.access(ctx, project, false))
 }
 
-func (m *Manager) access(ctx context.Context, scope Scope, direct bool) ([]Grant, error) {
-	return answer(ctx, m, scope, rules.MemberRead, func(a *rules.Actor) ([]Grant, error) {
-		grants, holders := []Grant{}, a.Org.Access(scope.object(), !direct && !a.IsGuest())
-		for _, subject := range holders.Subjects {
-			grants = append(grants, rowsOf(a.Org, holders, subject)...)
+func collect(all iter.Seq2[Grant, error]) ([]Grant, error) {
+	grants := []Grant{}
+	for g, err := range all {
+		if err != nil {
+			return nil, err
 		}
-		return grants, nil
-	})
+		grants = append(grants, g)
+	}
+	return grants, nil
+}
+
+func (m *Manager) access(ctx context.Context, scope Scope, inherited bool) iter.Seq2[Grant, error] {
+	return func(yield func(Grant, error) bool) {
+		err := m.read(ctx, scope, rules.MemberRead, func(a *rules.Actor) error {
+			holders := a.Org.Access(scope.object(), inherited && !a.IsGuest())
+			for _, subject := range holders.Subjects {
+				for _, g := range rowsOf(a.Org, holders, subject) {
+					if err := cmp.Or(a.Org.Err, ctx.Err()); err != nil || !yield(g, nil) {
+						return err
+					}
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			yield(Grant{}, err)
+		}
+	}
 }
 
 func rowsOf(org *state.Org, holders *state.Access, subject state.Object) []Grant {

@@ -9,6 +9,7 @@ package roles
 import (
 	"cmp"
 	"context"
+	"sync"
 	"sync/atomic"
 
 	"github.com/authzed/authzed-go/v1"
@@ -30,14 +31,16 @@ type Manager struct {
 }
 
 type shared struct {
-	client *authzed.Client
-	parsed atomic.Pointer[parsedSchema]
-	turns  commit.Turns
+	client  *authzed.Client
+	parsed  atomic.Pointer[parsedSchema]
+	parsing sync.Mutex // lets one request parse a new schema, while the others wait
+	turns   commit.Turns
 }
 
 type parsedSchema struct {
 	text  string
 	model *schema.Model
+	err   error
 }
 
 // New returns a manager for the server behind client.
@@ -100,16 +103,26 @@ func (m *Manager) begin(ctx context.Context) (*state.Snapshot, error) {
 	if err != nil {
 		return nil, err
 	}
-	parsed := m.parsed.Load()
-	if parsed == nil || parsed.text != text {
-		model, err := schema.Parse(ctx, text)
-		if err != nil {
-			return nil, err
-		}
-		parsed = &parsedSchema{text, model}
-		m.parsed.Store(parsed)
+	model, err := m.modelOf(ctx, text)
+	if err != nil {
+		return nil, err
 	}
-	return &state.Snapshot{Ctx: ctx, Client: m.client, At: at, Model: parsed.model}, nil
+	return &state.Snapshot{Ctx: ctx, Client: m.client, At: at, Model: model}, nil
+}
+
+func (s *shared) modelOf(ctx context.Context, text string) (*schema.Model, error) {
+	if parsed := s.parsed.Load(); parsed != nil && parsed.text == text {
+		return parsed.model, parsed.err
+	}
+	s.parsing.Lock()
+	defer s.parsing.Unlock()
+	parsed := s.parsed.Load()
+	if parsed == nil || parsed.text != text {
+		parsed = &parsedSchema{text: text}
+		parsed.model, parsed.err = schema.Parse(context.WithoutCancel(ctx), text)
+		s.parsed.Store(parsed)
+	}
+	return parsed.model, parsed.err
 }
 
 // survey runs look on a new snapshot. A failed read comes before whatever look concluded from it.

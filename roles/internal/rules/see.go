@@ -40,7 +40,11 @@ func (a *Actor) MayAskAbout(subject state.Object) error {
 }
 
 // Knows reports whether a user belongs to the organization, and is one whom the actor can see there.
+// Of a team it reports whether the actor can see the organization's teams.
 func (a *Actor) Knows(user state.Object) bool {
+	if user.Type == layout.Team {
+		return !a.IsGuest()
+	}
 	if belongs := a.Org.Belongs(user); !belongs || !a.IsGuest() || a.Is(user) {
 		return belongs
 	}

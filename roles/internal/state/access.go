@@ -120,3 +120,12 @@ func (a *Access) Routes(subject Object) []Route {
 	slices.SortFunc(found, func(a, b Route) int { return Compare(a.Grant, b.Grant) })
 	return found
 }
+
+// Count is the number of a subject's Routes.
+func (a *Access) Count(subject Object) int {
+	count := len(a.grants[subject])
+	for _, place := range a.places[subject] {
+		count += len(a.grants[place.Resource])
+	}
+	return count
+}
