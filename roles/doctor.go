@@ -13,7 +13,7 @@ import (
 // A Finding is a place where raw writes have broken a rule.
 type Finding struct {
 	// Code is one of no_parent, several_parents, misnamed, no_owner, several_roles, cross_tenant,
-	// undefined_role, non_member, outlasts_membership, prefixed_user and unfinished.
+	// undefined_role, non_member, outlasts_membership, idle_guest, prefixed_user and unfinished.
 	Code string `json:"code"`
 	// Where is an object or a tuple, with stored IDs.
 	Where   string `json:"where"`

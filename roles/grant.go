@@ -61,7 +61,7 @@ func (t Terms) validate(scope Scope, subject Subject) error {
 	switch {
 	case t.Guest && scope.Project == "":
 		return refusal.Invalid.Errorf("a guest holds only project roles, and %q is not a project; write ORG/PROJECT", scope)
-	case t.Temporary && !t.Guest && t.Expires.IsZero():
+	case t.Temporary && t.Expires.IsZero():
 		return refusal.Invalid.Errorf("a temporary role needs an end")
 	case t.Guest || scope.Project == "":
 		return cmp.Or(subject.requireUser(), checkExpiry(t.Expires))
@@ -96,7 +96,8 @@ func checkExpiry(expires time.Time) error {
 // grants on its resources.
 //
 // Revoking a temporary role by name leaves the standing one. Revoking the standing one leaves the
-// user o_member; revoking o_member, or GuestRole, is leaving. Actors may revoke their own roles.
+// user o_member; revoking o_member, or GuestRole, is leaving. Actors may revoke their own roles,
+// but for one that a ban names.
 func (m *Manager) Revoke(ctx context.Context, scope Scope, subject Subject, role string) (Change, error) {
 	r := request{verb: rules.Revoke, scope: scope, subject: subject, invalid: Terms{}.validate(scope, subject)}
 	return m.change(ctx, r, func(p *plan.Plan) error { return p.Revoke(scope.object(), subject.object, role) })

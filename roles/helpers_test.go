@@ -91,7 +91,7 @@ func (c company) requireHealthy() {
 	require.Empty(c.t, findings)
 }
 
-func until(at time.Time) string { return "[expiration:" + at.Format(time.RFC3339) + "]" }
+func until(at time.Time) string { return "[expiration:" + at.Format(time.RFC3339Nano) + "]" }
 
 // secondModel has other roles and permissions than the built-in one, and the resource ticket.
 func secondModel(t *testing.T) string {

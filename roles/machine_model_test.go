@@ -12,8 +12,11 @@ import (
 )
 
 // The model is one organization as a flat map, with the rules spelled out the slow way. An end is
-// seconds after soon, and forever is a large number.
-const forever = 9999
+// milliseconds after soon, and forever is a large number.
+const (
+	second  = 1000
+	forever = 9999 * second
+)
 
 var powers = []string{"member_manage", "team_manage", "role_manage"}
 
@@ -143,6 +146,9 @@ func (p *plan) drop(g holds) {
 
 // limit cuts an end to that of the actor's powers.
 func (p *plan) limit(g holds, asked int) int {
+	if g.place == "team" && g.who == p.actor {
+		asked = min(asked, max(p.grants[g], p.before.permissions(p.actor, "")["team_manage"]))
+	}
 	end := asked
 	for _, e := range p.exercises(g) {
 		for _, power := range p.gives(e.holds, e.place) {
@@ -171,7 +177,7 @@ func (p *plan) stand(g holds, end int) {
 	for other, until := range p.grants {
 		if other == temporary && until >= end {
 			p.cover(other)
-			p.grants[other] = end - 1
+			p.grants[other] = end - second
 		} else if other.who == g.who && until > end {
 			p.cover(other)
 			p.grants[other] = end
@@ -183,7 +189,11 @@ func (p *plan) stand(g holds, end int) {
 func (p *plan) overlay(g holds, end int) {
 	standing, temporary := p.membership(g.who)
 	p.drop(temporary)
-	p.grants[g] = min(end, p.grants[standing]-1)
+	if end >= p.grants[standing] {
+		end = p.grants[standing] - second
+	}
+	p.grants[g] = end
+	p.fit(g.who)
 }
 
 func (p *plan) grant(g holds, asked int, guest bool) {
@@ -239,13 +249,15 @@ func (p *plan) grantTemporary(g holds, end int) {
 
 // fit has a guest leave with their last grant.
 func (p *plan) fit(user string) {
-	if !p.isBareGuest(user) {
+	if standing, _ := p.membership(user); standing.role != roles.GuestRole {
 		return
 	}
 	place, last := holds{user, "", roles.GuestRole}, 0
 	for g, end := range p.grants {
-		if g.who == user && g != place {
+		if g.who == user && g.place != "" {
 			last = max(last, end)
+		} else if g.who == user && g != place {
+			last = max(last, end+1)
 		}
 	}
 	if p.grants[place] = min(p.grants[place], last); last == 0 {
@@ -278,7 +290,8 @@ func (p *plan) setRole(place string, permissions []string) {
 	for _, name := range slices.Concat(permissions, had) {
 		p.need(slices.Contains(permissions, name) && slices.Contains(had, name) || p.before.has(p.actor, place, name))
 		for g, end := range p.grants {
-			if p.actor != "" && g.role == "pc_x" && g.place == place && slices.ContainsFunc(permissions, isPower) && !slices.Contains(had, name) {
+			if p.actor != "" && g.role == "pc_x" && g.place == place && slices.ContainsFunc(permissions, isPower) && slices.Contains(permissions, name) &&
+				(!slices.Contains(had, name) || !slices.ContainsFunc(had, isPower)) {
 				p.need(end <= p.before.permissions(p.actor, place)[name])
 			}
 		}
@@ -316,7 +329,7 @@ func endAt(end int) time.Time {
 	if end == forever {
 		return never
 	}
-	return soon.Add(time.Duration(end) * time.Second)
+	return soon.Add(time.Duration(end) * time.Millisecond)
 }
 
 func (m model) tuples() []string {

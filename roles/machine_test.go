@@ -29,7 +29,7 @@ func (m machine) pick(values ...string) string { return values[m.rng.IntN(len(va
 // operation plans a random change in the model, and returns it both as a batch has it and as a call.
 func (m machine) operation(p *plan, manager *roles.Manager) (roles.Operation, func() (roles.Change, error)) {
 	ctx, who := m.t.Context(), m.pick(people...)
-	place, end := m.pick("", "", "support", "support", "sales", "team"), []int{100, 200, forever, forever}[m.rng.IntN(4)]
+	place, end := m.pick("", "", "support", "support", "sales", "team"), []int{100 * second, 200 * second, forever, forever}[m.rng.IntN(4)]
 	scope, subject := roles.Scope{Organization: "acme", Project: place}, roles.User(who)
 	isProject := place != "" && place != "team"
 	if isProject && m.rng.IntN(4) == 0 {
@@ -142,6 +142,7 @@ func requireNoPowerOutlastsItsGiver(t *testing.T, p *plan, what string) {
 func TestRandomOperationsMatchAPlainModel(t *testing.T) {
 	for seed, text := range []string{schema.BuiltIn(), schema.BuiltIn(), schema.BuiltIn(), secondModel(t)} {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			t.Parallel()
 			client := enginetest.Open(t, remit.Config{}).Client()
 			enginetest.WriteSchema(t, client, text)
 			m := machine{foundCompany(t, client), rand.New(rand.NewPCG(uint64(seed), 0))}

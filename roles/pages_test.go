@@ -2,7 +2,6 @@ package roles_test
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -157,22 +156,12 @@ func (c company) requireTrailStartsAtCreation() {
 func TestEveryDatastore(t *testing.T) {
 	for _, name := range []string{"embedded", "memory", "postgres"} {
 		t.Run(name, func(t *testing.T) {
-			config := func() remit.Config { return remit.Config{Datastore: name} }
+			t.Parallel()
+			config := remit.Config{Datastore: name}
 			if name == "postgres" {
-				cluster, err := pgtest.Start(t.Context())
-				if errors.Is(err, pgtest.ErrMissing) {
-					enginetest.Lacks(t, "PostgreSQL", err)
-				}
-				require.NoError(t, err)
-				t.Cleanup(func() { require.NoError(t, cluster.Close()) })
-				config = func() remit.Config {
-					uri, err := cluster.NewDatabase(t.Context())
-					require.NoError(t, err)
-					require.NoError(t, remit.Migrate(t.Context(), remit.Config{Datastore: name, DatastoreURI: uri}))
-					return remit.Config{Datastore: name, DatastoreURI: uri}
-				}
+				config = pgtest.Config(t)
 			}
-			c := foundTracker(t, enginetest.Open(t, config()).Client())
+			c := foundTracker(t, enginetest.Open(t, config).Client())
 			c.requireMembersArePaged()
 			c.changes(c.RemoveUser(t.Context(), roles.User("client")))
 			c.changes(c.RenameUser(t.Context(), roles.User("u00005"), roles.User("zoe")))

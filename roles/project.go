@@ -37,7 +37,8 @@ func (m *Manager) DeleteProject(ctx context.Context, project Scope) (Change, err
 }
 
 // MoveProject renames a project, with its grants, custom roles and resources. Into another
-// organization, it drops the grants of teams and of people who do not belong there.
+// organization, it drops the grants of people who do not belong there, and every tuple that would
+// join the two organizations.
 //
 // An actor needs project_delete in the project, and project_create where it goes. To take it out
 // of its organization, they must hold all of its permissions, and for good.
@@ -53,9 +54,9 @@ func (m *Manager) MoveProject(ctx context.Context, from, to Scope) (Change, erro
 	}
 	return m.run(ctx, []string{from.Organization, to.Organization}, func(s *state.Snapshot) ([]rules.Judged, error) {
 		a := m.actorIn(s, from)
-		r := rules.Request{Verb: rules.MoveProject, Scope: from.object(), Into: a.Org}
+		r := rules.Request{Verb: rules.RenameProject, Scope: from.object(), Into: a.Org}
 		if from.Organization != to.Organization {
-			r.Into = m.actorIn(s, to).Org
+			r.Verb, r.Into = rules.MoveProject, m.actorIn(s, to).Org
 		}
 		return one(a.Judge(a.Org, r, func(p *plan.Plan) error { return p.Move(from.object(), to.object(), r.Into) }))
 	})

@@ -213,7 +213,7 @@ func (r *reconciler) keepHolder(p *plan.Plan, d *Declaration) error {
 	}
 	r.wanted[r.org.GuestPlace(holder)] = d
 	if standing.Kind() == state.KindGrant {
-		p.RemoveAll(state.Where(r.org.Of(holder), func(t state.Tuple) bool { return t.Kind() != state.KindGrant || t.IsMembership() }))
+		p.RemoveAll(state.Where(r.org.HeldBy(holder), func(t state.Tuple) bool { return t.Kind() != state.KindGrant || t.IsMembership() }))
 	}
 	return nil
 }

@@ -52,7 +52,7 @@ func (r *reconciler) subtract(declared []*Declaration) {
 // ended returns what a Removed declaration names, unless another one wants it.
 func (r *reconciler) ended(d *Declaration) []state.Tuple {
 	if user := d.Subject.object; d.isMembership() && r.members[user] == nil {
-		return r.org.Of(user)
+		return r.org.HeldBy(user)
 	}
 	// A file outlives the roles that its ended grants name.
 	if t, err := r.declared(d); err == nil && r.org.Get(t).Exists && r.wanted[t] == nil && (t.Resource != r.org.Object || r.org.IsTemporary(t)) {
@@ -85,7 +85,7 @@ func (r *reconciler) unwanted(declared []*Declaration) []state.Tuple {
 		case t.Created() != state.Object{}:
 			unwanted = append(unwanted, r.org.GoesWith(t.Created())...)
 		case t.IsMembership() && !r.org.IsTemporary(t) && r.members[t.Subject] == nil:
-			unwanted = append(unwanted, r.org.Of(t.Subject)...)
+			unwanted = append(unwanted, r.org.HeldBy(t.Subject)...)
 		}
 	}
 	return unwanted

@@ -51,7 +51,7 @@ func (m *Manager) AddToTeam(ctx context.Context, team Team, user Subject, expire
 	})
 }
 
-// RemoveFromTeam takes a user's place away. Actors may always leave a team themselves.
+// RemoveFromTeam takes a user's place away. Actors may leave a team themselves, unless a ban names it.
 func (m *Manager) RemoveFromTeam(ctx context.Context, team Team, user Subject) (Change, error) {
 	r := team.request(user.requireUser())
 	r.verb, r.subject = rules.RemoveFromTeam, user

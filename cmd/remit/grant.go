@@ -27,20 +27,15 @@ func (a *app) grantCommand() *cli.Command {
 func grant(c *cli.Context, m *roles.Manager, scope roles.Scope) (roles.Change, error) {
 	subject, subjectErr := subjectOf(c.Args().Get(1))
 	end, err := expiryOf(c)
-	give := m.Grant
 	if c.IsSet("for") && c.IsSet("expires") {
 		err = usageError(c, "give --for or --expires, not both")
 	} else if c.IsSet("for") {
-		give = m.GrantTemporary
 		if end, err = when.After(c.String("for"), time.Now()); err != nil {
 			err = fmt.Errorf("--for: %w", err)
 		}
 	}
-	if c.Bool("guest") {
-		give = m.GrantGuest
-	}
 	if err := cmp.Or(subjectErr, err); err != nil {
 		return roles.Change{}, err
 	}
-	return give(c.Context, scope, subject, c.Args().Get(2), end)
+	return m.GrantOn(c.Context, scope, subject, c.Args().Get(2), roles.Terms{Expires: end, Temporary: c.IsSet("for"), Guest: c.Bool("guest")})
 }

@@ -14,13 +14,15 @@ type examination struct {
 	stored      map[state.Tuple]state.Terms
 	parents     map[state.Object][]string // of each project and team that any tuple names
 	memberships map[[2]string][]state.Tuple
+	holding     map[[2]string]bool // the users who have a grant in an organization
 	owned       map[string]bool
+	projects    map[state.Object][]state.Object // of each resource
 	found       func(code, where, message string)
 }
 
 // Examine passes what is wrong to found, in no order.
 func Examine(s *state.Snapshot, found func(code, where, message string)) {
-	e := &examination{map[state.Tuple]state.Terms{}, map[state.Object][]string{}, map[[2]string][]state.Tuple{}, map[string]bool{}, found}
+	e := &examination{map[state.Tuple]state.Terms{}, map[state.Object][]string{}, map[[2]string][]state.Tuple{}, map[[2]string]bool{}, map[string]bool{}, map[state.Object][]state.Object{}, found}
 	for _, kind := range []string{layout.Organization, layout.Project, layout.Team, layout.CustomRole} {
 		for t, terms := range s.Each(state.Filter{Type: kind}) {
 			e.add(t, terms)
@@ -29,9 +31,7 @@ func Examine(s *state.Snapshot, found func(code, where, message string)) {
 	for _, held := range e.memberships {
 		slices.SortFunc(held, func(a, b state.Tuple) int { return state.LongestFirst(e.stored[a].Until, e.stored[b].Until) })
 	}
-	for _, kind := range s.ResourceTypes() {
-		e.checkResources(s, kind)
-	}
+	e.checkResources(s)
 	if s.HasGuards() {
 		for t := range s.Each(state.Filter{Type: layout.Guard}) {
 			e.checkMarker(t)
@@ -49,6 +49,9 @@ func (e *examination) report(code, where, format string, args ...any) {
 
 func (e *examination) add(t state.Tuple, terms state.Terms) {
 	e.stored[t] = terms
+	if t.Kind() == state.KindGrant {
+		e.holding[[2]string{layout.OrganizationOf(t.Resource.ID), t.Subject.ID}] = true
+	}
 	for _, o := range []state.Object{t.Resource, t.Subject} {
 		if _, known := e.parents[o]; !known && (o.Type == layout.Project || o.Type == layout.Team) {
 			e.parents[o] = nil
@@ -99,10 +102,33 @@ func (e *examination) tenant(o state.Object) string {
 	return o.ParentID()
 }
 
+// checkJoin reports a tuple outside the layout whose ends are in more than one organization.
+func (e *examination) checkJoin(t state.Tuple) {
+	organization := func(o state.Object) string {
+		if parents := e.parents[o]; len(parents) == 1 {
+			return parents[0]
+		}
+		return o.OrganizationID()
+	}
+	subjects := append([]state.Object{t.Subject}, e.projects[t.Subject]...)
+	switch {
+	case len(subjects) == 1 && organization(t.Subject) == "":
+	case !state.SpansOrganizations(slices.Concat(subjects, e.projects[t.Resource], []state.Object{t.Resource}), organization):
+	case t.Subject.Type == layout.Team:
+		e.report("cross_tenant", t.String(), "gives access to a team of another organization; delete the tuple")
+	default:
+		e.report("cross_tenant", t.String(), "joins two organizations; delete the tuple")
+	}
+}
+
 func (e *examination) checkTuple(t state.Tuple) {
 	kind, tenant := t.Kind(), e.tenant(t.Scope())
 	switch {
-	case t.Resource.Type == layout.Organization || kind == state.KindOther || kind == state.KindDisplayName || kind == state.KindProject || kind == state.KindTeam:
+	case kind == state.KindOther:
+		e.checkJoin(t)
+	case kind == state.KindGuest && !e.holding[[2]string{t.Resource.ID, t.Subject.ID}]:
+		e.report("idle_guest", t.String(), "keeps a guest who has no role; give them one, or run remit revoke")
+	case t.Resource.Type == layout.Organization || kind == state.KindDisplayName || kind == state.KindProject || kind == state.KindTeam:
 	case t.Subject.Type == layout.CustomRole && t.Subject.ParentID() != t.Resource.ID:
 		e.report("cross_tenant", t.String(), "uses a custom role of another project; delete the tuple")
 	case t.Subject.Type == layout.Team && e.tenant(t.Subject) != tenant:
@@ -118,29 +144,31 @@ func (e *examination) checkTuple(t state.Tuple) {
 	}
 }
 
-// checkResources goes through a type twice, so as to hold only which project each resource is in.
-func (e *examination) checkResources(s *state.Snapshot, kind string) {
-	projects := map[string][]state.Object{}
-	for t := range s.Each(state.Filter{Type: kind, Relation: layout.RelProject}) {
-		if t.Subject.Type == layout.Project {
-			projects[t.Resource.ID] = append(projects[t.Resource.ID], t.Subject)
-			if _, known := e.parents[t.Subject]; !known {
-				e.parents[t.Subject] = nil
+// checkResources goes through them twice, so as to hold only which projects each is in.
+func (e *examination) checkResources(s *state.Snapshot) {
+	for _, objectType := range s.ResourceTypes() {
+		for t := range s.Each(state.Filter{Type: objectType, Relation: layout.RelProject}) {
+			if s.IsTie(t) {
+				e.projects[t.Resource] = append(e.projects[t.Resource], t.Subject)
+				if _, known := e.parents[t.Subject]; !known {
+					e.parents[t.Subject] = nil
+				}
 			}
 		}
 	}
-	for t := range s.Each(state.Filter{Type: kind}) {
-		in := func(belongs func(tenant string) bool) bool {
-			return slices.ContainsFunc(projects[t.Resource.ID], func(project state.Object) bool { return belongs(e.tenant(project)) })
-		}
-		switch user := t.Subject; {
-		case len(projects[t.Resource.ID]) == 0:
-			e.report("no_parent", t.String(), "is on a resource that has no project; give it one, or delete the tuple")
-		case s.Model.OnlySubtracted(t.Relation):
-		case user.Type == layout.User && user.ID != "*" && !in(func(tenant string) bool { return len(e.memberships[[2]string{tenant, user.ID}]) > 0 }):
-			e.report("non_member", t.String(), "gives access to someone who is not a member of the organization; grant them o_member, or run remit revoke")
-		case user.Type == layout.Team && !in(func(tenant string) bool { return e.tenant(user) == tenant }):
-			e.report("cross_tenant", t.String(), "gives access to a team of another organization; delete the tuple")
+	for _, objectType := range s.ResourceTypes() {
+		for t := range s.Each(state.Filter{Type: objectType}) {
+			belongs := func(project state.Object) bool {
+				return len(e.memberships[[2]string{e.tenant(project), t.Subject.ID}]) > 0
+			}
+			switch projects := e.projects[t.Resource]; {
+			case len(projects) == 0:
+				e.report("no_parent", t.String(), "is on a resource that has no project; give it one, or delete the tuple")
+			case t.Subject.Type != layout.User:
+				e.checkJoin(t)
+			case t.Subject.ID != "*" && !s.IsBan(t) && !slices.ContainsFunc(projects, belongs):
+				e.report("non_member", t.String(), "gives access to someone who is not a member of the organization; grant them o_member, or run remit revoke")
+			}
 		}
 	}
 }

@@ -85,7 +85,7 @@ func (p *Plan) Give(t state.Tuple, until time.Time) error {
 // Revoke takes a role, or with "" all that a subject holds directly in a scope.
 func (p *Plan) Revoke(scope, subject state.Object, role string) error {
 	org := p.After
-	lost := state.Where(org.Of(subject), func(t state.Tuple) bool { return scope == org.Object || t.Scope() == scope })
+	lost := state.Where(org.HeldBy(subject), func(t state.Tuple) bool { return scope == org.Object || t.Scope() == scope })
 	if scope == org.Object {
 		lost = append(lost, org.ResourceGrants(subject)...)
 	}

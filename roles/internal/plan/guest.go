@@ -1,7 +1,6 @@
 package plan
 
 import (
-	"slices"
 	"time"
 
 	"github.com/remit-authz/remit/internal/layout"
@@ -42,15 +41,9 @@ func (p *Plan) giveGuest(t state.Tuple, until time.Time) error {
 
 // fitGuest ends a guest's stay with their last grant, if that is sooner.
 func (p *Plan) fitGuest(user state.Object) {
-	var ends []time.Time
-	for _, r := range p.After.Grants(user) {
-		if r.Grant.IsMembership() {
-			return // their stay must outlast a temporary role
-		}
-		ends = append(ends, r.Until)
-	}
 	place := p.After.GuestPlace(user)
-	if stay := p.After.Known(place); len(ends) > 0 && stay.Exists {
-		p.endAt(place, state.Earlier(stay.Until, slices.MinFunc(ends, state.LongestFirst)))
+	stay := p.After.Known(place)
+	if end, holds := p.After.LastGrantEnd(user); stay.Exists && holds {
+		p.endAt(place, state.Earlier(stay.Until, end))
 	}
 }

@@ -41,7 +41,7 @@ func (p *Plan) stand(next state.Tuple, end time.Time) {
 	if was, _, belonged := org.Standing(user); belonged && was != next {
 		p.succeed(was, next)
 	}
-	for _, t := range org.Of(user) {
+	for _, t := range org.HeldBy(user) {
 		if t.Resource != org.Object && state.Outlasts(org.Known(t).Until, end) {
 			p.endAt(t, end)
 		}
@@ -78,6 +78,7 @@ func (p *Plan) overlay(role state.Tuple, until time.Time) error {
 		p.remove(p.temporaryRolesBut(role)...)
 		p.Set(role, state.Until(until))
 	})
+	p.fitGuest(role.Subject)
 	return nil
 }
 

@@ -86,33 +86,64 @@ func (mv move) checkName() error {
 	return nil
 }
 
-// drop removes the tuples of resources that cannot go to another organization.
+// drop removes, but for the project's own, the tuples that cannot be kept in another organization.
 func (mv move) drop(own, pointing []state.Tuple) error {
 	org := mv.After
 	mv.there.LoadRoster()
-	for _, t := range slices.Concat(own, org.TuplesOf(org.Resources(state.Where(pointing, org.IsTie)))) {
-		isOwn := t.Resource.PartOf(mv.from)
+	resources := org.Resources(state.Where(pointing, org.IsTie))
+	reached := slices.Concat(own, org.TuplesOf(resources), org.References(resources), pointing)
+	var ends []state.Object
+	for _, t := range reached {
+		ends = append(ends, t.Resource, t.Subject)
+	}
+	org.LoadTies(state.Where(ends, org.IsResource))
+	for _, t := range reached {
 		switch _, terms := mv.image(t); {
-		case terms.Exists || !isOwn && len(org.ProjectsOf(t.Resource)) > 1:
-		case org.IsBan(t):
-			return refusal.CrossTenant.Errorf("the move would lift the exclusion %s, whose subject stays behind; replace or delete that tuple first", t)
-		case !isOwn:
+		case terms.Exists || !org.Known(t).Exists:
+		case org.IsBan(t) || t.Subject.Type != layout.User && org.Model.Excludes(t.Resource.Type, t.Relation):
+			return refusal.CrossTenant.Errorf("the move would lift the exclusion %s, one end of which stays behind; replace or delete that tuple first", t)
+		case !t.Resource.PartOf(mv.from):
 			mv.remove(t)
 		}
 	}
 	return nil
 }
 
+// A side is where an object is after a move to another organization.
+type side int
+
+const (
+	nowhere side = iota // in no organization
+	arrived
+	behind
+)
+
+// sideOf leaves a resource behind that is also in a project that stays.
+func (mv move) sideOf(o state.Object) side {
+	found := nowhere
+	for _, home := range mv.Before.Homes(o) {
+		if home.PartOf(mv.from) || mv.there.Inside(home) {
+			found = max(found, arrived)
+		} else if home.OrganizationID() != "" {
+			found = behind
+		}
+	}
+	return found
+}
+
 // image returns a tuple as it is after the move. It does not exist if it is dropped.
 func (mv move) image(t state.Tuple) (state.Tuple, state.Terms) {
 	org, terms := mv.After, mv.After.Known(t)
-	stranded := func(o state.Object) bool { return mv.crosses() && org.Inside(o) && !o.PartOf(mv.from) }
+	var resource, subject side
+	if mv.crosses() {
+		resource, subject = mv.sideOf(t.Resource), mv.sideOf(t.Subject)
+	}
 	switch user := t.Subject; {
 	case t == state.Creating(mv.from):
 		return state.Creating(mv.to), terms
-	case stranded(t.Resource) || stranded(t.Subject):
+	case resource != subject && resource != nowhere && subject != nowhere:
 		return t, state.Terms{}
-	case mv.crosses() && user.Type == layout.User && user.ID != "*" && !org.IsBan(t):
+	case resource == arrived && user.Type == layout.User && user.ID != "*" && !org.IsBan(t):
 		_, end, belongs := mv.there.Standing(user)
 		if !belongs {
 			return t, state.Terms{}

@@ -49,7 +49,7 @@ func (p *Plan) consequences(found []state.Tuple, guests []state.Object) []state.
 	stays := func(t state.Tuple) bool { return !going[t] }
 	var more []state.Tuple
 	for _, guest := range guests {
-		left := state.Where(p.After.Of(guest), stays)
+		left := state.Where(p.After.HeldBy(guest), stays)
 		if !slices.ContainsFunc(left, func(t state.Tuple) bool { return t.Kind() == state.KindGrant }) {
 			for _, t := range left {
 				more, going[t] = append(more, t), true

@@ -87,6 +87,21 @@ func manages(a *Actor, p *plan.Plan) error {
 	return nil
 }
 
+// escapesNoBan refuses an actor who gives up a team place or a role that a ban names, unless they
+// could take it from anyone else too. They can always leave the organization.
+func escapesNoBan(a *Actor, p *plan.Plan) error {
+	for _, c := range p.Changes() {
+		if !c.Takes() || !a.Is(c.Subject) || c.Kind() == state.KindOther || !p.After.Belongs(a.User) {
+			continue
+		}
+		needed := managedBy(a.Org.Object, c)
+		if err := a.Require(needed.Object, needed.Name); err != nil && p.Before.IsBanned(c.Resource.Slot(c.Relation)) {
+			return refusal.Forbidden.Errorf("a ban names %s#%s, so to leave it %v", c.Resource, c.Relation, err)
+		}
+	}
+	return nil
+}
+
 // managedBy returns the permission that a change needs.
 func managedBy(org state.Object, c plan.Change) state.Slot {
 	switch kind := c.Kind(); {

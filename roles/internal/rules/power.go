@@ -86,6 +86,26 @@ func (a *Actor) powerLimit(p *plan.Plan, t state.Tuple, asked time.Time) (time.T
 	return limit, nil
 }
 
+// ownLimit returns the latest end, up to asked, of a place that the actor gives themselves: that of
+// the permission that it needs. Any tuple can name a team, so a place may give more than roles show. The
+// same goes for a project role of their own or their team's, if the app has shared something with it.
+func (a *Actor) ownLimit(p *plan.Plan, t state.Tuple, asked time.Time) (limit time.Time, permission string) {
+	kind := t.Kind()
+	if kind != state.KindTeamMember && (kind != state.KindGrant || t.IsMembership()) {
+		return asked, ""
+	}
+	needed := managedBy(a.Org.Object, plan.Change{Tuple: t})
+	limit = a.Until(needed)
+	if had := p.Before.Get(t); had.Exists && state.Outlasts(had.Until, limit) {
+		limit = had.Until
+	}
+	isOwn := a.Is(t.Subject) || p.After.Get(state.Holding(t.Subject, layout.RelMember, a.User)).Exists
+	if !isOwn || !state.Outlasts(asked, limit) || kind == state.KindGrant && !a.Org.IsSharedWith(t.Resource.Slot(t.Relation)) {
+		return asked, ""
+	}
+	return limit, needed.Name
+}
+
 // End cuts a tuple to what the rules allow, where a shorter one is of use to whoever asked.
 func (a *Actor) End(p *plan.Plan, t state.Tuple, asked time.Time) time.Time {
 	if !a.Acting {
@@ -95,6 +115,10 @@ func (a *Actor) End(p *plan.Plan, t state.Tuple, asked time.Time) time.Time {
 		p.Note("%s is a guest until %s, and the grant ends then; keeping them longer needs the organization's member_manage", t.Subject, state.Moment(stay.Until))
 		return stay.Until
 	}
+	if limit, needed := a.ownLimit(p, t, asked); !limit.Equal(asked) {
+		p.Note("what %s gets ends at %s, because %s cannot give themselves anything beyond the end of their %s", t.Subject, state.Moment(limit), a.User, needed)
+		asked = limit
+	}
 	limit, _ := a.powerLimit(p, t, asked) // powerEndsWithItsGiver gives the refusal
 	if !limit.Equal(asked) {
 		p.Note("what %s gets ends at %s, because %s cannot hand out the power to manage members, teams or roles beyond the end of their own",
@@ -103,11 +127,15 @@ func (a *Actor) End(p *plan.Plan, t state.Tuple, asked time.Time) time.Time {
 	return limit
 }
 
-// powerEndsWithItsGiver refuses a managing role, or a place in a team that has one, that outlasts the actor's own.
+// powerEndsWithItsGiver refuses a managing role, or a place in a team that has one, that outlasts the actor's
+// own. It refuses what is beyond ownLimit too.
 func powerEndsWithItsGiver(a *Actor, p *plan.Plan) error {
 	for _, c := range p.Changes() {
 		if !c.Now.Exists || c.Takes() {
 			continue
+		}
+		if limit, _ := a.ownLimit(p, c.Tuple, c.Now.Until); !limit.Equal(c.Now.Until) {
+			return a.selfExtension(a.Org.Object, limit)
 		}
 		limit, err := a.powerLimit(p, c.Tuple, c.Now.Until)
 		if err != nil {
@@ -120,20 +148,28 @@ func powerEndsWithItsGiver(a *Actor, p *plan.Plan) error {
 	return nil
 }
 
-// empowersNoLongerHolder refuses to put a permission into a managing custom role that someone holds
-// for longer than the actor has that permission: a role's permissions carry no end.
+// empowersNoLongerHolder refuses an edit by which someone comes to hold a permission in a managing
+// custom role for longer than the actor has it: a role's permissions carry no end. If the edit makes
+// the role a managing one, that is all of its permissions.
 func empowersNoLongerHolder(a *Actor, p *plan.Plan) error {
 	for _, role := range editedRoles(p) {
-		had, has := p.Before.CustomRole(role), p.After.CustomRole(role)
-		if !isManaging(has) {
+		project, had, has := state.Creating(role).Resource, p.Before.CustomRole(role), p.After.CustomRole(role)
+		if !isManaging(has) || len(p.After.On(role, layout.RelAssignee)) == 0 {
 			continue
 		}
-		for _, permission := range state.Where(has.Project, func(name string) bool { return !slices.Contains(had.Project, name) }) {
-			end := a.Until(state.Creating(role).Resource.Slot(permission))
+		if !isManaging(had) {
+			had = a.Org.Model.CustomRole("", nil)
+		}
+		has.Project = state.Where(has.Project, func(name string) bool { return !slices.Contains(had.Project, name) })
+		if err := a.Covers(project, has); err != nil {
+			return err
+		}
+		for _, permission := range has.Project {
+			end := a.Until(project.Slot(permission))
 			for _, holder := range p.After.On(role, layout.RelAssignee) {
 				if state.Outlasts(p.After.Known(holder).Until, end) {
-					return refusal.Escalation.Errorf("%s cannot add %s to %s: their own ends at %s, and %s holds the role for longer",
-						a.User, permission, role.ShortName(), state.Moment(end), holder.Subject)
+					return refusal.Escalation.Errorf("%s cannot have %s give %s together with the power to manage: their own ends at %s, and %s holds the role for longer",
+						a.User, role.ShortName(), permission, state.Moment(end), holder.Subject)
 				}
 			}
 		}

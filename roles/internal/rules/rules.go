@@ -25,19 +25,21 @@ var all = []struct {
 	{check: notDuringMove, except: []*Verb{DeleteProject, DeleteOrganization, RenameUser}},
 	{check: foundsForThemselves, ofActors: true},
 	// The permission to delete or move a thing is for all that is in it.
-	{check: manages, ofActors: true, except: []*Verb{CreateOrganization, DeleteOrganization, MoveProject}},
-	{check: holdsWhatTheyChange, ofActors: true, except: []*Verb{CreateOrganization, DeleteOrganization, DeleteProject, MoveProject}},
+	{check: manages, ofActors: true, except: []*Verb{CreateOrganization, DeleteOrganization, MoveProject, RenameProject}},
+	{check: escapesNoBan, ofActors: true, except: []*Verb{DeleteProject, MoveProject, RenameProject}},
+	{check: holdsWhatTheyChange, ofActors: true, except: []*Verb{CreateOrganization, DeleteOrganization, DeleteProject, MoveProject, RenameProject}},
 	{check: exportsOnlyTheirOwn, ofActors: true},
 	// A move gives nobody a role that they did not have.
-	{check: powerEndsWithItsGiver, ofActors: true, except: []*Verb{MoveProject}},
-	{check: notLengthened, ofActors: true, except: []*Verb{MoveProject}},
-	{check: empowersNoLongerHolder, ofActors: true, except: []*Verb{MoveProject}},
+	{check: powerEndsWithItsGiver, ofActors: true, except: []*Verb{MoveProject, RenameProject}},
+	{check: notLengthened, ofActors: true, except: []*Verb{MoveProject, RenameProject}},
+	{check: empowersNoLongerHolder, ofActors: true, except: []*Verb{MoveProject, RenameProject}},
 	{check: staysOwned, except: []*Verb{DeleteOrganization}},
 	{check: respectsLastingOwners, ofActors: true},
 	// A move or a rename carries over even what raw writes have broken, and a deletion leaves nothing.
 	{check: oneStandingRole, except: []*Verb{RenameUser}},
-	{check: withinMembership, except: []*Verb{DeleteOrganization, MoveProject, RenameUser}},
-	{check: staysInItsOrganization, except: []*Verb{MoveProject, RenameUser}},
+	{check: withinMembership, except: []*Verb{DeleteOrganization, MoveProject, RenameProject, RenameUser}},
+	{check: guestLeavesWithLastRole, except: []*Verb{DeleteOrganization, MoveProject, RenameProject, RenameUser}},
+	{check: staysInItsOrganization, except: []*Verb{RenameProject, RenameUser}},
 	{check: leavesNoTrace},
 }
 

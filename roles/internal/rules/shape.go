@@ -51,17 +51,34 @@ func withinMembership(_ *Actor, p *plan.Plan) error {
 	return nil
 }
 
-// staysInItsOrganization refuses a new tuple that takes a team or a project out of its organization, or
-// a custom role out of its project.
+// guestLeavesWithLastRole refuses a plan after which a guest stays beyond all their grants.
+func guestLeavesWithLastRole(_ *Actor, p *plan.Plan) error {
+	lingers := func(org *state.Org, guest state.Object) bool {
+		stay := org.Known(org.GuestPlace(guest))
+		last, holds := org.LastGrantEnd(guest)
+		return stay.Exists && (!holds || state.Outlasts(stay.Until, last))
+	}
+	for _, c := range p.Changes() {
+		guest := c.Subject
+		if c.Kind() != state.KindGrant || guest.Type != layout.User || !p.After.IsGuest(guest) {
+			continue
+		}
+		if lingers(p.After, guest) && !lingers(p.Before, guest) {
+			return refusal.Invalid.Errorf("%s would stay a guest of %q beyond their last role", guest, p.After.Object.Name())
+		}
+	}
+	return nil
+}
+
+// staysInItsOrganization refuses a new tuple that joins two organizations, or takes a custom role out of its project.
 func staysInItsOrganization(_ *Actor, p *plan.Plan) error {
 	for _, c := range p.Changes() {
 		if !c.Now.Exists || c.Was.Exists {
 			continue
 		}
-		for _, o := range []state.Object{c.Resource, c.Subject} {
-			if layout.NamedByPath(o.Type) && !p.After.Inside(o) || c.Kind() != state.KindOther && !c.WellNamed() {
-				return refusal.CrossTenant.Errorf("%s would join what belongs to different organizations or projects", c.Tuple)
-			}
+		homes := append(p.After.Homes(c.Resource), p.After.Homes(c.Subject)...)
+		if state.SpansOrganizations(homes, state.Object.OrganizationID) || c.Kind() != state.KindOther && !c.WellNamed() {
+			return refusal.CrossTenant.Errorf("%s would join what belongs to different organizations or projects", c.Tuple)
 		}
 	}
 	return nil

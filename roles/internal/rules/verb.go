@@ -24,6 +24,7 @@ var (
 	DeleteOrganization = &Verb{needs: "organization_delete"}
 	CreateProject      = &Verb{needs: projectCreate}
 	NameProject        = &Verb{needs: "project_update"}
+	RenameProject      = &Verb{needs: projectDelete}
 	MoveProject        = &Verb{needs: projectDelete}
 	DeleteProject      = &Verb{needs: projectDelete}
 	ChangeTeam         = &Verb{needs: teamManage}

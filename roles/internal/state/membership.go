@@ -73,6 +73,20 @@ func (o *Org) IsGuest(user Object) bool {
 	return o.Known(o.GuestPlace(user)).Exists
 }
 
+// LastGrantEnd returns until when a guest must stay for their grants. That is a moment beyond an
+// organization role, which is a temporary one only while their place outlasts it.
+func (o *Org) LastGrantEnd(guest Object) (last time.Time, holds bool) {
+	for _, r := range o.Grants(guest) {
+		if r.Grant.IsMembership() && !r.Until.IsZero() {
+			r.Until = r.Until.Add(time.Millisecond)
+		}
+		if !holds || Outlasts(r.Until, last) {
+			last, holds = r.Until, true
+		}
+	}
+	return last, holds
+}
+
 // GuestsAmong returns the guests who hold any of these grants.
 func (o *Org) GuestsAmong(held []Tuple) []Object {
 	var users []Object

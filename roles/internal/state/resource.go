@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/remit-authz/remit/internal/layout"
@@ -55,7 +56,7 @@ func (o *Org) LoadTies(resources []Object) {
 	var filters []Filter
 	wanted := map[string]map[string]bool{}
 	for _, r := range resources {
-		if filter := r.Tuples(layout.RelProject); !o.isLoaded(filter) {
+		if filter := r.Tuples(layout.RelProject); !o.isLoaded(filter) && !wanted[r.Type][r.ID] {
 			if wanted[r.Type] == nil {
 				wanted[r.Type] = map[string]bool{}
 			}
@@ -86,6 +87,16 @@ func (o *Org) Homes(object Object) []Object {
 		return o.ProjectsOf(object)
 	}
 	return []Object{object}
+}
+
+// SpansOrganizations reports whether objects are in more than one. organization returns "" for one that is in none.
+func SpansOrganizations(objects []Object, organization func(Object) string) bool {
+	first := ""
+	return slices.ContainsFunc(objects, func(o Object) bool {
+		id := organization(o)
+		first = cmp.Or(first, id)
+		return id != "" && id != first
+	})
 }
 
 // TuplesOf returns all the tuples of these resources.

@@ -108,17 +108,7 @@ func TestRenameKeepsEveryAnswerAtEveryStepAndCanBeRunAgain(t *testing.T) {
 	t.Run("embedded", func(t *testing.T) { renameInSteps(t, enginetest.Open(t, remit.Config{}).Client()) })
 	t.Run("SpiceDB", func(t *testing.T) { renameInSteps(t, enginetest.Dial(t, enginetest.Plain(t), enginetest.Token)) })
 	t.Run("PostgreSQL", func(t *testing.T) {
-		cluster, err := pgtest.Start(t.Context())
-		if errors.Is(err, pgtest.ErrMissing) {
-			enginetest.Lacks(t, "PostgreSQL", err)
-		}
-		require.NoError(t, err)
-		t.Cleanup(func() { require.NoError(t, cluster.Close()) })
-		config := remit.Config{Datastore: "postgres"}
-		config.DatastoreURI, err = cluster.NewDatabase(t.Context())
-		require.NoError(t, err)
-		require.NoError(t, remit.Migrate(t.Context(), config))
-		renameInSteps(t, enginetest.Open(t, config).Client())
+		renameInSteps(t, enginetest.Open(t, pgtest.Config(t)).Client())
 	})
 }
 
