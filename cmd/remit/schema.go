@@ -63,6 +63,7 @@ func (a *app) schemaCommand() *cli.Command {
 			example: "remit schema compile my.zed", flags: []cli.Flag{stringFlag("out", "", "write to the `FILE`, not to stdout")},
 			action: a.compileSchema,
 		},
+		a.generateSpec(),
 		spec{
 			name: "diff", args: "BEFORE AFTER", usage: "list the differences between two schema files",
 			example: "remit schema diff schema/schema.zed my.zed", action: a.diffSchemas,
