@@ -66,8 +66,6 @@ func (base) live() error                            { return nil }
 func (base) collectors() []prometheus.Collector     { return nil }
 func (b base) close() error                         { return b.ds.Close() }
 
-func (base) trailStart(context.Context) (time.Time, error) { return time.Time{}, nil }
-
 func (b base) ready(ctx context.Context) error {
 	_, err := b.ds.HeadRevision(ctx)
 	return err

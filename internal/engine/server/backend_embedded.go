@@ -6,6 +6,7 @@ import (
 	"iter"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/remit-authz/remit/internal/engine/fastpath"
 	"github.com/remit-authz/remit/internal/engine/store"
@@ -41,3 +42,5 @@ func (b embeddedBackend) used(context.Context) (bool, error)     { return b.stor
 func (b embeddedBackend) trail(_ context.Context, q trail.Query) iter.Seq2[trail.Transaction, error] {
 	return b.store.Trail(q)
 }
+
+func (b embeddedBackend) trailStart(context.Context) (time.Time, error) { return b.store.TrailStart() }
