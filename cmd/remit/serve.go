@@ -46,7 +46,7 @@ func (a *app) serveCommand() *cli.Command {
 			stringFlag("log-level", "info", "the lowest `LEVEL` to log: debug, info, warn or error"),
 			stringFlag("log-format", "text", "the log's `FORMAT`: text or json"),
 		}),
-		action: a.serve,
+		action: func(c *cli.Context) error { return stopping(c.Context, stopTime, func() error { return a.serve(c) }) },
 	}.command()
 }
 
@@ -62,6 +62,27 @@ func (a *app) newLogger(level, format string) (*slog.Logger, error) {
 		return slog.New(slog.NewJSONHandler(a.stderr, opts)), nil
 	}
 	return nil, fmt.Errorf("%q is not a log format; use text or json", format)
+}
+
+// stopTime is how long the process may live after a signal. Requests get the first 10 seconds.
+const stopTime = 12 * time.Second
+
+// stopping runs serve, and gives up on it when ctx has been done for limit. The store is whole after
+// any exit, as it is after a kill.
+func stopping(ctx context.Context, limit time.Duration, serve func() error) error {
+	done := make(chan error, 1)
+	go func() { done <- serve() }()
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+	}
+	select {
+	case err := <-done:
+		return err
+	case <-time.After(limit):
+		return fmt.Errorf("some work did not stop within %s of the signal; every acknowledged write is kept", limit)
+	}
 }
 
 func (a *app) serve(c *cli.Context) (err error) {
@@ -90,11 +111,8 @@ func (a *app) serve(c *cli.Context) (err error) {
 		return err
 	}
 	_, missing := os.Stat(filepath.Join(dir, server.StoreFile))
-	engine, err := remit.Open(c.Context, engineConfig(c, dir, logger))
 	// A command may have the store open for a moment.
-	for deadline := time.Now().Add(2 * time.Second); errors.Is(err, remit.ErrLocked) && time.Now().Before(deadline); {
-		engine, err = remit.Open(c.Context, engineConfig(c, dir, logger))
-	}
+	engine, err := whileLocked(c.Context, 2*time.Second, func() (*remit.Engine, error) { return remit.Open(c.Context, engineConfig(c, dir, logger)) })
 	if err != nil {
 		return err
 	}
