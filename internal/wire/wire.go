@@ -24,9 +24,6 @@ const (
 	Touch      = "touch"
 	Skip       = "skip"
 	Fail       = "fail"
-
-	// Restore makes an import or WriteSchema take whatever an earlier release could store.
-	Restore = "remit-restore"
 )
 
 // Fields of transaction metadata. The server sets the first two, whatever a client sends.
@@ -43,11 +40,6 @@ const MaxUpdates = 1000
 
 // RequestTime is how long a request may take, unless docs/limits.md says otherwise.
 const RequestTime = 30 * time.Second
-
-// Restoring gives calls under ctx the Restore header.
-func Restoring(ctx context.Context) context.Context {
-	return metadata.AppendToOutgoingContext(ctx, Restore, "1")
-}
 
 // FullyConsistent asks for the head revision.
 func FullyConsistent() *v1.Consistency {

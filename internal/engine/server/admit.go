@@ -2,11 +2,8 @@ package server
 
 import (
 	"context"
-	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	"github.com/authzed/spicedb/pkg/schemadsl/lexer"
-	"github.com/authzed/spicedb/pkg/zedtoken"
 	"github.com/remit-authz/remit/schema"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -16,11 +13,14 @@ import (
 
 type hasContext interface{ GetContext() *structpb.Struct }
 
-// admit is what every request passes before either path sees it. It goes by the fields that a
-// request has, not by its method.
-func (f *frontend) admit(ctx context.Context, req proto.Message) error {
+// admit is what every request passes before the fast path or a handler sees it. It goes by the
+// fields that a request has, not by its method.
+func (f *frontend) admit(ctx context.Context, m *method, req proto.Message) error {
+	if err := m.lists.check(lengthsIn(req)); err != nil { // a direct call has not passed the codec
+		return err
+	}
 	if req, ok := req.(interface{ GetConsistency() *v1.Consistency }); ok {
-		if err := f.settle(ctx, req.GetConsistency()); err != nil {
+		if err := f.replaceForeignToken(ctx, req.GetConsistency()); err != nil {
 			return err
 		}
 	}
@@ -34,17 +34,9 @@ func (f *frontend) admit(ctx context.Context, req proto.Message) error {
 	}:
 		return guardContexts(req.GetItems()...)
 	case interface{ GetRelationships() []*v1.Relationship }:
-		for _, rel := range req.GetRelationships() {
-			if err := guardContexts(rel.GetOptionalCaveat()); err != nil {
-				return err
-			}
-		}
+		return admitImport(req.GetRelationships(), restoring(ctx))
 	case *v1.WriteRelationshipsRequest:
-		for _, update := range req.GetUpdates() {
-			if err := guardContexts(update.GetRelationship().GetOptionalCaveat()); err != nil {
-				return err
-			}
-		}
+		return admitUpdates(req.GetUpdates())
 	case interface{ GetSchema() string }:
 		return guardSchema(req.GetSchema())
 	case interface{ GetComparisonSchema() string }:
@@ -52,6 +44,31 @@ func (f *frontend) admit(ctx context.Context, req proto.Message) error {
 			return err
 		}
 		return guardLexer(req.GetComparisonSchema())
+	}
+	return nil
+}
+
+func admitImport(rels []*v1.Relationship, restoring bool) error {
+	for _, rel := range rels {
+		if err := guardContexts(rel.GetOptionalCaveat()); err != nil {
+			return err
+		}
+		if err := requireImportable(rel, restoring); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func admitUpdates(updates []*v1.RelationshipUpdate) error {
+	for _, update := range updates {
+		err := guardContexts(update.GetRelationship().GetOptionalCaveat())
+		if err == nil && update.GetOperation() != v1.RelationshipUpdate_OPERATION_DELETE {
+			err = requireStorable(update.GetRelationship(), false)
+		}
+		if err != nil {
+			return err
+		}
 	}
 	return nil
 }
@@ -71,42 +88,6 @@ func guardSchema(text string) error {
 	}
 	if err := schema.Guard("schema", text); err != nil {
 		return status.Error(codes.InvalidArgument, err.Error())
-	}
-	return nil
-}
-
-// guardLexer refuses a stray character. If SpiceDB's parser gives up before it reaches one, the
-// lexer's goroutine stays for good with the whole text, which a reader could repeat without end.
-func guardLexer(text string) error {
-	for tokens := lexer.NewFlaggableLexer(lexer.Lex("", text)); ; {
-		if token := tokens.NextToken(); token.Kind == lexer.TokenTypeEOF {
-			return nil
-		} else if token.Kind == lexer.TokenTypeError {
-			return status.Errorf(codes.InvalidArgument, "schema:%d: %s", 1+strings.Count(text[:token.Position], "\n"), token.Error)
-		}
-	}
-}
-
-// settle turns another store's token into full consistency. SpiceDB means to, but it first parses
-// the token's revision, which fails if that store is of another kind. Its exact snapshot stays an error.
-func (f *frontend) settle(ctx context.Context, asked *v1.Consistency) error {
-	token := asked.GetAtLeastAsFresh()
-	if own := f.ownToken.Load(); token == nil || own != nil && *own == token.GetToken() {
-		return nil
-	}
-	decoded, err := zedtoken.Decode(token)
-	if err != nil || decoded.GetVersionOneof() == nil {
-		return nil //nolint:nilerr // what is no token at all gets SpiceDB's own error
-	}
-	id, err := f.datastore.UniqueID(ctx)
-	if err != nil {
-		return status.Errorf(codes.Unavailable, "read the datastore's ID: %v", scrub(err, f.config.DatastoreURI))
-	}
-	// The tokens of older SpiceDBs name no store.
-	if from := decoded.GetV1().GetDatastoreUniqueIdPrefix(); from != "" && strings.HasPrefix(id, from) {
-		f.ownToken.Store(new(token.GetToken()))
-	} else {
-		asked.Requirement = &v1.Consistency_FullyConsistent{FullyConsistent: true}
 	}
 	return nil
 }

@@ -120,8 +120,15 @@ func (ring *keyring) authorize(ctx context.Context, method kind) (*key, error) {
 		return nil, errNoToken
 	}
 	k, err := ring.authenticate(header[0])
-	if err == nil && k.readOnly && !method.reads() {
-		return nil, errReadOnly
+	if err != nil {
+		return nil, err
 	}
-	return k, err
+	return k, k.may(method)
+}
+
+func (k *key) may(method kind) error {
+	if k.readOnly && !method.reads() {
+		return errReadOnly
+	}
+	return nil
 }

@@ -20,7 +20,7 @@ const (
 	CockroachDB = "cockroachdb"
 )
 
-// Limits that every server enforces. docs/operations.md lists them.
+// Limits that every server enforces. docs/limits.md lists them.
 const (
 	maxMessageSize   = 4 << 20
 	maxBulkItems     = 10_000 // fixed inside SpiceDB
@@ -31,7 +31,6 @@ const (
 	maxHeaderSize    = 64 << 10
 	maxHeaderTime    = 5 * time.Second
 	maxHTTPBodyTime  = 30 * time.Second
-	maxCheckTime     = 30 * time.Second
 	maxImportSilence = 30 * time.Second
 	drainTime        = 10 * time.Second
 )

@@ -154,6 +154,8 @@ func (s *directStream) RecvMsg(m any) error {
 		}
 		return io.EOF
 	case <-s.call.ctx.Done():
+		for range s.responses { //nolint:revive // the caller's slot must be held until the handler has stopped
+		}
 		return asStatus(s.call.ctx.Err())
 	}
 }

@@ -127,14 +127,14 @@ type liveHealth struct {
 
 func (h liveHealth) Check(ctx context.Context, req *healthpb.HealthCheckRequest) (*healthpb.HealthCheckResponse, error) {
 	resp, err := h.Server.Check(ctx, req)
-	if err == nil && !h.engine.ready(ctx) {
+	if err == nil && h.engine.ready(ctx) != nil {
 		resp.Status = healthpb.HealthCheckResponse_NOT_SERVING
 	}
 	return resp, err
 }
 
-func (s *Server) ready(ctx context.Context) bool {
+func (s *Server) ready(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
-	return s.backend.ready(ctx) == nil
+	return s.backend.ready(ctx)
 }

@@ -11,6 +11,7 @@ import (
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/spicedb/pkg/middleware/requestid"
 	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
+	"google.golang.org/protobuf/proto"
 )
 
 // The gateway passes on gRPC's trailers only to a client that asks for trailers, and never on a
@@ -24,15 +25,20 @@ var (
 
 // A gateway is SpiceDB's JSON API. It passes each request's token on, so HTTP has the same rules as gRPC.
 type gateway struct {
-	conn direct
-	mux  *runtime.ServeMux
+	conn   direct
+	mux    *runtime.ServeMux
+	routes map[string]*method
 
 	checkMethod          *method
 	lastAllow, lastOther lastEncoded
 }
 
 func newGateway(ctx context.Context, conn direct) (*gateway, error) {
-	g := &gateway{conn: conn, mux: runtime.NewServeMux(), checkMethod: conn.frontend.methods[v1.PermissionsService_CheckPermission_FullMethodName]}
+	g := &gateway{conn: conn, routes: map[string]*method{}, checkMethod: conn.frontend.methods[v1.PermissionsService_CheckPermission_FullMethodName]}
+	g.mux = runtime.NewServeMux(runtime.WithErrorHandler(writeBoundedError), runtime.WithForwardResponseOption(flushWatchHeader))
+	for _, m := range conn.frontend.methods {
+		g.routes[m.route] = m
+	}
 	return g, errors.Join(
 		v1.RegisterPermissionsServiceHandlerClient(ctx, g.mux, v1.NewPermissionsServiceClient(conn)),
 		v1.RegisterSchemaServiceHandlerClient(ctx, g.mux, v1.NewSchemaServiceClient(conn)),
@@ -47,13 +53,17 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		id[0] = requestid.GenerateRequestID()
 	}
 	w.Header()[requestIDHeader] = id
-	// Refusing here keeps a stranger's body from being parsed.
 	caller, err := g.conn.frontend.keys.authenticate(r.Header.Get("Authorization"))
-	if err != nil {
-		runtime.HTTPError(runtime.NewServerMetadataContext(r.Context(), runtime.ServerMetadata{}), g.mux, &runtime.JSONPb{}, w, r, err)
+	if err == nil && isPlainCheck(r) && g.serveCheck(w, r, caller) {
 		return
 	}
-	if isPlainCheck(r) && g.serveCheck(w, r, caller) {
+	if m := g.routes[r.URL.Path]; err == nil && m != nil {
+		if err = caller.may(m.kind); err == nil {
+			err = measureBody(r, m)
+		}
+	}
+	if err != nil {
+		g.fail(w, r, err)
 		return
 	}
 	if r.Header[askVersionHeader] != nil {
@@ -63,4 +73,28 @@ func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	r.Header[requestIDPassed] = id
 	g.mux.ServeHTTP(w, r)
+}
+
+func (g *gateway) fail(w http.ResponseWriter, r *http.Request, err error) {
+	_, marshaler := runtime.MarshalerForRequest(g.mux, r)
+	runtime.HTTPError(runtime.NewServerMetadataContext(r.Context(), runtime.ServerMetadata{}), g.mux, marshaler, w, r, err)
+}
+
+// writeBoundedError covers the errors of the gateway's own decoder, which quote whole values.
+func writeBoundedError(ctx context.Context, mux *runtime.ServeMux, marshaler runtime.Marshaler, w http.ResponseWriter, r *http.Request, err error) {
+	runtime.DefaultHTTPErrorHandler(ctx, mux, marshaler, w, r, bounded(err))
+}
+
+// flushWatchHeader is called without a message at the start of a stream. The gateway would hold
+// the header back until the first message. A Watch that was refused has sent none.
+func flushWatchHeader(ctx context.Context, w http.ResponseWriter, message proto.Message) error {
+	if message != nil {
+		return nil
+	}
+	name, _ := runtime.RPCMethod(ctx)
+	if md, _ := runtime.ServerMetadataFromContext(ctx); name != v1.WatchService_Watch_FullMethodName || len(md.HeaderMD) == 0 {
+		return nil
+	}
+	w.Header()["Content-Type"] = jsonType
+	return http.NewResponseController(w).Flush()
 }

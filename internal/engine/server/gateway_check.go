@@ -11,7 +11,6 @@ import (
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/encoding/protojson"
 )
@@ -58,8 +57,7 @@ func (g *gateway) serveCheck(w http.ResponseWriter, r *http.Request, caller *key
 	}
 	body, err := g.check(r.Context(), caller, req)
 	if err != nil {
-		_, marshaler := runtime.MarshalerForRequest(g.mux, r)
-		runtime.HTTPError(runtime.NewServerMetadataContext(r.Context(), runtime.ServerMetadata{}), g.mux, marshaler, w, r, asStatus(err))
+		g.fail(w, r, asStatus(err))
 		return true
 	}
 	w.Header()["Content-Type"], w.Header()["Grpc-Metadata-Content-Type"] = jsonType, grpcType

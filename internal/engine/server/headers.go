@@ -32,7 +32,7 @@ func (r remitService) answerHeaders() {
 		}},
 	}
 	if watch := r.methods[v1.WatchService_Watch_FullMethodName]; watch != nil {
-		watch.byHeader = map[string]*method{wire.Audit: {name: watch.name, request: watch.request, kind: scanKind, stream: r.auditByHeader}}
+		watch.byHeader = map[string]*method{wire.Audit: {name: watch.name, request: watch.request, lists: watch.lists, kind: scanKind, stream: r.auditByHeader}}
 	}
 }
 

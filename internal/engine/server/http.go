@@ -1,7 +1,9 @@
 package server
 
 import (
+	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -10,6 +12,7 @@ import (
 	"time"
 
 	apiproto "github.com/authzed/authzed-go/proto"
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 )
 
@@ -22,12 +25,17 @@ func (f *frontend) httpHandler(ctx context.Context, conn direct, site http.Handl
 	mux := http.NewServeMux()
 	mux.Handle("/v1/", gateway)
 	mux.HandleFunc("GET /openapi.json", func(w http.ResponseWriter, _ *http.Request) { reply(w, http.StatusOK, apiproto.OpenAPISchema) })
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { replyToProbe(w, f.backend.live() == nil) })
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { f.replyToProbe(w, f.backend.live()) })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, r *http.Request) {
-		replyToProbe(w, ctx.Err() == nil && f.ready(r.Context()))
+		f.replyToProbe(w, cmp.Or(ctx.Err(), f.ready(r.Context())))
 	})
 	if site != nil {
 		mux.Handle("/", site)
+		mux.HandleFunc(authZENRoot, func(w http.ResponseWriter, r *http.Request) {
+			clock := &callClock{Context: r.Context()}
+			defer clock.stop(new(error))
+			site.ServeHTTP(w, r.WithContext(clock))
+		})
 	}
 	return f.surviveHTTP(limitBody(mux)), nil
 }
@@ -58,16 +66,22 @@ func writeProblem(w http.ResponseWriter, httpStatus int, code, detail string) {
 	_, _ = fmt.Fprintf(w, `{"status":%d,"title":%q,"code":%q,"detail":%q}`+"\n", httpStatus, http.StatusText(httpStatus), code, detail) // the client has gone
 }
 
-func reply(w http.ResponseWriter, code int, json string) {
+func reply(w http.ResponseWriter, code int, body string) {
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(code)
-	_, _ = io.WriteString(w, json+"\n") // the client has gone
+	_, _ = io.WriteString(w, body+"\n") // the client has gone
 }
 
-func replyToProbe(w http.ResponseWriter, serving bool) {
-	if serving {
+// replyToProbe gives a reason only if it says what the operator must do. Others may name the
+// database's host, and a probe needs no token.
+func (s *Server) replyToProbe(w http.ResponseWriter, err error) {
+	switch {
+	case err == nil:
 		reply(w, http.StatusOK, `{"status":"SERVING"}`)
-	} else {
+	case status.Code(err) == codes.FailedPrecondition:
+		reason, _ := json.Marshal(withoutPassword(status.Convert(err).Message(), s.config.DatastoreURI)) // a string always encodes
+		reply(w, http.StatusServiceUnavailable, `{"status":"NOT_SERVING","reason":`+string(reason)+"}")
+	default:
 		reply(w, http.StatusServiceUnavailable, `{"status":"NOT_SERVING"}`)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/remit-authz/remit/tuples"
 	"google.golang.org/grpc"
+	"google.golang.org/protobuf/proto"
 )
 
 // validatingImport is withStream for the interceptor that validates an import's requests.
@@ -44,7 +45,8 @@ func (s *importStream) RecvMsg(m any) error {
 	}
 	req, ok := m.(*v1.ImportBulkRelationshipsRequest)
 	if !ok {
-		return s.ServerStream.RecvMsg(m)
+		old, _ := m.(*v1.BulkImportRelationshipsRequest)
+		return s.validate(old, len(old.GetRelationships()))
 	}
 	var novel v1.ImportBulkRelationshipsRequest
 	for _, rel := range req.GetRelationships() {
@@ -53,11 +55,20 @@ func (s *importStream) RecvMsg(m any) error {
 			novel.Relationships = append(novel.Relationships, rel)
 		}
 	}
-	if s.ServerStream.RecvMsg(&novel) != nil {
-		return s.ServerStream.RecvMsg(req) // for an error that names the right place
+	if s.validate(&novel, len(novel.GetRelationships())) != nil {
+		return s.validate(req, len(req.GetRelationships())) // for an error that names the right place
 	}
 	for _, rel := range novel.GetRelationships() {
 		s.passed[edgeNamesOf(rel)] = true
 	}
 	return nil
+}
+
+func (s *importStream) validate(req proto.Message, relationships int) error {
+	if relationships > maxValidated {
+		if err := firstFault(req); err != nil {
+			return err
+		}
+	}
+	return s.ServerStream.RecvMsg(req)
 }

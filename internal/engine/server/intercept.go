@@ -47,35 +47,46 @@ func (f *frontend) unary(ctx context.Context, m *method, req proto.Message, deco
 	return resp, f.report(m.name, err)
 }
 
-// diffTurn is shared by all engines, as memory is: a schema of the greatest size takes hundreds of
-// megabytes to compile, and any reader may send one.
-var diffTurn = make(chan struct{}, 1)
+// A turn lets one request at a time compile a schema, which can take hundreds of megabytes.
+type turn chan struct{}
+
+func (t turn) take(ctx context.Context) error {
+	select {
+	case t <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return asStatus(ctx.Err())
+	}
+}
+
+func (t turn) release() { <-t }
+
+// diffTurn is shared by all engines, as memory is. Writes have their own, so that no reader delays one.
+var diffTurn = make(turn, 1)
 
 func (f *frontend) answer(ctx context.Context, m *method, caller *key, req proto.Message) (resp any, fast bool, err error) {
-	var cancel context.CancelFunc
-	if m.kind == queryKind || m.kind == diffKind {
-		ctx, cancel = context.WithTimeout(ctx, maxCheckTime)
-		defer cancel()
-	}
-	if m.kind == diffKind {
-		select {
-		case diffTurn <- struct{}{}:
-			defer func() { <-diffTurn }()
-		case <-ctx.Done():
-			return nil, false, status.FromContextError(ctx.Err()).Err()
+	clock := &callClock{Context: ctx, long: m.kind.long()}
+	defer clock.stop(&err)
+	if m.kind == diffKind || m.kind == schemaKind {
+		t := diffTurn
+		if m.kind == schemaKind {
+			t = f.schemaTurn
 		}
+		if err := t.take(clock); err != nil {
+			return nil, false, err
+		}
+		defer t.release()
 	}
-	if err := f.admit(ctx, req); err != nil {
+	if err := f.admit(clock, m, req); err != nil {
 		return nil, false, err
 	}
-	if resp, err := f.fastUnary(ctx, req); resp != nil || err != nil {
+	if resp, err := f.fastUnary(clock, req); resp != nil || err != nil {
 		return resp, err == nil, err
 	}
-	if m.kind == checkKind {
-		ctx, cancel = context.WithTimeout(ctx, maxCheckTime)
-		defer cancel()
+	if err := m.lists.validateLong(req); err != nil {
+		return nil, false, err
 	}
-	resp, err = m.unary(f.handlerContext(ctx, caller), req)
+	resp, err = m.unary(f.handlerContext(clock.start(), caller), req)
 	return resp, false, err
 }
 
@@ -129,8 +140,9 @@ func callerOf(ctx context.Context) *key {
 	return caller
 }
 
-// report logs the errors that are the server's fault.
+// report bounds a call's error, and logs one that is the server's fault.
 func (s *Server) report(method string, err error) error {
+	err = bounded(err)
 	if code := status.Code(err); code == codes.Internal || code == codes.Unknown || code == codes.DataLoss {
 		s.config.Logger.Error("request failed", "method", method, "error", scrub(err, s.config.DatastoreURI))
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -67,6 +68,8 @@ func (n note) isFor(dataDir string) bool {
 	return err == nil && thereErr == nil && os.SameFile(here, there)
 }
 
+// serveLocal lets commands in. Its failure must not stop a server, which can answer reads on a full
+// or read-only disk.
 func (s *Server) serveLocal(ctx context.Context, run *session) error {
 	dir, err := filepath.Abs(s.config.DataDir)
 	if err != nil {
@@ -84,19 +87,16 @@ func (s *Server) serveLocal(ctx context.Context, run *session) error {
 		}
 	}
 
-	name := "remit-" + rand.Text()[:10] + ".sock"
-	n := note{DataDir: dir, Socket: filepath.Join(dir, name), Token: rand.Text()}
-	if len(n.Socket) > maxSocketPath {
-		n.Socket = filepath.Join(os.TempDir(), name)
-	}
+	n := note{DataDir: dir, Token: rand.Text()}
 	keys, err := newKeyring([]Token{{Name: LocalCaller, Secret: n.Token}})
 	if err != nil {
 		return err
 	}
-	listener, err := new(net.ListenConfig).Listen(ctx, "unix", n.Socket)
+	listener, err := listenLocally(ctx, dir)
 	if err != nil {
 		return fmt.Errorf("listen for local commands: %w", err)
 	}
+	n.Socket = listener.Addr().String()
 	local := s.newFrontend(keys)
 	local.links = run.links
 	local.serve(listener, run.fail)
@@ -107,9 +107,32 @@ func (s *Server) serveLocal(ctx context.Context, run *session) error {
 		}
 		local.drain()
 	})
+	return n.write(path)
+}
+
+func listenLocally(ctx context.Context, dir string) (net.Listener, error) {
+	name := "remit-" + rand.Text()[:10] + ".sock"
+	if path := filepath.Join(dir, name); len(path) <= maxSocketPath {
+		if listener, err := new(net.ListenConfig).Listen(ctx, "unix", path); err == nil {
+			return listener, nil
+		}
+	}
+	return new(net.ListenConfig).Listen(ctx, "unix", filepath.Join(os.TempDir(), name))
+}
+
+// write falls back on the note that a killed server has left, whose block a full disk still has.
+func (n note) write(path string) error {
 	data, err := json.Marshal(n)
 	if err != nil {
 		return err
 	}
-	return atomicfile.WriteBytes(path, data)
+	if err = atomicfile.WriteBytes(path, data); err == nil {
+		return nil
+	}
+	old, openErr := os.OpenFile(path, os.O_WRONLY, 0)
+	if openErr != nil {
+		return err
+	}
+	_, err = old.Write(data)
+	return errors.Join(err, old.Truncate(int64(len(data))), old.Close())
 }

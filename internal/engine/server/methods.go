@@ -8,6 +8,7 @@ import (
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/spicedb/pkg/middleware/consistency"
 	"github.com/remit-authz/remit/internal/wire/remitv1"
+	"google.golang.org/genproto/googleapis/api/annotations"
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -20,16 +21,17 @@ type kind int
 const (
 	// A write needs a full token. It is the zero value, and so the kind of any method that SpiceDB adds.
 	writeKind kind = iota
+	// A schema write compiles a schema, so they take turns.
+	schemaKind
 	// An import is a write that is limited by its client's silence.
 	importKind
-	// A query is a read that ends after maxCheckTime. Two branches of a check that enter one cycle
-	// from both sides can wait for each other for good.
+	// A query is a read that ends after wire.RequestTime.
 	queryKind
-	// A check is a query so small that its clock starts only once the fast path has left it to SpiceDB.
+	// A check is the query that is decoded into pooled memory.
 	checkKind
 	// A diff is a query that compiles a schema, so they take turns.
 	diffKind
-	// A scan is a read that takes as long as its data needs. SpiceDB ends one that stops sending.
+	// A scan is a read whose time grows with the data.
 	scanKind
 	// A lookup is a scan that the fast path may answer.
 	lookupKind
@@ -37,7 +39,10 @@ const (
 	watchKind
 )
 
-func (k kind) reads() bool { return k != writeKind && k != importKind }
+func (k kind) reads() bool { return k >= queryKind }
+
+// long reports whether a unary call has longTime.
+func (k kind) long() bool { return !k.reads() || k == scanKind }
 
 var kinds = map[string]kind{
 	v1.PermissionsService_CheckPermission_FullMethodName:         checkKind,
@@ -56,7 +61,7 @@ var kinds = map[string]kind{
 	v1.SchemaService_ComputablePermissions_FullMethodName: queryKind,
 	v1.SchemaService_DependentRelations_FullMethodName:    queryKind,
 	v1.SchemaService_DiffSchema_FullMethodName:            diffKind,
-	v1.SchemaService_WriteSchema_FullMethodName:           writeKind,
+	v1.SchemaService_WriteSchema_FullMethodName:           schemaKind,
 
 	v1.WatchService_Watch_FullMethodName: watchKind,
 
@@ -71,9 +76,10 @@ var kinds = map[string]kind{
 	v1.ExperimentalService_ExperimentalUnregisterRelationshipCounter_FullMethodName: writeKind,
 	v1.ExperimentalService_BulkImportRelationships_FullMethodName:                   importKind,
 
-	remitv1.RemitService_List_FullMethodName:     queryKind,
-	remitv1.RemitService_SignLink_FullMethodName: writeKind,
-	remitv1.RemitService_Audit_FullMethodName:    scanKind,
+	remitv1.RemitService_List_FullMethodName:          queryKind,
+	remitv1.RemitService_SignLink_FullMethodName:      writeKind,
+	remitv1.RemitService_RestoreSchema_FullMethodName: importKind,
+	remitv1.RemitService_Audit_FullMethodName:         scanKind,
 }
 
 // A method has one of the two handlers, behind the interceptors that it needs.
@@ -81,8 +87,11 @@ type method struct {
 	name    string
 	kind    kind
 	request protoreflect.MessageType
-	unary   grpc.UnaryHandler
-	stream  func(grpc.ServerStream) error
+	lists   listLimits
+	// route is its path in the HTTP gateway, if it has one.
+	route  string
+	unary  grpc.UnaryHandler
+	stream func(grpc.ServerStream) error
 	// byHeader has the methods that a header turns this one into.
 	byHeader map[string]*method
 }
@@ -101,8 +110,10 @@ type (
 // gRPC decodes a request before it runs one, and so before the token has been checked.
 func (f *frontend) register(desc grpc.ServiceDesc, service any) {
 	add := func(name string) *method {
-		m := &method{name: "/" + desc.ServiceName + "/" + name, request: requestType(desc.ServiceName + "." + name)}
-		m.kind, f.methods[m.name] = kinds[m.name], m
+		d, request := describe(desc.ServiceName + "." + name)
+		rule, _ := proto.GetExtension(d.Options(), annotations.E_Http).(*annotations.HttpRule)
+		m := &method{name: "/" + desc.ServiceName + "/" + name, request: request, route: rule.GetPost()}
+		m.kind, m.lists, f.methods[m.name] = kinds[m.name], limitsOf(d.Input(), kinds[m.name]), m
 		return m
 	}
 	desc.Methods, desc.Streams = slices.Clone(desc.Methods), slices.Clone(desc.Streams)
@@ -140,12 +151,15 @@ func unaryHandler(d grpc.MethodDesc, service any) (handler grpc.UnaryHandler) {
 func streamHandler(d grpc.StreamDesc, m *method, service any) func(grpc.ServerStream) error {
 	info := &grpc.StreamServerInfo{FullMethod: m.name, IsClientStream: d.ClientStreams, IsServerStream: d.ServerStreams}
 	return func(stream grpc.ServerStream) error {
-		if _, own := service.(remitService); own {
-			return d.Handler(service, stream)
-		}
 		handler := d.Handler
-		if m.kind == importKind {
+		switch m.kind {
+		case importKind:
 			handler = importing(stream.Context(), handler)
+		case scanKind:
+			stream = exportStream{stream}
+		}
+		if _, own := service.(remitService); own {
+			return handler(service, stream)
 		}
 		if service, ok := service.(validatesStream); ok && service.StreamInterceptor() != nil {
 			validating := withStream
@@ -164,7 +178,7 @@ func (m *method) newIncoming() *incoming {
 	if m.kind == checkKind {
 		return &takeCheck().incoming
 	}
-	return &incoming{message: m.newRequest()}
+	return &incoming{message: m.newRequest(), lists: m.lists}
 }
 
 func withUnary(interceptor grpc.UnaryServerInterceptor, info *grpc.UnaryServerInfo, next grpc.UnaryHandler) grpc.UnaryHandler {
@@ -175,13 +189,13 @@ func withStream(interceptor grpc.StreamServerInterceptor, info *grpc.StreamServe
 	return func(service any, stream grpc.ServerStream) error { return interceptor(service, stream, info, next) }
 }
 
-// requestType panics for a method that was not generated, which no request can bring about.
-func requestType(fullName string) protoreflect.MessageType {
+// describe panics for a method that was not generated, which no request can bring about.
+func describe(fullName string) (protoreflect.MethodDescriptor, protoreflect.MessageType) {
 	found, err := protoregistry.GlobalFiles.FindDescriptorByName(protoreflect.FullName(fullName))
 	if d, ok := found.(protoreflect.MethodDescriptor); ok {
 		var request protoreflect.MessageType
 		if request, err = protoregistry.GlobalTypes.FindMessageByName(d.Input().FullName()); err == nil {
-			return request
+			return d, request
 		}
 	}
 	panic(fmt.Sprintf("find the request of %s: %v", fullName, err))

@@ -65,16 +65,20 @@ func callOnce(ctx context.Context, conn grpc.ClientConnInterface, m *method, req
 	return conn.Invoke(ctx, m.name, req, &v1.ReadSchemaRequest{})
 }
 
-func TestEveryMethodHasAKindAndEveryUnaryReadATimeLimit(t *testing.T) {
+func TestEveryMethodHasAKindAndEveryUnaryCallATimeLimit(t *testing.T) {
 	f, conn := openFrontend(t, Config{DisableFastPath: true})
 	require.Len(t, f.methods, len(kinds))
 	for name, m := range f.methods {
 		require.Contains(t, kinds, name)
-		if m.unary == nil || !m.kind.reads() || strings.Contains(name, "CountRelationships") {
+		if m.unary == nil {
 			continue
 		}
+		limit := wire.RequestTime
+		if !m.kind.reads() || strings.Contains(name, "CountRelationships") {
+			limit = longTime
+		}
 		m.unary = func(ctx context.Context, _ any) (any, error) {
-			if deadline, ok := ctx.Deadline(); !ok || time.Until(deadline) > maxCheckTime {
+			if deadline, ok := ctx.Deadline(); !ok || time.Until(deadline) > limit {
 				return nil, status.Error(codes.Aborted, "no time limit")
 			}
 			return &v1.ReadSchemaResponse{}, nil

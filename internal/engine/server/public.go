@@ -55,7 +55,9 @@ func reachable(addr net.Addr) string {
 }
 
 // apiRoots keep their meaning under a prefix such as /api or /access.
-var apiRoots = []string{"/api/v1/", "/access/v1/"}
+var apiRoots = []string{"/api/v1/", authZENRoot}
+
+const authZENRoot = "/access/v1/"
 
 // strip serves every path both with the prefix and without, so a proxy may keep it or take it off.
 func (p publicURL) strip(next http.Handler) http.Handler {

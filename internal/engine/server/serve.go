@@ -11,6 +11,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
@@ -56,7 +57,7 @@ type session struct {
 	certificate atomic.Pointer[tls.Certificate]
 }
 
-// Serve listens until ctx ends, the engine is closed or a listener fails, and then drains.
+// Serve listens until ctx ends, the engine is closed, or a listener or the datastore fails. It then drains.
 func (s *Server) Serve(ctx context.Context, l Listeners) error {
 	s.mu.Lock()
 	if s.closing.Err() != nil {
@@ -80,18 +81,37 @@ func (s *Server) Serve(ctx context.Context, l Listeners) error {
 	} else if l.Ready != nil {
 		l.Ready(bound)
 	}
-	s.followReloads(ctx, run)
-	<-ctx.Done()
-	var draining sync.WaitGroup
+	var background sync.WaitGroup
+	background.Go(func() { s.followReloads(ctx, run) })
+	run.fail(awaitDeath(ctx, s.backend.live))
 	for _, drain := range run.drains {
-		draining.Go(drain)
+		background.Go(drain)
 	}
-	draining.Wait()
+	background.Wait()
 	for _, undo := range slices.Backward(run.undo) {
 		undo()
 	}
-	run.fail(nil)
 	return failure
+}
+
+// deathDelay is how long a server goes on once only a restart can help, so that probes see it fail.
+const deathDelay = 30 * time.Second
+
+// awaitDeath returns nil when ctx ends. systemd and Docker restart only a process that exits, so a
+// datastore that has failed for good is an error.
+func awaitDeath(ctx context.Context, live func() error) error {
+	for failed := time.Duration(0); ; {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-time.After(clockTick):
+		}
+		if err := live(); err == nil {
+			failed = 0
+		} else if failed += clockTick; failed >= deathDelay {
+			return fmt.Errorf("the datastore needs a restart: %w", err)
+		}
+	}
 }
 
 func (s *Server) listen(ctx context.Context, run *session) (bound Addresses, err error) {
@@ -145,9 +165,13 @@ func (s *Server) listen(ctx context.Context, run *session) (bound Addresses, err
 		bound.GRPC, run.drains = listener.Addr().String(), append(run.drains, front.drain)
 	}
 	if s.config.DataDir != "" {
-		err = s.serveLocal(ctx, run)
+		if err := s.serveLocal(ctx, run); err != nil && bound == (Addresses{}) {
+			return bound, err
+		} else if err != nil {
+			s.config.Logger.Warn("commands cannot reach this server through the data directory; give them --endpoint", "error", err)
+		}
 	}
-	return bound, err
+	return bound, nil
 }
 
 func (s *Server) gateway(ctx context.Context, run *session, public publicURL) (http.Handler, error) {

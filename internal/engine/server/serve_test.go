@@ -98,7 +98,7 @@ func TestEveryMethodWithEveryKindOfToken(t *testing.T) {
 	conn := dialRaw(t, addr.GRPC)
 	methods := registeredMethods(t, conn)
 	require.Greater(t, len(methods), 25)
-	writes := regexp.MustCompile(`Write|Delete|Import|Register|Unregister|SignLink`)
+	writes := regexp.MustCompile(`Write|Delete|Import|Register|Unregister|SignLink|Restore`)
 	for _, method := range methods {
 		name := "/" + string(method.Parent().FullName()) + "/" + string(method.Name())
 		// An empty request does for all, but for Watch, which it would start.

@@ -19,6 +19,8 @@ import (
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/schema"
 	"github.com/rs/zerolog"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 )
 
 // LocalCaller is the token name in the audit trail for the library, and for commands run on
@@ -36,6 +38,7 @@ type Server struct {
 	fast        *fastpath.Path  // likewise
 	spiceLog    *zerolog.Logger
 	metrics     *metrics
+	schemaTurn  turn
 	openStreams atomic.Int64
 
 	inProcess *frontend
@@ -55,7 +58,7 @@ func Open(ctx context.Context, config Config) (*Server, error) {
 	if err := config.complete(); err != nil {
 		return nil, err
 	}
-	s := &Server{config: config, spiceLog: spiceLogger(config.Logger, config.DatastoreURI)}
+	s := &Server{config: config, spiceLog: spiceLogger(config.Logger, config.DatastoreURI), schemaTurn: make(turn, 1)}
 	s.metrics = newMetrics(s)
 	s.closing, s.beginClose = context.WithCancel(context.Background())
 
@@ -79,7 +82,8 @@ func (s *Server) start(ctx context.Context) error {
 	if err := s.startSpiceDB(ctx); err != nil {
 		return err
 	}
-	if err := s.seedSchema(store.WithCaller(ctx, LocalCaller)); err != nil {
+	// A datastore that awaits a repair has its schema, and the server must come up to name the cure.
+	if err := s.seedSchema(store.WithCaller(ctx, LocalCaller)); err != nil && status.Code(s.ready(ctx)) != codes.FailedPrecondition {
 		return fmt.Errorf("write the built-in schema: %w", err)
 	}
 	if !s.config.DisableFastPath {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/authzed/spicedb/pkg/datalayer"
 	middleware "github.com/grpc-ecosystem/go-grpc-middleware/v2"
 	"github.com/remit-authz/remit/internal/wire"
 	"google.golang.org/grpc"
@@ -46,22 +47,34 @@ func (f *frontend) stream(m *method, raw grpc.ServerStream) (err error) {
 		return errTooManyStreams
 	}
 
-	stream := &admitted{ServerStream: raw, frontend: f, method: m}
-	if m.kind == lookupKind {
+	handle := func(raw grpc.ServerStream) error { return f.handleStream(m, caller, raw) }
+	switch m.kind {
+	case watchKind:
+		err = f.watch(caller, raw, handle)
+	case lookupKind, scanKind:
+		err = timed(m.kind, raw, handle)
+	default:
+		err = handle(raw)
+	}
+	return f.report(m.name, err)
+}
+
+func (f *frontend) handleStream(m *method, caller *key, raw grpc.ServerStream) error {
+	stream, ctx := &admitted{ServerStream: raw, frontend: f, method: m}, f.handlerContext(raw.Context(), caller)
+	switch m.kind {
+	case lookupKind:
 		req := m.newRequest()
 		if err := stream.RecvMsg(req); err != nil {
 			return err
 		}
 		if answered, err := f.fastStream(req, raw); answered || err != nil {
-			return f.report(m.name, err)
+			return err
 		}
 		stream.taken = req
+	case watchKind:
+		ctx = datalayer.ContextWithDataLayer(ctx, watchedData{f.services.data, func() { _ = raw.SendHeader(nil) }}) // it fails if the client has gone
 	}
-	handled := withContext(f.handlerContext(ctx, caller), stream)
-	if m.kind == watchKind {
-		return f.report(m.name, f.watch(m, caller, handled))
-	}
-	return f.report(m.name, m.stream(handled))
+	return m.stream(withContext(ctx, stream))
 }
 
 func (f *frontend) enter(count *atomic.Int64) int64 {
@@ -75,12 +88,12 @@ func (f *frontend) leave(count *atomic.Int64) {
 }
 
 // watch ends when the server drains, or a reload takes its token away.
-func (f *frontend) watch(m *method, caller *key, stream grpc.ServerStream) error {
+func (f *frontend) watch(caller *key, stream grpc.ServerStream, handle func(grpc.ServerStream) error) error {
 	if f.traits.embedded {
 		stream = unstamped{stream}
 	}
 	return until(f.draining, errShuttingDown, stream, func(stream grpc.ServerStream) error {
-		return until(caller.withdrawn, errWrongToken, stream, m.stream)
+		return until(caller.withdrawn, errWrongToken, stream, handle)
 	})
 }
 
@@ -129,10 +142,15 @@ func (s *admitted) RecvMsg(m any) (err error) {
 		s.taken = nil
 		return nil
 	}
-	if err := (&incoming{message: req}).receive(s.ServerStream.RecvMsg); err != nil {
+	ctx, lists := s.Context(), s.method.lists
+	in := &incoming{message: req, lists: lists, restoring: s.method.kind == importKind && restoring(ctx)}
+	if err := in.receive(s.ServerStream.RecvMsg); err != nil {
 		return err
 	}
-	return s.frontend.admit(s.Context(), req)
+	if err := s.frontend.admit(ctx, s.method, req); err != nil || s.method.kind == importKind { // see validatingImport
+		return err
+	}
+	return lists.validateLong(req)
 }
 
 // unstamped takes the server's names out of the metadata that a Watch sends. The embedded store

@@ -463,11 +463,100 @@ func (x *AuditResponse) GetTransaction() *v1.WatchResponse {
 	return nil
 }
 
+type RestoreSchemaRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The next bytes of the text.
+	Part          []byte `protobuf:"bytes,1,opt,name=part,proto3" json:"part,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RestoreSchemaRequest) Reset() {
+	*x = RestoreSchemaRequest{}
+	mi := &file_remit_v1_remit_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RestoreSchemaRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RestoreSchemaRequest) ProtoMessage() {}
+
+func (x *RestoreSchemaRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_remit_v1_remit_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RestoreSchemaRequest.ProtoReflect.Descriptor instead.
+func (*RestoreSchemaRequest) Descriptor() ([]byte, []int) {
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *RestoreSchemaRequest) GetPart() []byte {
+	if x != nil {
+		return x.Part
+	}
+	return nil
+}
+
+type RestoreSchemaResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	WrittenAt     *v1.ZedToken           `protobuf:"bytes,1,opt,name=written_at,json=writtenAt,proto3" json:"written_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RestoreSchemaResponse) Reset() {
+	*x = RestoreSchemaResponse{}
+	mi := &file_remit_v1_remit_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RestoreSchemaResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RestoreSchemaResponse) ProtoMessage() {}
+
+func (x *RestoreSchemaResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_remit_v1_remit_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RestoreSchemaResponse.ProtoReflect.Descriptor instead.
+func (*RestoreSchemaResponse) Descriptor() ([]byte, []int) {
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *RestoreSchemaResponse) GetWrittenAt() *v1.ZedToken {
+	if x != nil {
+		return x.WrittenAt
+	}
+	return nil
+}
+
 var File_remit_v1_remit_proto protoreflect.FileDescriptor
 
 const file_remit_v1_remit_proto_rawDesc = "" +
 	"\n" +
-	"\x14remit/v1/remit.proto\x12\bremit.v1\x1a'authzed/api/v1/permission_service.proto\x1a\"authzed/api/v1/watch_service.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa7\x01\n" +
+	"\x14remit/v1/remit.proto\x12\bremit.v1\x1a\x19authzed/api/v1/core.proto\x1a'authzed/api/v1/permission_service.proto\x1a\"authzed/api/v1/watch_service.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa7\x01\n" +
 	"\vListRequest\x12\"\n" +
 	"\forganization\x18\x01 \x01(\tR\forganization\x12\x1c\n" +
 	"\trelations\x18\x02 \x03(\tR\trelations\x12\x16\n" +
@@ -500,11 +589,17 @@ const file_remit_v1_remit_proto_rawDesc = "" +
 	"\afilters\x18\x05 \x03(\v2\".authzed.api.v1.RelationshipFilterR\afilters\"l\n" +
 	"\rAuditResponse\x12\x1a\n" +
 	"\bretained\x18\x01 \x01(\bR\bretained\x12?\n" +
-	"\vtransaction\x18\x02 \x01(\v2\x1d.authzed.api.v1.WatchResponseR\vtransaction2\xc4\x01\n" +
+	"\vtransaction\x18\x02 \x01(\v2\x1d.authzed.api.v1.WatchResponseR\vtransaction\"*\n" +
+	"\x14RestoreSchemaRequest\x12\x12\n" +
+	"\x04part\x18\x01 \x01(\fR\x04part\"P\n" +
+	"\x15RestoreSchemaResponse\x127\n" +
+	"\n" +
+	"written_at\x18\x01 \x01(\v2\x18.authzed.api.v1.ZedTokenR\twrittenAt2\x98\x02\n" +
 	"\fRemitService\x125\n" +
 	"\x04List\x12\x15.remit.v1.ListRequest\x1a\x16.remit.v1.ListResponse\x12A\n" +
 	"\bSignLink\x12\x19.remit.v1.SignLinkRequest\x1a\x1a.remit.v1.SignLinkResponse\x12:\n" +
-	"\x05Audit\x12\x16.remit.v1.AuditRequest\x1a\x17.remit.v1.AuditResponse0\x01B4Z2github.com/remit-authz/remit/internal/wire/remitv1b\x06proto3"
+	"\x05Audit\x12\x16.remit.v1.AuditRequest\x1a\x17.remit.v1.AuditResponse0\x01\x12R\n" +
+	"\rRestoreSchema\x12\x1e.remit.v1.RestoreSchemaRequest\x1a\x1f.remit.v1.RestoreSchemaResponse(\x01B4Z2github.com/remit-authz/remit/internal/wire/remitv1b\x06proto3"
 
 var (
 	file_remit_v1_remit_proto_rawDescOnce sync.Once
@@ -518,7 +613,7 @@ func file_remit_v1_remit_proto_rawDescGZIP() []byte {
 	return file_remit_v1_remit_proto_rawDescData
 }
 
-var file_remit_v1_remit_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_remit_v1_remit_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_remit_v1_remit_proto_goTypes = []any{
 	(*ListRequest)(nil),           // 0: remit.v1.ListRequest
 	(*ListResponse)(nil),          // 1: remit.v1.ListResponse
@@ -526,28 +621,34 @@ var file_remit_v1_remit_proto_goTypes = []any{
 	(*SignLinkResponse)(nil),      // 3: remit.v1.SignLinkResponse
 	(*AuditRequest)(nil),          // 4: remit.v1.AuditRequest
 	(*AuditResponse)(nil),         // 5: remit.v1.AuditResponse
-	(*timestamppb.Timestamp)(nil), // 6: google.protobuf.Timestamp
-	(*v1.RelationshipFilter)(nil), // 7: authzed.api.v1.RelationshipFilter
-	(*v1.WatchResponse)(nil),      // 8: authzed.api.v1.WatchResponse
+	(*RestoreSchemaRequest)(nil),  // 6: remit.v1.RestoreSchemaRequest
+	(*RestoreSchemaResponse)(nil), // 7: remit.v1.RestoreSchemaResponse
+	(*timestamppb.Timestamp)(nil), // 8: google.protobuf.Timestamp
+	(*v1.RelationshipFilter)(nil), // 9: authzed.api.v1.RelationshipFilter
+	(*v1.WatchResponse)(nil),      // 10: authzed.api.v1.WatchResponse
+	(*v1.ZedToken)(nil),           // 11: authzed.api.v1.ZedToken
 }
 var file_remit_v1_remit_proto_depIdxs = []int32{
-	6, // 0: remit.v1.SignLinkRequest.expires:type_name -> google.protobuf.Timestamp
-	6, // 1: remit.v1.SignLinkResponse.expires:type_name -> google.protobuf.Timestamp
-	6, // 2: remit.v1.AuditRequest.since:type_name -> google.protobuf.Timestamp
-	6, // 3: remit.v1.AuditRequest.until:type_name -> google.protobuf.Timestamp
-	7, // 4: remit.v1.AuditRequest.filters:type_name -> authzed.api.v1.RelationshipFilter
-	8, // 5: remit.v1.AuditResponse.transaction:type_name -> authzed.api.v1.WatchResponse
-	0, // 6: remit.v1.RemitService.List:input_type -> remit.v1.ListRequest
-	2, // 7: remit.v1.RemitService.SignLink:input_type -> remit.v1.SignLinkRequest
-	4, // 8: remit.v1.RemitService.Audit:input_type -> remit.v1.AuditRequest
-	1, // 9: remit.v1.RemitService.List:output_type -> remit.v1.ListResponse
-	3, // 10: remit.v1.RemitService.SignLink:output_type -> remit.v1.SignLinkResponse
-	5, // 11: remit.v1.RemitService.Audit:output_type -> remit.v1.AuditResponse
-	9, // [9:12] is the sub-list for method output_type
-	6, // [6:9] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	8,  // 0: remit.v1.SignLinkRequest.expires:type_name -> google.protobuf.Timestamp
+	8,  // 1: remit.v1.SignLinkResponse.expires:type_name -> google.protobuf.Timestamp
+	8,  // 2: remit.v1.AuditRequest.since:type_name -> google.protobuf.Timestamp
+	8,  // 3: remit.v1.AuditRequest.until:type_name -> google.protobuf.Timestamp
+	9,  // 4: remit.v1.AuditRequest.filters:type_name -> authzed.api.v1.RelationshipFilter
+	10, // 5: remit.v1.AuditResponse.transaction:type_name -> authzed.api.v1.WatchResponse
+	11, // 6: remit.v1.RestoreSchemaResponse.written_at:type_name -> authzed.api.v1.ZedToken
+	0,  // 7: remit.v1.RemitService.List:input_type -> remit.v1.ListRequest
+	2,  // 8: remit.v1.RemitService.SignLink:input_type -> remit.v1.SignLinkRequest
+	4,  // 9: remit.v1.RemitService.Audit:input_type -> remit.v1.AuditRequest
+	6,  // 10: remit.v1.RemitService.RestoreSchema:input_type -> remit.v1.RestoreSchemaRequest
+	1,  // 11: remit.v1.RemitService.List:output_type -> remit.v1.ListResponse
+	3,  // 12: remit.v1.RemitService.SignLink:output_type -> remit.v1.SignLinkResponse
+	5,  // 13: remit.v1.RemitService.Audit:output_type -> remit.v1.AuditResponse
+	7,  // 14: remit.v1.RemitService.RestoreSchema:output_type -> remit.v1.RestoreSchemaResponse
+	11, // [11:15] is the sub-list for method output_type
+	7,  // [7:11] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_remit_v1_remit_proto_init() }
@@ -561,7 +662,7 @@ func file_remit_v1_remit_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_remit_v1_remit_proto_rawDesc), len(file_remit_v1_remit_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -19,9 +19,10 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	RemitService_List_FullMethodName     = "/remit.v1.RemitService/List"
-	RemitService_SignLink_FullMethodName = "/remit.v1.RemitService/SignLink"
-	RemitService_Audit_FullMethodName    = "/remit.v1.RemitService/Audit"
+	RemitService_List_FullMethodName          = "/remit.v1.RemitService/List"
+	RemitService_SignLink_FullMethodName      = "/remit.v1.RemitService/SignLink"
+	RemitService_Audit_FullMethodName         = "/remit.v1.RemitService/Audit"
+	RemitService_RestoreSchema_FullMethodName = "/remit.v1.RemitService/RestoreSchema"
 )
 
 // RemitServiceClient is the client API for RemitService service.
@@ -36,6 +37,8 @@ type RemitServiceClient interface {
 	SignLink(ctx context.Context, in *SignLinkRequest, opts ...grpc.CallOption) (*SignLinkResponse, error)
 	// Audit sends the audit trail, newest first.
 	Audit(ctx context.Context, in *AuditRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[AuditResponse], error)
+	// RestoreSchema is WriteSchema for a schema that a server has stored before, of up to 16 MiB.
+	RestoreSchema(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[RestoreSchemaRequest, RestoreSchemaResponse], error)
 }
 
 type remitServiceClient struct {
@@ -85,6 +88,19 @@ func (c *remitServiceClient) Audit(ctx context.Context, in *AuditRequest, opts .
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type RemitService_AuditClient = grpc.ServerStreamingClient[AuditResponse]
 
+func (c *remitServiceClient) RestoreSchema(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[RestoreSchemaRequest, RestoreSchemaResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &RemitService_ServiceDesc.Streams[1], RemitService_RestoreSchema_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[RestoreSchemaRequest, RestoreSchemaResponse]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type RemitService_RestoreSchemaClient = grpc.ClientStreamingClient[RestoreSchemaRequest, RestoreSchemaResponse]
+
 // RemitServiceServer is the server API for RemitService service.
 // All implementations must embed UnimplementedRemitServiceServer
 // for forward compatibility.
@@ -97,6 +113,8 @@ type RemitServiceServer interface {
 	SignLink(context.Context, *SignLinkRequest) (*SignLinkResponse, error)
 	// Audit sends the audit trail, newest first.
 	Audit(*AuditRequest, grpc.ServerStreamingServer[AuditResponse]) error
+	// RestoreSchema is WriteSchema for a schema that a server has stored before, of up to 16 MiB.
+	RestoreSchema(grpc.ClientStreamingServer[RestoreSchemaRequest, RestoreSchemaResponse]) error
 	mustEmbedUnimplementedRemitServiceServer()
 }
 
@@ -115,6 +133,9 @@ func (UnimplementedRemitServiceServer) SignLink(context.Context, *SignLinkReques
 }
 func (UnimplementedRemitServiceServer) Audit(*AuditRequest, grpc.ServerStreamingServer[AuditResponse]) error {
 	return status.Error(codes.Unimplemented, "method Audit not implemented")
+}
+func (UnimplementedRemitServiceServer) RestoreSchema(grpc.ClientStreamingServer[RestoreSchemaRequest, RestoreSchemaResponse]) error {
+	return status.Error(codes.Unimplemented, "method RestoreSchema not implemented")
 }
 func (UnimplementedRemitServiceServer) mustEmbedUnimplementedRemitServiceServer() {}
 func (UnimplementedRemitServiceServer) testEmbeddedByValue()                      {}
@@ -184,6 +205,13 @@ func _RemitService_Audit_Handler(srv interface{}, stream grpc.ServerStream) erro
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type RemitService_AuditServer = grpc.ServerStreamingServer[AuditResponse]
 
+func _RemitService_RestoreSchema_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(RemitServiceServer).RestoreSchema(&grpc.GenericServerStream[RestoreSchemaRequest, RestoreSchemaResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type RemitService_RestoreSchemaServer = grpc.ClientStreamingServer[RestoreSchemaRequest, RestoreSchemaResponse]
+
 // RemitService_ServiceDesc is the grpc.ServiceDesc for RemitService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -205,6 +233,11 @@ var RemitService_ServiceDesc = grpc.ServiceDesc{
 			StreamName:    "Audit",
 			Handler:       _RemitService_Audit_Handler,
 			ServerStreams: true,
+		},
+		{
+			StreamName:    "RestoreSchema",
+			Handler:       _RemitService_RestoreSchema_Handler,
+			ClientStreams: true,
 		},
 	},
 	Metadata: "remit/v1/remit.proto",
