@@ -31,7 +31,7 @@ type Plan struct {
 	writer  *commit.Writer
 	prune   bool
 	replan  bool // the snapshot has another schema than the one that the plan is for
-	// parts are in the order of their names, and then any for the users' display names. judged has their plans.
+	// parts are in the order of their names, and then any for the users' display names and addresses. judged has their plans.
 	parts  []planPart
 	judged []rules.Judged
 	byName map[string]*state.Org
@@ -47,7 +47,7 @@ type planPart struct {
 // grants, with a Coverage other than CoversAll, and each change must be one that they could make singly.
 func (m *Manager) Plan(ctx context.Context, declarations []Declaration, opts PlanOptions) (*Plan, error) {
 	if m.caller.Restricted() && (len(declarations) == 0 || opts.Model != nil || slices.ContainsFunc(declarations, func(d Declaration) bool {
-		return d.Covers == CoversAll || d.Kind == KindCustomRole || d.Kind == KindPermission || d.Kind == KindDisplayName
+		return d.Covers == CoversAll || d.Kind == KindCustomRole || d.Kind == KindPermission || d.Kind == KindDisplayName || d.Kind == KindEmail
 	})) {
 		return nil, refusal.Forbidden.Errorf("only the operator can apply declarations")
 	}
@@ -72,7 +72,7 @@ func (m *Manager) Plan(ctx context.Context, declarations []Declaration, opts Pla
 			byOrganization[d.Scope.Organization] = append(byOrganization[d.Scope.Organization], d)
 		}
 	}
-	p := &Plan{manager: m, writer: m.writer(s), prune: opts.Prune, replan: opts.Model != nil, byName: map[string]*state.Org{}}
+	p := &Plan{manager: m, writer: &commit.Writer{Snapshot: s}, prune: opts.Prune, replan: opts.Model != nil, byName: map[string]*state.Org{}}
 	var orgs []*state.Org
 	for _, name := range slices.Sorted(maps.Keys(byOrganization)) {
 		if err := m.caller.Reaches(name); err != nil {

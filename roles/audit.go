@@ -21,6 +21,8 @@ type AuditQuery struct {
 	Scope        Scope
 	Subject      Subject
 	Since, Until time.Time
+	// NoTuples leaves out the steps of KindTuple, and the events that have no other.
+	NoTuples bool
 	// After is the Next of a page of the same query.
 	After string
 }

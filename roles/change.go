@@ -106,14 +106,10 @@ func (m *Manager) attempt(ctx context.Context, change *Change, judge func(*state
 		change.Steps, change.Effects = steps, effects
 		return nil
 	}
-	w := m.writer(s)
+	w := &commit.Writer{Snapshot: s}
 	_, _, err = w.Commit(plans, func(done int) { change.Steps, steps = append(change.Steps, steps[:done]...), steps[done:] })
 	change.Token = cmp.Or(w.Token, change.Token)
 	return err
-}
-
-func (m *Manager) writer(s *state.Snapshot) *commit.Writer {
-	return &commit.Writer{Snapshot: s, Actor: m.caller.User}
 }
 
 func notesOf(plans []rules.Judged) (notes []string) {

@@ -8,7 +8,7 @@ import (
 	"github.com/remit-authz/remit/roles/internal/state"
 )
 
-// A Declaration says that something should exist. Its Step is not a KindTuple or a KindGuest. A grant or a team
+// A Declaration says that something should exist. Its Step is not a KindTuple, a KindGuest or a KindInvitation. A grant or a team
 // place that is Removed should not exist, unless it is also declared; for a role in the organization,
 // that means that the user leaves.
 type Declaration struct {
@@ -30,14 +30,22 @@ func (d *Declaration) origin() string { return fmt.Sprintf("%s:%d", d.File, d.Li
 
 func (d *Declaration) terms() Terms { return Terms{d.Expires, d.Temporary && !d.Removed, d.Guest} }
 
+// text is that of a label.
+func (d *Declaration) text() string {
+	if d.Kind == KindEmail {
+		return d.Email
+	}
+	return d.DisplayName
+}
+
 func (d *Declaration) isMembership() bool {
 	return d.Kind == KindGrant && d.Scope.Project == "" && !d.Temporary
 }
 
-// object returns the user, team, project or organization that a display name is for, or that a row needs.
+// object returns the user, team, project or organization that a label is for, or that a row needs.
 func (d *Declaration) object() state.Object {
 	switch {
-	case d.Kind == KindDisplayName && d.Subject != Subject{}:
+	case d.Kind == KindEmail || d.Kind == KindDisplayName && d.Subject != Subject{}:
 		return d.Subject.object
 	case d.Team != "":
 		return Team{d.Scope.Organization, d.Team}.Subject().object
@@ -57,7 +65,7 @@ func (d *Declaration) validate() error {
 	expiry := checkExpiry(d.Expires)
 	switch {
 	case d.Removed && d.Kind != KindGrant && d.Kind != KindTeamMember:
-	case d.Kind == KindDisplayName && d.Subject != Subject{}:
+	case d.Kind == KindEmail || d.Kind == KindDisplayName && d.Subject != Subject{}:
 		return d.Subject.requireUser()
 	case d.Kind == KindDisplayName && d.Team != "":
 		return team.validate()

@@ -33,13 +33,7 @@ func (m *Manager) NameSubject(ctx context.Context, subject Subject, displayName 
 	case m.caller.Confined || m.caller.Acting && !m.caller.Is(subject.object):
 		return Change{}, refusal.Forbidden.Errorf("a user's display name shows in all their organizations, so it cannot be set by another user, or from within one")
 	}
-	return m.run(ctx, nil, func(s *state.Snapshot) ([]rules.Judged, error) {
-		a := m.caller.In(s.Org(""))
-		return one(a.Judge(a.Org, rules.Request{Verb: rules.NameUser}, func(p *plan.Plan) error {
-			p.ExpectLabel(layout.DisplayName, subject.object)
-			return name(p)
-		}))
-	})
+	return m.changeUser(ctx, subject, layout.DisplayName, name)
 }
 
 // DisplayNames are by plain name, and hold only what has one.
@@ -48,19 +42,32 @@ type DisplayNames struct {
 	Projects     map[string]string `json:"projects"`
 	Teams        map[string]string `json:"teams"`
 	Users        map[string]string `json:"users"`
+	// Emails holds the users' addresses, and is nil if there are none. A guest gets only their own.
+	Emails map[string]string `json:"emails,omitempty"`
 }
 
 // DisplayNames returns those of an organization, its projects and teams, and the given users. An
 // actor gets only those of what they can see. The operator may leave the organization empty.
 func (m *Manager) DisplayNames(ctx context.Context, organization string, users ...Subject) (DisplayNames, error) {
-	names := DisplayNames{"", map[string]string{}, map[string]string{}, map[string]string{}}
+	return m.displayNames(ctx, organization, users, "")
+}
+
+// AuditNames is DisplayNames for users who were found in the organization's audit trail. It also has
+// the display names, but not the addresses, of those who have left. An actor needs audit_read.
+func (m *Manager) AuditNames(ctx context.Context, organization string, users ...Subject) (DisplayNames, error) {
+	return m.displayNames(ctx, organization, users, rules.AuditRead)
+}
+
+func (m *Manager) displayNames(ctx context.Context, organization string, users []Subject, permission string) (DisplayNames, error) {
+	names := DisplayNames{Projects: map[string]string{}, Teams: map[string]string{}, Users: map[string]string{}}
 	if organization == "" && !m.caller.Restricted() {
-		return names, m.survey(ctx, func(s *state.Snapshot) error {
-			names.addUsers(m.caller.In(s.Org("")), users)
+		err := m.survey(ctx, func(s *state.Snapshot) error {
+			names.addUsers(m.caller.In(s.Org("")), users, true)
 			return nil
 		})
+		return names, err
 	}
-	return answer(ctx, m, Scope{Organization: organization}, "", func(a *rules.Actor) (DisplayNames, error) {
+	return answer(ctx, m, Scope{Organization: organization}, permission, func(a *rules.Actor) (DisplayNames, error) {
 		names.Organization = a.Org.Label(layout.DisplayName, a.Org.Object)
 		for objectType, into := range map[string]map[string]string{layout.Project: names.Projects, layout.Team: names.Teams} {
 			for _, t := range a.Org.DisplayNames(objectType) {
@@ -69,12 +76,13 @@ func (m *Manager) DisplayNames(ctx context.Context, organization string, users .
 				}
 			}
 		}
-		names.addUsers(a, users)
+		names.addUsers(a, users, permission == rules.AuditRead)
 		return names, nil
 	})
 }
 
-func (names DisplayNames) addUsers(a *rules.Actor, users []Subject) {
+// addUsers gives the display names of outsiders too if former is set.
+func (names *DisplayNames) addUsers(a *rules.Actor, users []Subject, former bool) {
 	var people []state.Object
 	for _, user := range users {
 		if user.requireUser() == nil {
@@ -82,13 +90,22 @@ func (names DisplayNames) addUsers(a *rules.Actor, users []Subject) {
 		}
 	}
 	a.Org.LoadLabels(layout.DisplayName, people...)
-	people = state.Where(people, func(user state.Object) bool { return a.Org.Label(layout.DisplayName, user) != "" })
+	a.Org.LoadLabels(layout.Email, people...)
+	people = state.Where(people, func(user state.Object) bool { return a.Org.Shown(user) != "" })
 	if a.Restricted() {
-		a.Org.LoadSubjects(people...)
-		people = state.Where(people, a.Knows)
+		a.Org.LoadMemberships(people)
 	}
 	for _, user := range people {
-		names.Users[user.Name()] = a.Org.Label(layout.DisplayName, user)
+		known := !a.Restricted() || a.Knows(user)
+		if text := a.Org.Label(layout.DisplayName, user); text != "" && (known || former) {
+			names.Users[user.Name()] = text
+		}
+		if address := a.Org.Label(layout.Email, user); address != "" && known && a.MayAskAbout(user) == nil {
+			if names.Emails == nil {
+				names.Emails = map[string]string{}
+			}
+			names.Emails[user.Name()] = address
+		}
 	}
 }
 

@@ -41,8 +41,8 @@ func (q *AuditQuery) filters() []state.Filter {
 // selects tells a scope's tuples by their IDs, unless the server has done so, with its resources too.
 func (q *AuditQuery) selects(t state.Tuple, scoped bool) bool {
 	scope, kind := q.Scope.object(), t.Resource.Type
-	inScope := t.Resource.Under(scope.ID) && (kind == layout.Project || kind == layout.CustomRole || q.Scope.Project == "" && (kind == layout.Organization || kind == layout.Team))
-	return kind != layout.Guard && (q.Scope == Scope{} || scoped || inScope) &&
+	inScope := t.Resource.Under(scope.ID) && (kind == layout.Project || kind == layout.CustomRole || q.Scope.Project == "" && (kind == layout.Organization || kind == layout.Team || kind == layout.Invitation))
+	return t.IsShown() && (q.Scope == Scope{} || scoped || inScope) &&
 		(q.Subject == Subject{} || t.Subject == q.Subject.object || t.Resource == q.Subject.object)
 }
 
@@ -56,7 +56,9 @@ func (q *AuditQuery) event(resp *v1.WatchResponse, scoped bool) (Event, bool) {
 	changed := changesOf(resp, func(t state.Tuple) bool { return q.selects(t, scoped) })
 	// SpiceDB's datastores give the updates in no fixed order.
 	for _, t := range slices.SortedFunc(maps.Keys(changed), state.Compare) {
-		e.Steps = append(e.Steps, stepOf(t, changed[t]))
+		if step := stepOf(t, changed[t]); step.Kind != KindTuple || !q.NoTuples {
+			e.Steps = append(e.Steps, step)
+		}
 	}
 	return e, e.SchemaChanged || len(e.Steps) > 0
 }

@@ -18,6 +18,7 @@ import (
 type Member struct {
 	User         Subject `json:"user"`
 	DisplayName  string  `json:"display_name,omitempty"`
+	Email        string  `json:"email,omitempty"`
 	Organization string  `json:"organization"`
 	// Role is the standing one, or GuestRole.
 	Role string `json:"role"`
@@ -35,7 +36,7 @@ type Member struct {
 
 // A MemberQuery selects a page of members and guests. Each zero field selects all.
 type MemberQuery struct {
-	// Search keeps those whose name or display name holds this text, in any case.
+	// Search keeps those whose name, display name or address holds this text, in any case.
 	Search string
 	// Role keeps those who hold an organization role, as standing or temporary, or with GuestRole the guests.
 	Role string
@@ -75,6 +76,7 @@ func (m *Manager) Members(ctx context.Context, organization string, q MemberQuer
 		}
 		org.LoadSubjects(users...)
 		org.LoadLabels(layout.DisplayName, users...)
+		org.LoadLabels(layout.Email, users...)
 		for _, user := range users {
 			// The list may be a moment newer than the snapshot.
 			if member := memberOf(org, org, user); member.Role != "" {
@@ -118,6 +120,7 @@ func (m *Manager) Member(ctx context.Context, organization string, user Subject)
 // memberOf reads the user's labels, which are in no organization, through the second state.
 func memberOf(org, labels *state.Org, user state.Object) Member {
 	member := Member{User: Subject{user}, DisplayName: labels.Label(layout.DisplayName, user), Organization: org.Object.Name(), Teams: []string{}, Grants: grantsOf(org, user)}
+	member.Email = labels.Label(layout.Email, user)
 	if t, end, belongs := org.Standing(user); belongs {
 		member.Role, member.Expires, member.Guest = t.Role(), end, t.Kind() == state.KindGuest
 	}

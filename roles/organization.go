@@ -1,10 +1,13 @@
 package roles
 
 import (
+	"cmp"
 	"context"
 
+	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/roles/internal/plan"
+	"github.com/remit-authz/remit/roles/internal/refusal"
 	"github.com/remit-authz/remit/roles/internal/rules"
 	"github.com/remit-authz/remit/roles/internal/state"
 	"github.com/remit-authz/remit/tuples"
@@ -13,8 +16,53 @@ import (
 // CreateOrganization makes an organization with its first owner. An actor can make one only for
 // themselves.
 func (m *Manager) CreateOrganization(ctx context.Context, name string, owner Subject) (Change, error) {
-	r := request{verb: rules.CreateOrganization, scope: Scope{Organization: name}, invalid: owner.requireUser()}
+	r := request{verb: rules.CreateOrganization, scope: Scope{Organization: name}, subject: owner, invalid: owner.requireUser()}
 	return m.change(ctx, r, func(p *plan.Plan) error { return p.Found(owner.object) })
+}
+
+// A Setup is what a new organization starts with. All but Owner may be empty.
+type Setup struct {
+	Owner       Subject
+	DisplayName string
+	// OwnerDisplayName and OwnerEmail replace the owner's, in all their organizations. OwnerEmail is for the operator only.
+	OwnerDisplayName, OwnerEmail string
+	// Project is the name of its first project.
+	Project, ProjectDisplayName string
+}
+
+// SetUpOrganization is CreateOrganization with names and a first project, in one transaction. It can
+// be repeated: if the organization exists and the user is its owner, it changes nothing.
+func (m *Manager) SetUpOrganization(ctx context.Context, name string, setup Setup) (Change, error) {
+	scope, project, owner := Scope{Organization: name}, Scope{name, setup.Project}, setup.Owner.object
+	r := request{verb: rules.CreateOrganization, scope: scope, subject: setup.Owner, invalid: cmp.Or(setup.Owner.requireUser(), project.validate())}
+	if setup.Project == "" && setup.ProjectDisplayName != "" {
+		r.invalid = refusal.Invalid.Errorf("a project's display name needs the project's name")
+	}
+	return m.change(ctx, r, func(p *plan.Plan) error {
+		if p.After.Get(state.Holding(scope.object(), layout.OwnerRole, owner)).Exists {
+			return nil
+		}
+		faults := []error{p.Found(owner)}
+		if setup.Project != "" {
+			faults = append(faults, p.Create(project.object()))
+		}
+		name := func(o state.Object, text string) {
+			if text != "" {
+				faults = append(faults, p.SetDisplayName(o, text))
+			}
+		}
+		name(scope.object(), setup.DisplayName)
+		name(project.object(), setup.ProjectDisplayName)
+		if setup.OwnerDisplayName != "" {
+			p.ExpectLabel(layout.DisplayName, owner)
+			name(owner, setup.OwnerDisplayName)
+		}
+		if setup.OwnerEmail != "" {
+			p.ExpectLabel(layout.Email, owner)
+			faults = append(faults, p.SetEmail(owner, setup.OwnerEmail))
+		}
+		return cmp.Or(faults...)
+	})
 }
 
 // DeleteOrganization removes every tuple that names the organization or anything in it, and those

@@ -86,8 +86,10 @@ func failure[T any](_ T, err error) error { return err }
 
 func TestNewFeaturesNameTheUpgrade(t *testing.T) {
 	c, ctx := newCompany(t), t.Context()
-	enginetest.WriteSchema(t, c.client, regexp.MustCompile(`(?m)^.*(relation|definition) (display_name|project_guest).*$`).ReplaceAllString(schema.BuiltIn(), ""))
+	enginetest.WriteSchema(t, c.client, regexp.MustCompile(`(?m)^.*(relation|definition) (display_name|project_guest|email_address|address:).*$`).ReplaceAllString(schema.BuiltIn(), ""))
 	c.refuses(roles.ErrOldSchema, "remit schema upgrade")(c.GrantGuest(ctx, support, dan, "p_viewer", never))
+	c.refuses(roles.ErrOldSchema)(c.SetEmail(ctx, ada, nell))
+	c.refuses(roles.ErrOldSchema)(c.Invite(ctx, "acme", roles.Invitation{Email: nell}))
 	c.refuses(roles.ErrOldSchema)(c.NameScope(ctx, acme, "Acme"))
 	c.refuses(roles.ErrOldSchema)(c.NameSubject(ctx, ada, "Ada"))
 

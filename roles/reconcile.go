@@ -18,21 +18,23 @@ type reconciler struct {
 	faults faultList
 	// wanted holds the tuples that pruning keeps, each with the declaration that asked for it.
 	wanted map[state.Tuple]*Declaration
-	// members holds the declaration by which each user is to be a member, and named that of each display name.
-	members, named map[state.Object]*Declaration
+	// members holds the declaration by which each user is to be a member, and labels that of each label.
+	members map[state.Object]*Declaration
+	labels  map[state.Slot]*Declaration
 }
 
 // reconcile takes the declarations of the actor's organization, or those of users if that has no ID.
 func reconcile(a *rules.Actor, declared []*Declaration, prune bool, faults faultList) rules.Judged {
 	b := newBatch(a)
-	r := reconciler{b, b.Plan().After, prune, faults, map[state.Tuple]*Declaration{}, map[state.Object]*Declaration{}, map[state.Object]*Declaration{}}
+	r := reconciler{b, b.Plan().After, prune, faults, map[state.Tuple]*Declaration{}, map[state.Object]*Declaration{}, map[state.Slot]*Declaration{}}
 	if a.Org.Object.ID == "" {
 		users := make([]state.Object, len(declared))
 		for i, d := range declared {
 			users[i] = d.object()
 		}
 		r.org.LoadLabels(layout.DisplayName, users...)
-		r.pass(declared, r.displayName, func(*Declaration) bool { return true })
+		r.org.LoadLabels(layout.Email, users...)
+		r.pass(declared, r.label, func(*Declaration) bool { return true })
 		return b.Judged
 	}
 	if a.Restricted() {
@@ -84,7 +86,7 @@ func (r *reconciler) add(declared []*Declaration) {
 	r.pass(declared, r.holding, func(d *Declaration) bool { return isHolding(d) && d.Guest })
 	r.pass(declared, r.holding, func(d *Declaration) bool { return isHolding(d) && !d.Guest })
 	r.pass(declared, r.temporaryRole, func(d *Declaration) bool { return d.Kind == KindGrant && d.Scope.Project == "" && d.Temporary })
-	r.pass(declared, r.displayName, func(d *Declaration) bool { return d.Kind == KindDisplayName })
+	r.pass(declared, r.label, func(d *Declaration) bool { return d.Kind == KindDisplayName })
 }
 
 func (r *reconciler) membership(p *plan.Plan, d *Declaration) error {
@@ -218,11 +220,15 @@ func (r *reconciler) keepHolder(p *plan.Plan, d *Declaration) error {
 	return nil
 }
 
-func (r *reconciler) displayName(p *plan.Plan, d *Declaration) error {
-	other := r.named[d.object()]
-	r.named[d.object()] = d
-	if other != nil && other.DisplayName != d.DisplayName {
-		return refusal.Invalid.Errorf("%s has another display name at %s", d.object().Name(), other.origin())
+func (r *reconciler) label(p *plan.Plan, d *Declaration) error {
+	at, what, set := d.object().Slot(layout.DisplayName), "display name", p.SetDisplayName
+	if d.Kind == KindEmail {
+		at.Name, what, set = layout.Email, "address", p.SetEmail
 	}
-	return p.SetDisplayName(d.object(), d.DisplayName)
+	other := r.labels[at]
+	r.labels[at] = d
+	if other != nil && other.text() != d.text() {
+		return refusal.Invalid.Errorf("%s has another %s at %s", d.object().Name(), what, other.origin())
+	}
+	return set(d.object(), d.text())
 }

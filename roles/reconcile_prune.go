@@ -76,7 +76,7 @@ func (r *reconciler) unwanted(declared []*Declaration) []state.Tuple {
 		case kind == state.KindGrant || kind == state.KindGuest:
 			return grants || kind == state.KindGrant && t.Resource == r.org.Object
 		case kind == state.KindDisplayName:
-			return all && r.named[t.Resource] == nil
+			return all && r.labels[t.Resource.Slot(t.Relation)] == nil
 		}
 		return all
 	})

@@ -17,9 +17,9 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// beforeUpgrade is the built-in schema without what guests and display names need.
+// beforeUpgrade is the built-in schema without what guests, display names, addresses and invitations need.
 func beforeUpgrade() string {
-	return regexp.MustCompile(`(?m)^(\t?/\*\*.*\*/\n)?(\trelation (display_name|project_guest):|definition display_name).*\n`).ReplaceAllString(schema.BuiltIn(), "")
+	return regexp.MustCompile(`(?m)^(\t?/\*\*.*\*/\n)?(\trelation (display_name|project_guest|email_address):|definition (display_name|email_address|member_invitation [^}]*)).*\n`).ReplaceAllString(schema.BuiltIn(), "")
 }
 
 func TestUpgradeKeepsEditsAndRacesWithChanges(t *testing.T) {

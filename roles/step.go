@@ -23,6 +23,8 @@ const (
 	KindGrant        Kind = "grant"        // Subject, Role, Expires
 	KindGuest        Kind = "guest"        // Subject, Expires
 	KindDisplayName  Kind = "display_name" // DisplayName; Team, or for a user Subject and no Scope
+	KindEmail        Kind = "email"        // Subject, Email; no Scope
+	KindInvitation   Kind = "invitation"   // Email, Expires; Role or Team
 	KindTuple        Kind = "tuple"        // Tuple, Expires: one that is outside the role layout
 )
 
@@ -39,6 +41,7 @@ type Step struct {
 	Tuple      string    `json:"tuple,omitempty"`
 
 	DisplayName string `json:"display_name,omitempty"`
+	Email       string `json:"email,omitempty"`
 	// Temporary marks a role that is laid over the user's standing one. The audit trail does not set it.
 	Temporary bool `json:"temporary,omitempty"`
 	// EndChanged says that the grant, or the membership, was there before with another end. That
@@ -91,6 +94,14 @@ func stepOf(t state.Tuple, terms state.Terms) Step {
 		} else if t.Resource.Type == layout.Team {
 			s.Team, s.Scope.Project = s.Scope.Project, ""
 		}
+	case KindEmail:
+		s.Subject, s.Scope, s.Email = Subject{t.Resource}, Scope{}, t.Subject.Name()
+	case KindInvitation:
+		_, address, offer := t.Invited()
+		s.Email, s.Scope, s.Role = address, scopeOf(offer.Into), offer.Role
+		if offer.Into.Type == layout.Team {
+			s.Team, s.Scope.Project = s.Scope.Project, ""
+		}
 	case KindOrganization, KindProject, KindTuple:
 	}
 	return s
@@ -128,6 +139,14 @@ func (s Step) String() string {
 			thing = s.Subject.String()
 		}
 		text = fmt.Sprintf("%s the display name %q %s %s", either("give", "take"), s.DisplayName, to, thing)
+	case KindEmail:
+		text = fmt.Sprintf("%s the address %s %s %s", either("give", "take"), s.Email, to, s.Subject)
+	case KindInvitation:
+		into := fmt.Sprintf("%s as %s", s.Scope, s.Role)
+		if s.Team != "" {
+			into = fmt.Sprintf("team %s/%s", s.Scope, s.Team)
+		}
+		text = fmt.Sprintf("%s %s to %s", either("invite", "end the invitation of"), s.Email, into)
 	case KindTuple:
 		text = either("write ", "delete ") + s.Tuple
 	}

@@ -37,7 +37,7 @@ func (m *Manager) Memberships(ctx context.Context, user Subject) ([]Member, erro
 	return members, nil
 }
 
-// RemoveUser has a user leave every organization, and forgets their display name. It changes
+// RemoveUser has a user leave every organization, and forgets their display name and address. It changes
 // nothing if they are a last owner anywhere. If it is interrupted, it can be run again. It is for
 // the operator only.
 func (m *Manager) RemoveUser(ctx context.Context, user Subject) (Change, error) {
@@ -83,4 +83,15 @@ func (m *Manager) judgeEach(presences []*state.Presence, verb *rules.Verb, build
 		})
 	}
 	return plans, errors.Join(faults...)
+}
+
+// changeUser is change for one of a user's labels, which are in no organization.
+func (m *Manager) changeUser(ctx context.Context, user Subject, label string, build func(*plan.Plan) error) (Change, error) {
+	return m.run(ctx, nil, func(s *state.Snapshot) ([]rules.Judged, error) {
+		a := m.caller.In(s.Org(""))
+		return one(a.Judge(a.Org, rules.Request{Verb: rules.LabelUser}, func(p *plan.Plan) error {
+			p.ExpectLabel(label, user.object)
+			return build(p)
+		}))
+	})
 }

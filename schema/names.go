@@ -25,13 +25,19 @@ func Needed() []string {
 	}
 }
 
-// Optional is Needed for the names that only guests and display names use.
-func Optional() []string {
-	return []string{
+// Optional is Needed for the names that only guests, display names, addresses and invitations use.
+func Optional() []string { return slices.Concat(forGuestsAndNames, forInvitations) }
+
+var (
+	forGuestsAndNames = []string{
 		"organization#project_guest",
 		"display_name", "user#display_name", "organization#display_name", "team#display_name", "project#display_name",
 	}
-}
+	forInvitations = []string{
+		"email_address", "user#email_address",
+		"member_invitation", "member_invitation#address", "member_invitation#inviter", "member_invitation#into",
+	}
+)
 
 // Types returns the names of all definitions, sorted.
 func (m *Model) Types() []string { return slices.Sorted(maps.Keys(m.types)) }

@@ -57,7 +57,7 @@ func (u *upgrader) clash(name string) {
 
 func (u *upgrader) addDefinition(name string) {
 	switch def := definitionIn(u.newest, name); {
-	case definitionIn(u.own, name) != nil:
+	case definitionIn(u.own, name) != nil, slices.ContainsFunc(def.GetRelation(), func(rel *core.Relation) bool { return !u.hasSubjectsOf(name, rel) }):
 	case slices.ContainsFunc(u.own.CaveatDefinitions, func(c *core.CaveatDefinition) bool { return c.GetName() == name }):
 		u.clash(name)
 	default:
@@ -66,12 +66,19 @@ func (u *upgrader) addDefinition(name string) {
 	}
 }
 
+// hasSubjectsOf reports whether the live schema has all the other types that a relation of a type holds.
+func (u *upgrader) hasSubjectsOf(objectType string, rel *core.Relation) bool {
+	return !slices.ContainsFunc(rel.GetTypeInformation().GetAllowedDirectRelations(), func(allowed *core.AllowedRelation) bool {
+		return allowed.GetNamespace() != objectType && definitionIn(u.own, allowed.GetNamespace()) == nil
+	})
+}
+
 // addRelation puts it after the one that it follows in the built-in schema, or else first.
 func (u *upgrader) addRelation(objectType, name string) {
 	def, model := definitionIn(u.own, objectType), definitionIn(u.newest, objectType)
 	wanted := relationIn(model, name)
 	subjects := wanted.GetTypeInformation().GetAllowedDirectRelations()
-	if def == nil || definitionIn(u.own, subjects[0].GetNamespace()) == nil {
+	if def == nil || !u.hasSubjectsOf(objectType, wanted) {
 		return
 	}
 	if have := relationIn(def, name); have != nil {
@@ -90,7 +97,7 @@ func (u *upgrader) addRelation(objectType, name string) {
 // lost returns those of the names that before has and after lacks, or has as the other of relation
 // and permission where tuples are stored. A definition stands for all that is in it.
 func lost(before, after *compiler.CompiledSchema, names []string) []string {
-	return slices.DeleteFunc(names, func(name string) bool {
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool {
 		objectType, relation, isRelation := strings.Cut(name, "#")
 		was, now := definitionIn(before, objectType), definitionIn(after, objectType)
 		if !isRelation {
@@ -114,8 +121,10 @@ func Warnings(ctx context.Context, live, next string) ([]string, error) {
 	warnings := []string{}
 	if names := lost(before, after, Needed()); len(names) > 0 && definitionIn(before, string(Organization)) != nil {
 		warnings = append(warnings, fmt.Sprintf("the new schema lacks %s, which the role commands, the role API and the console need", strings.Join(names, ", ")))
-	} else if names := lost(before, after, Optional()); len(names) > 0 {
+	} else if names := lost(before, after, forGuestsAndNames); len(names) > 0 {
 		warnings = append(warnings, fmt.Sprintf("the new schema lacks %s, which guests and display names need; remit schema upgrade adds that", strings.Join(names, ", ")))
+	} else if names := lost(before, after, forInvitations); len(names) > 0 {
+		warnings = append(warnings, fmt.Sprintf("the new schema lacks %s, which addresses and invitations need; remit schema upgrade adds that", strings.Join(names, ", ")))
 	}
 	if annotated(after) {
 		warnings = append(warnings, "schema read will not show `use typechecking` and the type annotations, which are checked only at this write; "+

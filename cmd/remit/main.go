@@ -89,7 +89,7 @@ func (a *app) commands() *cli.App {
 		}
 	}
 	add(groupRun, a.serveCommand(), a.datastoreCommand(), a.loadtestCommand())
-	add(groupRoles, a.orgCommand(), a.projectCommand(), a.teamCommand(), a.userCommand(), a.roleCommand(), a.grantCommand(), a.revokeCommand(), a.bootstrapCommand())
+	add(groupRoles, a.orgCommand(), a.projectCommand(), a.teamCommand(), a.userCommand(), a.invitationCommand(), a.roleCommand(), a.grantCommand(), a.revokeCommand(), a.bootstrapCommand())
 	add(groupReview, a.accessCommand(), a.auditCommand(), a.doctorCommand())
 	add(groupTuples, a.permissionCommand(), a.relationshipCommand(), a.schemaCommand(), a.importCommand(), a.validateCommand(), a.backupCommand())
 	add(groupSetup, a.contextCommand(), a.completionCommand(root), a.versionCommand())

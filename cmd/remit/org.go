@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -47,7 +48,7 @@ func (a *app) orgCommand() *cli.Command {
 		spec{
 			name: "members", args: "ORG", usage: "list an organization's members and guests", example: "remit org members acme --search ar",
 			flags: actorFlags(append(csvFlag(),
-				stringFlag("search", "", "only those whose name or display name holds the `TEXT`"),
+				stringFlag("search", "", "only those whose name, display name or address holds the `TEXT`"),
 				stringFlag("role", "", "only those with the organization `ROLE`, or guest"))...),
 			action: a.managing(reads, a.listMembers),
 		},
@@ -97,6 +98,12 @@ func (a *app) listMembers(c *cli.Context, m *roles.Manager) error {
 		rows = append(rows, []string{
 			member.User.String(), member.DisplayName, member.Role, review.Expiry(member.Expires), temporary, strings.Join(member.Teams, ", "), strconv.Itoa(member.Projects),
 		})
+	}
+	if slices.ContainsFunc(page.Members, func(member roles.Member) bool { return member.Email != "" }) {
+		rows[0] = append(rows[0], "email")
+		for i, member := range page.Members {
+			rows[i+1] = append(rows[i+1], member.Email)
+		}
 	}
 	return printTable(a, c, page.Members, rows)
 }

@@ -1,8 +1,8 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
+	"strings"
 
 	"github.com/remit-authz/remit/internal/web/review"
 	"github.com/remit-authz/remit/roles"
@@ -48,6 +48,13 @@ func (a *app) userCommand() *cli.Command {
 			})),
 		},
 		spec{
+			name: "set-email", args: "USER ADDRESS", usage: "set a user's email address", details: "An empty ADDRESS removes it. An address grants nothing.",
+			example: "remit user set-email user:ada ada@example.com", flags: changeFlags(),
+			action: a.changing(onUser(func(c *cli.Context, m *roles.Manager, user roles.Subject) (roles.Change, error) {
+				return m.SetEmail(c.Context, user, c.Args().Get(1))
+			})),
+		},
+		spec{
 			name: "remove", args: "USER", usage: "make a user leave every organization", details: "It changes nothing if they are a last owner anywhere.",
 			example: "remit user remove user:carol --yes", flags: changeFlags(yesFlag()),
 			action: a.changing(a.askingFirst("removed", func(c *cli.Context, preview roles.Change) string {
@@ -73,7 +80,10 @@ func (a *app) showUser(c *cli.Context, m *roles.Manager) error {
 	var places [][]string
 	name := ""
 	for _, member := range members {
-		grants, name = append(grants, member.Grants...), cmp.Or(name, member.DisplayName)
+		grants, name = append(grants, member.Grants...), member.DisplayName
+		if member.Email != "" {
+			name = strings.TrimSpace(name + " <" + member.Email + ">")
+		}
 		for _, team := range member.Teams {
 			places = append(places, []string{user.String(), member.Organization, "", string(roles.ThroughTeam), team, ""})
 		}

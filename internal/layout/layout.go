@@ -10,6 +10,8 @@ const (
 	Team         = "team"
 	CustomRole   = "custom_role"
 	DisplayName  = "display_name"
+	Email        = "email_address"
+	Invitation   = "member_invitation"
 	Guard        = "change_guard"
 )
 
@@ -27,6 +29,10 @@ const (
 	RelGuest       = "project_guest"
 	RelDisplayName = "display_name"
 	RelVersion     = "version"
+	// RelAddress, RelInviter and RelInto are an invitation's.
+	RelAddress = "address"
+	RelInviter = "inviter"
+	RelInto    = "into"
 )
 
 // The roles that every model has.
@@ -45,7 +51,7 @@ const (
 	GrantPrefix = "grant_"
 )
 
-// NamedByPath reports whether the IDs of a type start with that of their organization.
+// NamedByPath reports whether a type is one of those that hold roles, whose IDs start with that of their organization.
 func NamedByPath(objectType string) bool {
 	return objectType == Organization || objectType == Project || objectType == Team || objectType == CustomRole
 }

@@ -31,7 +31,7 @@ func Attribute(definitions []*core.NamespaceDefinition, projects func(resourceTy
 func (a Attribution) Owners(rel tuple.RelationshipReference) ([]string, error) {
 	kind, id := rel.Resource.ObjectType, rel.Resource.ObjectID
 	switch {
-	case kind == Organization, kind == Team:
+	case kind == Organization, kind == Team, kind == Invitation:
 		return []string{OrganizationOf(id)}, nil
 	case kind == Project, kind == CustomRole:
 		return []string{projectOf(id)}, nil

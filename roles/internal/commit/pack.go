@@ -12,9 +12,10 @@ import (
 	"github.com/remit-authz/remit/roles/internal/plan"
 	"github.com/remit-authz/remit/roles/internal/rules"
 	"github.com/remit-authz/remit/roles/internal/state"
+	"google.golang.org/protobuf/types/known/structpb"
 )
 
-// Commit writes plans in order, as many as fit to a transaction, and tells progress how many more of
+// Commit writes one actor's plans in order, as many as fit to a transaction, and tells progress how many more of
 // their Steps are done. It returns how many plans are written whole, and how many it has begun.
 func (w *Writer) Commit(plans []rules.Judged, progress func(steps int)) (done, begun int, err error) {
 	changes, steps := 0, 0 // in the next transaction
@@ -41,6 +42,7 @@ func (w *Writer) Commit(plans []rules.Judged, progress func(steps int)) (done, b
 			}
 		}
 		begun++
+		w.metadata = metadataOf(judged)
 		w.conditions = append(w.conditions, p.Conditions...)
 		for len(writes) > 0 {
 			size := cut(writes, w.room(p))
@@ -49,7 +51,7 @@ func (w *Writer) Commit(plans []rules.Judged, progress func(steps int)) (done, b
 				w.Guard(p.Partner.Before)
 			}
 			changes += size
-			steps += len(state.Where(writes[:size], func(c plan.Change) bool { return c.Resource.Type != layout.Guard }))
+			steps += len(state.Where(writes[:size], plan.Change.IsShown))
 			writes = writes[size:]
 			if len(writes) == 0 {
 				break
@@ -62,6 +64,13 @@ func (w *Writer) Commit(plans []rules.Judged, progress func(steps int)) (done, b
 	}
 	err = send()
 	return done, begun, err
+}
+
+func metadataOf(judged rules.Judged) *structpb.Struct {
+	if judged.Actor == (state.Object{}) {
+		return nil
+	}
+	return &structpb.Struct{Fields: map[string]*structpb.Value{wire.ActorField: structpb.NewStringValue(judged.Actor.String())}}
 }
 
 // room returns how many changes of a plan fit into the next transaction, beside its guards.

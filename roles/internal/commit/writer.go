@@ -32,13 +32,12 @@ import (
 // A Writer sends transactions that were planned at one snapshot.
 type Writer struct {
 	Snapshot *state.Snapshot
-	// Actor is recorded in the audit trail, unless it is zero.
-	Actor state.Object
 	// Census, if there is one, lets one condition stand for many.
 	Census *state.Census
 	// Token is that of the last transaction.
 	Token string
 
+	metadata   *structpb.Struct // for the audit trail
 	updates    []*v1.RelationshipUpdate
 	conditions []*v1.Precondition
 	// guards holds, by organization, those that sent transactions have left, and pending those of the next one.
@@ -106,19 +105,16 @@ func (w *Writer) add(org *state.Org, changes []plan.Change, last bool) {
 
 // Send writes the next transaction, and starts another. It returns ErrStale if a condition has failed.
 func (w *Writer) Send() error {
-	req := &v1.WriteRelationshipsRequest{Updates: w.updates, OptionalPreconditions: w.conditions}
+	req := &v1.WriteRelationshipsRequest{Updates: w.updates, OptionalPreconditions: w.conditions, OptionalTransactionMetadata: w.metadata}
 	w.updates, w.conditions = nil, nil
 	defer clear(w.pending)
 	if w.Snapshot.Err != nil {
 		return w.Snapshot.Err
 	}
-	if w.Actor != (state.Object{}) {
-		req.OptionalTransactionMetadata = &structpb.Struct{Fields: map[string]*structpb.Value{wire.ActorField: structpb.NewStringValue(w.Actor.String())}}
-	}
 	err := ErrStale
 	if w.Census != nil {
 		// The wider conditions also fail when an organization outside the plans has been created.
-		wide := &v1.WriteRelationshipsRequest{Updates: req.GetUpdates(), OptionalPreconditions: widen(w.Census, req.GetOptionalPreconditions())}
+		wide := &v1.WriteRelationshipsRequest{Updates: req.GetUpdates(), OptionalPreconditions: widen(w.Census, req.GetOptionalPreconditions()), OptionalTransactionMetadata: w.metadata}
 		err = w.write(wide)
 	}
 	if errors.Is(err, ErrStale) {

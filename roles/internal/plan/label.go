@@ -32,6 +32,19 @@ func (p *Plan) SetDisplayName(o state.Object, text string) error {
 	return nil
 }
 
+// SetEmail removes a user's address if it is empty.
+func (p *Plan) SetEmail(user state.Object, address string) error {
+	if !p.After.HasLabel(layout.User, layout.Email) {
+		return refusal.NeedsUpgrade("addresses")
+	}
+	address = strings.TrimSpace(address)
+	if err := state.CheckEmail(address); err != nil && address != "" {
+		return err
+	}
+	p.setLabel(layout.Email, user, address)
+	return nil
+}
+
 func (p *Plan) setLabel(label string, o state.Object, text string) {
 	next := state.Tuple{Resource: o, Relation: label, Subject: state.Named(label, text)}
 	old := state.Where(p.After.Labels(label, o), func(t state.Tuple) bool { return t != next })

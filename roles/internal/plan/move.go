@@ -120,6 +120,9 @@ const (
 
 // sideOf leaves a resource behind that is also in a project that stays.
 func (mv move) sideOf(o state.Object) side {
+	if o.Type == layout.Invitation {
+		return behind
+	}
 	found := nowhere
 	for _, home := range mv.Before.Homes(o) {
 		if home.PartOf(mv.from) || mv.there.Inside(home) {

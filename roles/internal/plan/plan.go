@@ -8,7 +8,6 @@ import (
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/roles/internal/state"
 )
 
@@ -145,14 +144,14 @@ type Step struct {
 	Temporary bool
 }
 
-// Steps leaves out the markers.
+// Steps leaves out the bookkeeping.
 func (p *Plan) Steps() []Step {
 	var steps []Step
 	for _, c := range p.Changes() {
 		if old := p.Before.Known(p.succeeds[c.Tuple]); old.Exists {
 			c.Was = old
 		}
-		if c.Resource.Type != layout.Guard {
+		if c.IsShown() {
 			steps = append(steps, Step{c, p.After.IsTemporary(c.Tuple)})
 		}
 	}

@@ -21,7 +21,7 @@ func (p *Plan) RemoveUser(user state.Object, found []state.Tuple) {
 	}
 	var kept []state.Tuple
 	for _, t := range found {
-		if (layout.NamedByPath(t.Resource.Type) || org.IsResource(t.Resource) || t.Kind() == state.KindDisplayName) && !org.IsBan(t) {
+		if (t.Kind() != state.KindOther || layout.NamedByPath(t.Resource.Type) || org.IsResource(t.Resource)) && !org.IsBan(t) {
 			p.remove(t)
 		} else {
 			kept = append(kept, t)

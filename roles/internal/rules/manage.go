@@ -9,11 +9,12 @@ import (
 	"github.com/remit-authz/remit/roles/internal/state"
 )
 
-// foundsForThemselves refuses an actor who creates an organization for someone else.
-func foundsForThemselves(a *Actor, p *plan.Plan) error {
+// labelsOnlyThemselves refuses an actor who changes what is known of a user, but for their own display
+// name. That shows in all their organizations, so it cannot be set from within one.
+func labelsOnlyThemselves(a *Actor, p *plan.Plan) error {
 	for _, c := range p.Changes() {
-		if c.IsMembership() && !a.Is(c.Subject) && !p.Before.Exists() {
-			return refusal.Escalation.Errorf("%s can create an organization only with themselves as its owner", a.User)
+		if c.Resource.Type == layout.User && (c.Kind() != state.KindDisplayName || !a.Is(c.Resource) || a.Confined) {
+			return a.OperatorOnly("set a user's address, or another's display name")
 		}
 	}
 	return nil
@@ -65,15 +66,11 @@ func manages(a *Actor, p *plan.Plan) error {
 	org, causes := a.Org.Object, causesIn(p)
 	for _, c := range p.Changes() {
 		switch kind := c.Kind(); {
-		case causes.ofDeleted(c), a.givesUp(c):
+		case causes.ofDeleted(c), a.givesUp(c), c.Resource.Type == layout.User:
 			continue
 		case causes.ofLeaver(c) && (kind == state.KindGuest || kind == state.KindOther || a.Require(org, MemberManage) == nil):
 			// Whoever may remove a member removes all that they hold. A guest leaves with their last role.
 			continue
-		case c.Resource.Type == layout.User && a.Is(c.Resource) && kind == state.KindDisplayName:
-			continue
-		case c.Resource.Type == layout.User:
-			return a.OperatorOnly("change what is known of a user")
 		}
 		needed := managedBy(org, c)
 		err := a.Require(needed.Object, needed.Name)

@@ -23,7 +23,7 @@ var all = []struct {
 }{
 	// Deleting one of its names is a way to end a move. A user's rename reaches both names.
 	{check: notDuringMove, except: []*Verb{DeleteProject, DeleteOrganization, RenameUser}},
-	{check: foundsForThemselves, ofActors: true},
+	{check: labelsOnlyThemselves},
 	// The permission to delete or move a thing is for all that is in it.
 	{check: manages, ofActors: true, except: []*Verb{CreateOrganization, DeleteOrganization, MoveProject, RenameProject}},
 	{check: escapesNoBan, ofActors: true, except: []*Verb{DeleteProject, MoveProject, RenameProject}},
@@ -44,15 +44,19 @@ var all = []struct {
 }
 
 // Judged is a plan that has passed the rules. Only this package can make one.
-type Judged struct{ plan *plan.Plan }
+type Judged struct {
+	plan *plan.Plan
+	// Actor is zero for the operator.
+	Actor state.Object
+}
 
 // Unchanged returns an empty plan, for others to be appended to.
-func Unchanged(org *state.Org) Judged { return Judged{plan.New(org, nil)} }
+func (a *Actor) Unchanged() Judged { return Judged{plan: plan.New(a.Org, a), Actor: a.User} }
 
 // Plan must not be changed.
 func (j Judged) Plan() *plan.Plan { return j.plan }
 
-// Append adds a plan that was made from this one's After.
+// Append adds a plan that was made from this one's After, or that changes other tuples.
 func (j Judged) Append(later Judged) { j.plan.Append(later.plan) }
 
 // Judge admits a request, has build plan it on a state of the actor's organization, and puts the plan to all rules.
@@ -73,5 +77,5 @@ func (a *Actor) Judge(org *state.Org, r Request, build func(*plan.Plan) error) (
 			return Judged{}, err
 		}
 	}
-	return Judged{p}, nil
+	return Judged{plan: p, Actor: a.User}, nil
 }

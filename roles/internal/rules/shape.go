@@ -34,7 +34,7 @@ func withinMembership(_ *Actor, p *plan.Plan) error {
 	for _, c := range p.Changes() {
 		var held []state.Tuple
 		switch {
-		case c.Subject.Type != layout.User || c.Subject.ID == "*" || p.After.Object.ID == "":
+		case c.Subject.Type != layout.User || c.Kind() == state.KindInvitation || c.Subject.ID == "*" || p.After.Object.ID == "":
 		case c.IsMembership() && !p.After.Belongs(c.Subject):
 			held = append(p.After.Of(c.Subject), p.After.ResourceGrants(c.Subject)...)
 		case c.IsMembership():

@@ -3,6 +3,7 @@ package rules
 import (
 	"cmp"
 
+	"github.com/remit-authz/remit/roles/internal/refusal"
 	"github.com/remit-authz/remit/roles/internal/state"
 )
 
@@ -32,9 +33,10 @@ var (
 	ChangeCustomRole   = &Verb{needs: roleManage}
 	Grant              = &Verb{needs: MemberManage}
 	Revoke             = &Verb{needs: MemberManage, freeForSelf: true}
+	Invite             = &Verb{needs: MemberManage}
 	// Declare is one row of a manifest or a member list, which is admitted as a whole.
 	Declare    = &Verb{anywhere: true}
-	NameUser   = &Verb{anywhere: true}
+	LabelUser  = &Verb{anywhere: true}
 	RenameUser = &Verb{anywhere: true}
 	RemoveUser = &Verb{anywhere: true}
 )
@@ -62,6 +64,9 @@ type Request struct {
 }
 
 func (a *Actor) admit(org *state.Org, r Request) error {
+	if r.Verb == CreateOrganization && a.Acting && !a.Is(r.Subject) {
+		return refusal.Escalation.Errorf("%s can create an organization only with themselves as its owner", a.User)
+	}
 	if r.Verb.anywhere {
 		return nil
 	}

@@ -133,7 +133,7 @@ func (o *Org) GoesWith(object Object) []Tuple {
 		}
 		o.load(filters...)
 		found := o.All(func(t Tuple) bool { return o.Inside(t.Resource) || o.Inside(t.Subject) })
-		return slices.Concat(found, o.contentsOf(found, o.Inside), o.Markers(object))
+		return slices.Concat(found, o.contentsOf(found, o.Inside), o.InvitationTuples(""), o.Markers(object))
 	case layout.Project:
 		found := o.Naming(object)
 		return slices.Concat(found, o.contentsOf(found, func(project Object) bool { return project == object }), o.Markers(object))

@@ -1,8 +1,12 @@
 package state
 
-import "github.com/remit-authz/remit/internal/layout"
+import (
+	"cmp"
 
-// A label is text that an object has one of, such as a display name. It is stored as the ID of the
+	"github.com/remit-authz/remit/internal/layout"
+)
+
+// A label is text that an object has one of, such as a display name or an address. It is stored as the ID of the
 // subject, in a relation that has the name of that subject's type.
 
 // HasLabel reports whether the schema has a place for a kind of label on a type.
@@ -40,6 +44,11 @@ func (o *Org) Labels(label string, object Object) []Tuple {
 // Label returns the text, or "".
 func (o *Org) Label(label string, object Object) string {
 	return append(o.Labels(label, object), Tuple{})[0].Subject.Name()
+}
+
+// Shown returns the display name, or else the address, or "".
+func (o *Org) Shown(object Object) string {
+	return cmp.Or(o.Label(layout.DisplayName, object), o.Label(layout.Email, object))
 }
 
 // DisplayNames returns the tuples of those of all the organization's projects, or teams.

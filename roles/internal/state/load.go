@@ -101,6 +101,15 @@ func (o *Org) LoadRoster() {
 	o.roster = true
 }
 
+// LoadMemberships reads at once what Memberships would read for each user.
+func (o *Org) LoadMemberships(users []Object) {
+	if len(users) > manyObjects {
+		o.LoadRoster()
+	} else if !o.roster {
+		o.LoadSubjects(users...)
+	}
+}
+
 // LoadTeams reads all teams with their members, and returns them as Children does.
 func (o *Org) LoadTeams() []Object {
 	o.LoadMany(o.within(layout.Team, ""))

@@ -92,6 +92,8 @@ const (
 	KindGrant       Kind = "grant"
 	KindGuest       Kind = "guest"
 	KindDisplayName Kind = "display_name"
+	KindEmail       Kind = "email"
+	KindInvitation  Kind = "invitation"
 	KindOther       Kind = "tuple"
 )
 
@@ -108,6 +110,10 @@ func (t Tuple) Kind() Kind {
 		return KindGuest
 	case (on == layout.User || layout.NamedByPath(on)) && on != layout.CustomRole && relation == layout.RelDisplayName && of == layout.DisplayName:
 		return KindDisplayName
+	case on == layout.User && relation == layout.Email && of == layout.Email:
+		return KindEmail
+	case on == layout.Invitation && (relation == layout.RelAddress || relation == layout.RelInviter || relation == layout.RelInto):
+		return KindInvitation
 	case on == layout.Project && relation == layout.RelOrganization:
 		return KindProject
 	case on == layout.Team && relation == layout.RelOrganization:
@@ -120,6 +126,11 @@ func (t Tuple) Kind() Kind {
 		return KindPermission
 	}
 	return KindOther
+}
+
+// IsShown is false for bookkeeping, which no step tells of: guards, markers, and what an invitation has besides its offers.
+func (t Tuple) IsShown() bool {
+	return t.Resource.Type != layout.Guard && (t.Kind() != KindInvitation || t.Relation == layout.RelInto)
 }
 
 // IsMembership reports whether the tuple is an organization role, or a guest's place.
@@ -166,6 +177,9 @@ var slashes = map[string]int{layout.Project: 1, layout.Team: 1, layout.CustomRol
 
 // WellNamed reports whether the IDs follow the layout, so that names alone describe the tuple.
 func (t Tuple) WellNamed() bool {
+	if t.Resource.Type == layout.Invitation {
+		return strings.Contains(t.Resource.ID, "/")
+	}
 	if strings.Count(t.Resource.ID, "/") != slashes[t.Resource.Type] {
 		return false
 	}

@@ -1,0 +1,64 @@
+package plan
+
+import (
+	"slices"
+	"time"
+
+	"github.com/remit-authz/remit/internal/layout"
+	"github.com/remit-authz/remit/roles/internal/refusal"
+	"github.com/remit-authz/remit/roles/internal/state"
+)
+
+// maxInvitations is how many an organization can have pending.
+const maxInvitations = 1000
+
+// Invite stores an invitation, in place of any to the same address.
+func (p *Plan) Invite(inv state.Invitation) error {
+	old, next := p.After.InvitationTuples(inv.Address), inv.Tuples()
+	if len(old) == 0 && p.After.CountInvitations(maxInvitations) == maxInvitations {
+		return refusal.Invalid.Errorf("organization %q has %d pending invitations, which is the limit; cancel some, or wait for them to expire", inv.Organization, maxInvitations)
+	}
+	p.together(func() {
+		p.remove(state.Where(old, func(t state.Tuple) bool { return !slices.Contains(next, t) })...)
+		for _, t := range next {
+			p.write(t, state.Until(inv.Until))
+		}
+	})
+	return nil
+}
+
+// Uninvite removes the invitation to an address, and returns it.
+func (p *Plan) Uninvite(address string) (state.Invitation, error) {
+	found := p.After.Invitations(address)
+	if len(found) == 0 {
+		return state.Invitation{}, refusal.NotFound.Errorf("organization %q has no pending invitation to %q", p.After.Object.Name(), address)
+	}
+	p.together(func() { p.remove(p.After.InvitationTuples(address)...) })
+	return found[0], nil
+}
+
+// Offer gives a user one part of an invitation. A project role makes a guest of someone who is not a member by then.
+func (p *Plan) Offer(offer state.Offer, user state.Object) error {
+	standing, _, _ := p.After.Standing(user)
+	switch {
+	case offer.Role == state.GuestRole:
+		return nil
+	case offer.Into.Type == layout.Team:
+		return p.Give(state.Holding(offer.Into, layout.RelMember, user), time.Time{})
+	case offer.Into.Type == layout.Project && standing.Kind() != state.KindGrant:
+		return p.GrantGuest(offer.Into, user, offer.Role, time.Time{})
+	}
+	return p.Grant(offer.Into, user, offer.Role, time.Time{})
+}
+
+// Costs reports whether anyone loses a permission by the plan, or has it for less long.
+func (p *Plan) Costs() bool {
+	return slices.ContainsFunc(p.Effects(), func(e Effect) bool {
+		for permission, was := range e.Had {
+			if now, has := e.Has[permission]; !has || state.Outlasts(was, now) {
+				return true
+			}
+		}
+		return false
+	})
+}
