@@ -41,7 +41,7 @@ func (s *site) createLink(ctx context.Context, c *caller, in *linkRequest) (*res
 	if err != nil {
 		return nil, err
 	}
-	link, err := NewLink(ctx, s.client, in.Organization, user, expires)
+	link, err := signLink(ctx, s.client, s.operator, wire.Link{Organization: in.Organization, User: user.Name(), Expires: expires})
 	base, _ := ctx.Value(baseURLKey{}).(string)
 	link.URL = wire.LinkURL(base, link.Token)
 	return &response[wire.SignedLink]{link}, err
@@ -50,16 +50,31 @@ func (s *site) createLink(ctx context.Context, c *caller, in *linkRequest) (*res
 // NewLink has the server sign a link for a member or a guest. It ends at expires, which may be zero
 // for the default, or with the membership if that is sooner.
 func NewLink(ctx context.Context, client *authzed.Client, organization string, user roles.Subject, expires time.Time) (wire.SignedLink, error) {
-	member, err := roles.New(client).As(user).Member(ctx, organization, user)
-	if err != nil {
-		return wire.SignedLink{}, err
+	return signLink(ctx, client, roles.New(client), wire.Link{Organization: organization, User: user.Name(), Expires: expires})
+}
+
+// signLink reads the membership on both sides of the signing. The trail shows a link only what came
+// after it, so the role in it must be the one of that moment.
+func signLink(ctx context.Context, client *authzed.Client, m *roles.Manager, link wire.Link) (wire.SignedLink, error) {
+	user := roles.User(link.User)
+	var signed wire.SignedLink
+	for {
+		member, err := m.As(user).Member(ctx, link.Organization, user)
+		if err != nil {
+			return wire.SignedLink{}, err
+		}
+		if signed.Token != "" {
+			if !member.Expires.IsZero() && member.Expires.Before(signed.Expires) {
+				link.Expires = member.Expires
+			} else if member.Role == link.Role {
+				return signed, nil
+			}
+		}
+		link.Role = member.Role
+		if signed, err = wire.SignLink(ctx, client, link); err != nil {
+			return wire.SignedLink{}, err
+		}
 	}
-	link := wire.Link{Organization: organization, User: user.Name(), Expires: expires}
-	signed, err := wire.SignLink(ctx, client, link)
-	if link.Expires = member.Expires; err == nil && !member.Expires.IsZero() && member.Expires.Before(signed.Expires) {
-		return wire.SignLink(ctx, client, link)
-	}
-	return signed, err
 }
 
 // redeem is authenticate for a link, which reaches the engine with the token that made it.
@@ -82,34 +97,4 @@ func (s *site) redeem(ctx context.Context, header string) (context.Context, *cal
 	}
 	user := roles.User(link.User)
 	return ctx, &caller{Manager: s.operator.Within(link.Organization).As(user), actor: user, organization: link.Organization, expires: link.Expires}, nil
-}
-
-// requireUnbrokenMembership asks the audit trail too, so that a link does not come back to life when
-// its user is let in again, or when the name has gone to another person or another organization.
-func (s *site) requireUnbrokenMembership(ctx context.Context, link wire.Link) error {
-	scope, user := roles.Scope{Organization: link.Organization}, roles.User(link.User)
-	if err := s.operator.As(user).Find(ctx, scope); errors.Is(err, roles.ErrNotFound) {
-		return wire.ErrLinkEnded
-	} else if err != nil {
-		return err
-	}
-	var rejoined time.Time // the time of the grant that came next after the event in hand
-	broken := false
-	_, err := s.operator.Audit(ctx, roles.AuditQuery{Scope: scope, Subject: user, Since: link.Issued}, func(e roles.Event) bool {
-		var changed, granted, lasted bool
-		for _, step := range e.Steps {
-			if (step.Kind == roles.KindGrant || step.Kind == roles.KindGuest) && step.Scope == scope {
-				changed, granted = true, granted || !step.Removed
-				lasted = lasted || !step.Removed && (step.Expires.IsZero() || step.Expires.After(rejoined))
-			}
-		}
-		if broken = changed && !lasted && !rejoined.IsZero(); granted {
-			rejoined = e.Time
-		}
-		return !broken
-	})
-	if err == nil && broken {
-		return wire.ErrLinkEnded
-	}
-	return err
 }

@@ -1,7 +1,6 @@
 package web_test
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"regexp"
@@ -97,15 +96,7 @@ func TestQuestionsAboutAnyTypeStayInTheirScope(t *testing.T) {
 
 func TestTheListPageRecipe(t *testing.T) {
 	t.Parallel()
-	cluster, err := pgtest.Start(t.Context())
-	if errors.Is(err, pgtest.ErrMissing) {
-		enginetest.Lacks(t, "PostgreSQL", err)
-	}
-	require.NoError(t, err)
-	defer func() { require.NoError(t, cluster.Close()) }()
-	uri, err := cluster.NewDatabase(t.Context())
-	require.NoError(t, err)
-	db, err := pgx.Connect(t.Context(), uri)
+	db, err := pgx.Connect(t.Context(), pgtest.Empty(t))
 	require.NoError(t, err)
 	defer db.Close(t.Context())
 

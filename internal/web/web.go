@@ -35,17 +35,19 @@ var standardHeaders = http.Header{
 var console embed.FS
 
 type site struct {
-	host     wire.Host
-	client   *authzed.Client
-	operator *roles.Manager
-	api      huma.API
-	linkLoad linkLoad
+	host      wire.Host
+	client    *authzed.Client
+	operator  *roles.Manager
+	api       huma.API
+	linkLoad  linkLoad
+	histories histories
 }
 
 // New returns the handler for the API and the console. Each call to the host carries its request's
 // token, so the server's own rules apply behind these.
 func New(host wire.Host) http.Handler {
 	s := &site{host: host, client: host.Client, operator: roles.New(host.Client), linkLoad: linkLoad{count: map[linkHolder]int{}}}
+	s.histories.byLink = map[linkID]history{}
 	routes := http.NewServeMux()
 	s.api = humago.New(routes, apiConfig())
 	s.routes()
