@@ -4,7 +4,6 @@
 package bootstrap
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -15,8 +14,6 @@ import (
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
-	"github.com/remit-authz/remit/internal/text/textfile"
-	"github.com/remit-authz/remit/internal/text/yamlfile"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/roles"
 	"github.com/remit-authz/remit/schema"
@@ -66,7 +63,7 @@ type RoleChange struct {
 // NewPlan reads the files and the server, and writes nothing. Its error joins every fault in the
 // files, each with its file and line.
 func NewPlan(ctx context.Context, client *authzed.Client, paths []string, opts Options) (*Plan, error) {
-	in := newInput(opts)
+	in := newInput(roles.New(client), opts)
 	for _, path := range paths {
 		if err := in.read(ctx, path); err != nil {
 			in.faults = append(in.faults, err)
@@ -105,45 +102,6 @@ func NewPlan(ctx context.Context, client *authzed.Client, paths []string, opts O
 	return p, p.planRaw(ctx, raw, at)
 }
 
-// PlanMemberList is NewPlan for one member list in memory, such as an upload. It opens no file, and
-// name is only for messages. It needs opts.Organization, and plans as the manager acts: for an
-// actor, every change must be one that they could make singly.
-func PlanMemberList(ctx context.Context, m *roles.Manager, name string, data []byte, opts Options) (*Plan, error) {
-	if opts.Organization == "" {
-		return nil, fault{errors.New("a member list needs the organization that it is for")}
-	}
-	if err := m.Find(ctx, roles.Scope{Organization: opts.Organization}); err != nil {
-		return nil, err
-	}
-	in := newInput(opts)
-	in.file = name
-	text, err := in.decode(func() (string, bool, error) { return textfile.ReadAll(name, bytes.NewReader(data), yamlfile.MaxSize) })
-	if err != nil {
-		return nil, fault{err}
-	}
-	list, err := findHeader(text, &opts)
-	if err != nil {
-		return nil, fault{fmt.Errorf("%s:%d: %w", name, list.line, err)}
-	}
-	in.declared = []roles.Declaration{{
-		Step: roles.Step{Kind: roles.KindOrganization, Scope: roles.Scope{Organization: opts.Organization}}, File: name, Line: list.line, Covers: roles.CoversMembers,
-	}}
-	in.readMembers(list)
-	model, err := m.Model(ctx)
-	if err != nil {
-		return nil, err
-	}
-	p := &Plan{RoleChanges: []RoleChange{}, Steps: []roles.Step{}}
-	in.dropInactive()
-	in.declareNames(model, true)
-	err = p.planRoles(ctx, m, in, model, roles.PlanOptions{Prune: opts.Prune})
-	if err := errors.Join(append(in.faults, err)...); err != nil {
-		return nil, err
-	}
-	p.Warnings = in.allWarnings()
-	return p, nil
-}
-
 // planModel plans the roles by the model of the plan's schema.
 func (p *Plan) planModel(ctx context.Context, in *input, live string) error {
 	model, err := schema.Parse(ctx, p.schema)
@@ -161,18 +119,19 @@ func (p *Plan) planModel(ctx context.Context, in *input, live string) error {
 	}
 	in.dropInactive()
 	in.declareNames(model, false)
-	return p.planRoles(ctx, roles.New(p.client), in, model, planOpts)
+	return p.planRoles(ctx, in, model, planOpts)
 }
 
-func (p *Plan) planRoles(ctx context.Context, m *roles.Manager, in *input, model *schema.Model, opts roles.PlanOptions) (err error) {
+func (p *Plan) planRoles(ctx context.Context, in *input, model *schema.Model, opts roles.PlanOptions) (err error) {
 	in.spellRoles(model)
 	in.endExpired(time.Now())
 	in.warnOfLookalikes()
-	if p.roles, err = m.Plan(ctx, in.declared, opts); err != nil {
+	if p.roles, err = in.manager.Plan(ctx, in.declared, opts); err != nil {
 		return err
 	}
 	p.Steps, p.Inactive = p.roles.Steps(), len(in.inactive)
 	in.compareWithStore(p.roles)
+	in.warnOfIgnoredEdits(p.roles, p.Steps, model)
 	notes := p.roles.Notes()
 	in.warnings = append(in.warnings, notes[:min(len(notes), maxWarningsOfAKind)]...)
 	return nil

@@ -99,19 +99,32 @@ var spellings = map[column][]*regexp.Regexp{
 	colGuest:        ranks(`guest|isguest`, `usertype`),
 	colDisplayName:  ranks(`displayname`, `displayname`),
 	colUser: ranks(`user|email|emailaddress|username`,
-		`(primary|work|user|business)?e?mail(address)?`, `user|username|login|loginname|userprincipalname|upn`),
+		`(primary|work|user|business)?e?mail(address)?`, `user|username|handle|login|loginname|userprincipalname|upn`),
 	colExpires: ranks(`expir.*|validuntil|until`,
 		`((access|account|contract|employment|employee|membership|role|grant)(is)?)?`+
 			`(expir.*|ends?(on|at|of(access|contract))?|(valid|active)?(until|till|through|thru)|validto|notafter|last(working)?day(ofwork)?|`+
 			`(leave|leaving|exit|departure|term|termination|offboard|offboarding|deactivation|finish|to)date|date(of)?(end|expir.*|leaving|termination|to))(date)?(time)?(utc)?`),
 }
 
-// rankOf is -1 for a header that does not mean the column.
-func rankOf(c column, header string) int {
+// A headerName is a header's letters, with and without its decoration.
+type headerName struct {
+	at            int
+	letters, bare string
+}
+
+// rankAs is -1 for a header that does not mean the column.
+func (h headerName) rankAs(c column) int {
 	for rank, pattern := range spellings[c] {
-		if rank == 0 && pattern.MatchString(letters(header)) || rank > 0 && pattern.MatchString(bare(header)) {
+		if rank == 0 && pattern.MatchString(h.letters) || rank > 0 && pattern.MatchString(h.bare) {
 			return rank
 		}
 	}
 	return -1
+}
+
+// A candidateColumn is one whose header may mean a column.
+type candidateColumn struct {
+	at, rank int
+	// matches counts the rows in which it names a member, where another such column does not.
+	matches int
 }

@@ -2,7 +2,6 @@ package bootstrap
 
 import (
 	"cmp"
-	"encoding/csv"
 	"fmt"
 	"regexp"
 	"slices"
@@ -12,8 +11,14 @@ import (
 	"github.com/remit-authz/remit/internal/text/suggest"
 )
 
-// headerSearch is how many lines may stand above a member list's header.
-const headerSearch = 50
+const (
+	// headerSearch is how many lines may stand above a member list's header.
+	headerSearch = 50
+	// maxHeaderSize is the most bytes in a header that is taken for a usual one.
+	maxHeaderSize = 100
+	// mostAlike bounds the columns that name the user, and those that give a status.
+	mostAlike = 16
+)
 
 // A memberList is a CSV file from its header on.
 type memberList struct {
@@ -24,13 +29,11 @@ type memberList struct {
 	// columns and states hold places in a row. A list may have several columns of states.
 	columns map[column]int
 	states  []stateColumn
-	fault   error
-}
-
-func (l *memberList) reader(text string) *csv.Reader {
-	r := csv.NewReader(strings.NewReader(text))
-	r.Comma, r.FieldsPerRecord, r.TrimLeadingSpace = l.comma, -1, l.comma != '\t'
-	return r
+	// users are the columns that may name the users, the most usual first, unless one was chosen.
+	users []candidateColumn
+	// marked says that each text has an apostrophe before it.
+	marked bool
+	fault  error
 }
 
 func (l *memberList) has(c column) bool {
@@ -67,9 +70,9 @@ func findHeader(text string, opts *Options) (memberList, error) {
 		first, rest, _ := strings.Cut(text, "\n")
 		for _, comma := range ",;\t|" {
 			candidate := memberList{text: text, line: line, comma: comma, columns: map[column]int{}}
-			r := candidate.reader(first)
-			r.LazyQuotes = true
-			candidate.header, _ = r.Read() // a line that is not CSV is not the header
+			if err := candidate.readHeader(first); err != nil {
+				return candidate, err
+			}
 			candidate.assign(opts)
 			if len(candidate.columns) > len(best.columns) || len(candidate.columns) > 0 && candidate.missing(opts) == nil && best.missing(opts) != nil {
 				best = candidate
@@ -83,10 +86,26 @@ func findHeader(text string, opts *Options) (memberList, error) {
 	return best, best.missing(opts)
 }
 
+func (l *memberList) readHeader(line string) error {
+	if strings.Count(line, string(l.comma)) >= maxCells {
+		return errWideRow
+	}
+	r := l.reader(strings.NewReader(line))
+	r.LazyQuotes = true
+	cells, _ := r.Read() // a line that is not CSV is not the header
+	if l.header = trimCells(cells); len(slices.DeleteFunc(slices.Clone(l.header), func(cell string) bool { return cell == "" })) > maxColumns {
+		return fmt.Errorf("the row has more than the limit of %d columns", maxColumns)
+	}
+	return nil
+}
+
 // assign gives each column the header that was chosen for it, or else its best spelling.
 func (l *memberList) assign(opts *Options) {
-	for i := range l.header {
-		l.header[i] = trimCell(l.header[i])
+	var names []headerName
+	for i, cell := range l.header {
+		if cell != "" && len(cell) <= maxHeaderSize {
+			names = append(names, headerName{i, letters(cell), bare(cell)})
+		}
 	}
 	taken := map[int]bool{}
 	for c, name := range opts.Columns.chosen() {
@@ -102,33 +121,44 @@ func (l *memberList) assign(opts *Options) {
 			}
 		}
 	}
+	names = slices.DeleteFunc(names, func(name headerName) bool { return taken[name.at] })
 	for _, c := range allColumns {
-		if l.has(c) || opts.Columns.of(c) != "" {
-			continue
+		if !l.has(c) && opts.Columns.of(c) == "" {
+			l.assignBest(c, names)
 		}
-		best, twin := len(spellings[c]), -1
-		for i, cell := range l.header {
-			switch rank := rankOf(c, cell); {
-			case taken[i] || rank < 0 || rank > best:
-			case rank == best:
-				twin = i
-			default:
-				l.columns[c], best, twin = i, rank, -1
-			}
+	}
+	if i, chosen := l.columns[colStatus]; chosen {
+		l.states = []stateColumn{{i, stateHeaders[bare(l.header[i])]}}
+	}
+	for _, name := range names {
+		if negated, known := stateHeaders[name.bare]; known && opts.Columns.Status == "" {
+			l.states = append(l.states, stateColumn{name.at, negated})
 		}
-		if twin >= 0 {
-			l.fault = fmt.Errorf("the columns %q and %q both mean %s; rename or remove one, or choose with --column %[3]s=HEADER", l.header[l.columns[c]], l.header[twin], c)
+	}
+	if len(l.states) > mostAlike {
+		l.fault = fmt.Errorf("more than %d columns give a status; choose one with --column status=HEADER", mostAlike)
+	}
+}
+
+func (l *memberList) assignBest(c column, names []headerName) {
+	var found []candidateColumn
+	for _, name := range names {
+		if rank := name.rankAs(c); rank >= 0 {
+			found = append(found, candidateColumn{at: name.at, rank: rank})
 		}
+	}
+	slices.SortStableFunc(found, func(a, b candidateColumn) int { return a.rank - b.rank })
+	if len(found) == 0 {
+		return
 	}
 	// A directory's type of user says who is a guest only where no role says what they are.
-	if i, ok := l.columns[colGuest]; ok && !taken[i] && rankOf(colGuest, l.header[i]) > 0 && l.has(colRole) {
-		delete(l.columns, colGuest)
+	if c != colGuest || found[0].rank == 0 || !l.has(colRole) {
+		l.columns[c] = found[0].at
 	}
-	for i, cell := range l.header {
-		kind, known := stateHeaders[bare(cell)]
-		if chosen, ok := l.columns[colStatus]; ok && chosen == i || known && !taken[i] && opts.Columns.Status == "" {
-			l.states = append(l.states, stateColumn{i, kind})
-		}
+	if c == colUser && len(found) <= mostAlike {
+		l.users = found
+	} else if len(found) > 1 && found[1].rank == found[0].rank {
+		l.fault = fmt.Errorf("the columns %q and %q both mean %s; rename or remove one, or choose with --column %[3]s=HEADER", l.header[found[0].at], l.header[found[1].at], c)
 	}
 }
 
@@ -137,7 +167,7 @@ func (l *memberList) find(name string) int {
 	if i := slices.Index(l.header, name); i >= 0 || name == NoColumn {
 		return i
 	}
-	return slices.IndexFunc(l.header, func(cell string) bool { return strings.EqualFold(cell, name) })
+	return slices.IndexFunc(l.header, func(cell string) bool { return strings.EqualFold(strings.TrimPrefix(cell, "'"), name) })
 }
 
 // missing requires a column for the project even when it is empty: were a misspelt one passed over,
@@ -192,12 +222,15 @@ func (l *memberList) ignored() []int {
 	for _, i := range l.columns {
 		used[i] = true
 	}
+	for _, c := range l.users {
+		used[c.at] = true
+	}
 	for _, state := range l.states {
 		used[state.at] = true
 	}
 	var places []int
-	for i := range l.header {
-		if !used[i] {
+	for i, cell := range l.header {
+		if !used[i] && len(cell) <= maxHeaderSize {
 			places = append(places, i)
 		}
 	}

@@ -11,6 +11,7 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/remit-authz/remit/internal/layout"
+	"github.com/remit-authz/remit/internal/text/brief"
 	"github.com/remit-authz/remit/internal/text/textfile"
 	"github.com/remit-authz/remit/internal/text/when"
 	"github.com/remit-authz/remit/internal/text/yamlfile"
@@ -22,7 +23,10 @@ import (
 
 // An input is all that a set of files says, and all that is wrong with them.
 type input struct {
-	opts       Options
+	opts    Options
+	manager *roles.Manager
+	// maxFaults is when to stop reading, or 0 to find all.
+	maxFaults  int
 	declared   []roles.Declaration
 	raw        []tuples.Source // of validation files
 	schema     string
@@ -35,14 +39,17 @@ type input struct {
 	// These rows are looked at again once the store has been read.
 	inactive, blankRoles, placeholders []roles.Declaration
 	listedNames                        []listedName
-	inherited                          []int // places in declared, of the review that is being read
+	reviewed                           map[string]*reviewed // by organization
+	inherited                          []int                // places in declared, of the review that is being read
 
 	file string // the one being read
 }
 
-func newInput(opts Options) *input {
-	return &input{opts: opts, warnings: []string{}, warned: map[string]int{}}
+func newInput(m *roles.Manager, opts Options) *input {
+	return &input{opts: opts, manager: m, warnings: []string{}, warned: map[string]int{}, reviewed: map[string]*reviewed{}}
 }
+
+func (in *input) isFull() bool { return in.maxFaults > 0 && len(in.faults) >= in.maxFaults }
 
 // A fault is what is wrong in a file. It matches roles.ErrInvalid, as the faults that the rules find do.
 type fault struct{ error }
@@ -50,7 +57,7 @@ type fault struct{ error }
 func (f fault) Unwrap() []error { return []error{f.error, roles.ErrInvalid} }
 
 func (in *input) fault(line int, format string, args ...any) {
-	in.faults = append(in.faults, fault{fmt.Errorf("%s:%d: %s", in.file, line, fmt.Sprintf(format, args...))})
+	in.faults = append(in.faults, fault{fmt.Errorf("%s:%d: %s", in.file, line, brief.Message(fmt.Sprintf(format, args...)))})
 }
 
 func (in *input) declare(line int, step roles.Step) {
@@ -109,8 +116,7 @@ func (in *input) read(ctx context.Context, path string) error {
 	}
 	if !slices.Contains([]string{".yaml", ".yml", ".json"}, extension) {
 		if list, err := findHeader(text, &in.opts); err == nil {
-			in.readMembers(list)
-			return nil
+			return in.readMembers(ctx, &list)
 		} else if in.opts.forLists() || slices.Contains([]string{".csv", ".tsv", ".txt"}, extension) {
 			return fmt.Errorf("%s:%d: %w", path, list.line, err)
 		}
@@ -136,24 +142,27 @@ func (in *input) read(ctx context.Context, path string) error {
 	return in.setSchema(ctx, schemaText)
 }
 
-// spellRoles turns "Admin" into o_admin or p_admin, by where it is granted.
 func (in *input) spellRoles(model *schema.Model) {
 	for i := range in.declared {
-		d := &in.declared[i]
-		if d.Kind != roles.KindGrant {
-			continue
-		}
-		prefix := layout.ProjectRolePrefix
-		if d.Scope.Project == "" {
-			prefix, d.Role = layout.OrganizationRolePrefix, cmp.Or(d.Role, layout.MemberRole)
-		}
-		typed := strings.ToLower(strings.Join(strings.Fields(d.Role), "_"))
-		for _, name := range []string{typed, prefix + typed} {
-			if _, ok := model.Role(name); ok {
-				d.Role = name
-			}
+		if d := &in.declared[i]; d.Kind == roles.KindGrant {
+			d.Role = spellRole(model, d.Scope.Project, d.Role)
 		}
 	}
+}
+
+// spellRole turns "Admin" into o_admin or p_admin, by where it is granted.
+func spellRole(model *schema.Model, project, role string) string {
+	prefix := layout.ProjectRolePrefix
+	if project == "" {
+		prefix, role = layout.OrganizationRolePrefix, cmp.Or(role, layout.MemberRole)
+	}
+	typed := strings.ToLower(strings.Join(strings.Fields(role), "_"))
+	for _, name := range []string{prefix + typed, typed} {
+		if _, ok := model.Role(name); ok {
+			return name
+		}
+	}
+	return role
 }
 
 // A member is a user in one organization.

@@ -2,42 +2,15 @@ package bootstrap
 
 import (
 	"cmp"
-	"encoding/csv"
-	"errors"
-	"io"
+	"context"
 	"regexp"
 	"slices"
 	"strings"
 
-	"github.com/remit-authz/remit/internal/text/escape"
+	"github.com/remit-authz/remit/internal/text/brief"
 	"github.com/remit-authz/remit/internal/text/when"
 	"github.com/remit-authz/remit/roles"
 )
-
-// A row is one line of a member list below its header.
-type row struct {
-	*memberList
-	line  int
-	cells []string
-}
-
-func (r row) at(i int) string {
-	if i >= len(r.cells) {
-		return ""
-	}
-	return r.cells[i]
-}
-
-func (r row) cell(c column) string {
-	i, ok := r.columns[c]
-	switch {
-	case !ok:
-		return ""
-	case r.isReview():
-		return escape.ReadCell(r.at(i))
-	}
-	return r.at(i)
-}
 
 // isFooter knows a line such as "Total: 3", which in a list for one organization would make a member.
 func (r row) isFooter() bool {
@@ -45,71 +18,106 @@ func (r row) isFooter() bool {
 	return name == strings.Join(r.cells, "") && strings.Contains(name, " ") && !strings.Contains(name, "@") && !strings.HasPrefix(name, "user:")
 }
 
-func (in *input) readMembers(list memberList) {
+// A listReader holds what the reading of one list has met so far.
+type listReader struct {
+	*input
+	// unused are the places of the ignored columns that have had no warning, in order.
+	unused []int
+	// probes counts the cells of those that have been looked at.
+	probes int
+	// states holds what each word means, under the header at each place.
+	states   map[stateWord]state
+	unknowns int
+}
+
+type stateWord struct {
+	at   int
+	cell string
+}
+
+// mostProbes bounds the search for dates in ignored columns.
+const mostProbes = 50_000
+
+func (in *input) readMembers(ctx context.Context, list *memberList) error {
 	in.lists++
 	if list.isReview() {
 		defer in.findTemporaryRoles(len(in.declared))
 	}
-	undated, unknownStates := list.ignored(), map[string]bool{}
-	rows := list.reader(list.text)
-	for first, addresses := true, false; ; first = false {
-		cells, err := rows.Read()
-		if errors.Is(err, io.EOF) {
-			return
+	list.findMarks()
+	if err := in.chooseUserColumn(ctx, list); err != nil {
+		return err
+	}
+	reader := listReader{input: in, unused: list.ignored(), states: map[stateWord]state{}}
+	width, addresses := 0, false
+	for r, err := range list.records() {
+		if in.isFull() || ctx.Err() != nil {
+			break
 		}
-		if syntax, ok := errors.AsType[*csv.ParseError](err); ok {
-			in.fault(list.line+syntax.StartLine-1, "%v", syntax.Err)
-			continue
-		}
-		for i := range cells {
-			cells[i] = trimCell(cells[i])
-		}
-		line, _ := rows.FieldPos(0)
-		r := row{&list, line + list.line - 1, cells}
-		switch width := len(list.header); {
-		case first:
-			list.header = cells // in full, where a header has a line break in it
-		case strings.Join(cells, "") == "" || slices.Equal(cells, list.header):
-		case len(cells) == 1 && strings.HasPrefix(cells[0], "```"): // a list that was pasted from Markdown
-		case len(cells) > width && strings.Join(cells[width:], "") != "":
-			in.fault(r.line, "the row has %d cells, and the header %d; put quotes around a cell that holds %q", len(cells), width, list.comma)
+		switch {
+		case err != nil:
+			in.fault(r.line, "%v", err)
+		case r.line == list.line:
+			// This is the header in full, where it has a line break in it.
+			list.header, width = slices.Clone(r.cells), r.width
+		case width == 0 || slices.Equal(r.cells, list.header):
+		case len(r.cells) == 1 && strings.HasPrefix(r.cells[0], "```"): // a list that was pasted from Markdown
+		case len(r.cells) > width:
+			in.fault(r.line, "the row has %d cells, and the header %d; put quotes around a cell that holds %q", r.width, width, list.comma)
 		case addresses && r.isFooter():
 			in.fault(r.line, "%.200q is not an address, as the users above it are; remove the line, or write user: before a name", r.cell(colUser))
 		default:
 			addresses = strings.Contains(r.cell(colUser), "@")
-			undated = slices.DeleteFunc(undated, func(i int) bool { return in.warnOfDate(r, i) })
-			in.readMember(r, in.isGone(r, unknownStates))
+			reader.warnOfUnused(r)
+			in.readMember(r, reader.stateOf(r))
 		}
 	}
+	return ctx.Err()
 }
 
-func (in *input) warnOfDate(r row, i int) bool {
-	if i >= len(r.header) || !when.LooksLikeDate(r.at(i)) {
-		return false
+// warnOfUnused warns once of an ignored column that holds dates, and of any that was added to a review.
+func (l *listReader) warnOfUnused(r row) {
+	for n := 0; n < len(l.unused) && l.unused[n] < len(r.cells) && l.probes < mostProbes; n++ {
+		i := l.unused[n]
+		if r.at(i) == "" {
+			continue
+		}
+		l.probes++
+		switch {
+		case when.LooksLikeDate(brief.Value(r.at(i))):
+			l.warn(l.file, r.line, "the column %q holds dates, and is ignored; if access ends on them, give --column expires=HEADER", r.title(i))
+		case r.isReview():
+			l.warn(l.file, r.line, "the column %q is ignored; to take access away, delete its row and give --prune", r.title(i))
+		default:
+			continue
+		}
+		l.unused = slices.Delete(l.unused, n, n+1)
+		n--
 	}
-	in.warn(in.file, r.line, "the column %q holds dates, and is ignored; if access ends on them, give --column expires=HEADER", r.header[i])
-	return true
 }
 
-// isGone warns once of each state that it does not know, and takes it for an active one.
-func (in *input) isGone(r row, unknown map[string]bool) (gone bool) {
-	for _, state := range r.states {
-		cell := r.at(state.at)
-		says, known := state.read(cell)
+// stateOf warns once of each state that it does not know, and takes it for an active one.
+func (l *listReader) stateOf(r row) (worst state) {
+	for _, column := range r.states {
+		word := stateWord{column.at, brief.Value(r.at(column.at))}
+		says, seen := l.states[word]
+		if !seen {
+			says = column.read(word.cell)
+			l.states[word] = says
+		}
 		// "State" is as often part of an address.
-		if !known && !unknown[cell] && len(unknown) < maxWarningsOfAKind && letters(r.header[state.at]) != "state" {
-			unknown[cell] = true
-			in.warn(in.file, r.line, "%q under %q is not a known status, so its rows count as active; write \"inactive\" for those who should get nothing", cell, r.header[state.at])
+		if !seen && says == stateUnknown && l.unknowns < maxWarningsOfAKind && letters(r.title(column.at)) != "state" {
+			l.unknowns++
+			l.warn(l.file, r.line, "%q under %q is not a known status, so its rows count as active; write \"inactive\" for those who should get nothing", word.cell, r.title(column.at))
 		}
-		gone = gone || says
+		worst = max(worst, says)
 	}
-	return gone
+	return worst
 }
 
 // noDate is what people write under an end date for access that has none.
 var noDate = regexp.MustCompile(`(?i)^([-–—]|n/?a|none|no (end|expiry)( date)?|permanent|indefinite|ongoing)$`)
 
-func (in *input) readMember(r row, gone bool) {
+func (in *input) readMember(r row, says state) {
 	scope, ok := in.scopeOf(r)
 	if !ok {
 		return
@@ -120,7 +128,7 @@ func (in *input) readMember(r row, gone bool) {
 	} else if r.has(colProject) {
 		d.Covers = roles.CoversGrants
 	}
-	if gone {
+	if says == stateGone {
 		d.Scope, d.Subject = scope, userNamed(addressIn(r.cell(colUser)))
 		in.inactive = append(in.inactive, d)
 		in.mention(d)
@@ -128,7 +136,7 @@ func (in *input) readMember(r row, gone bool) {
 	}
 	d.Step = roles.Step{Kind: roles.KindGrant, Scope: scope, Role: r.cell(colRole)}
 	if text := r.cell(colExpires); !noDate.MatchString(text) {
-		d.Expires = in.expiry(r.line, text)
+		d.Expires = in.expiry(r.line, brief.Value(text))
 	}
 	if d.Subject, ok = in.subjectOf(r, scope.Organization); !ok {
 		return
@@ -140,7 +148,7 @@ func (in *input) readMember(r row, gone bool) {
 	// A list without roles, such as a directory's, says only who belongs.
 	d.KeepRole = !r.has(colRole)
 	d.KeepEnd = d.KeepRole && d.Expires.IsZero()
-	if r.isReview() && !in.readRoute(r, &d) || !r.isReview() && !in.readGuest(r, &d) {
+	if r.isReview() && !in.readRoute(r, &d) || !r.isReview() && !in.readGuest(r, &d, says) {
 		return
 	}
 	if name := strings.Join(strings.Fields(r.cell(colDisplayName)), " "); name != "" && !d.Subject.IsTeam() {
@@ -156,16 +164,20 @@ func (in *input) readMember(r row, gone bool) {
 }
 
 // readGuest reports whether the row grants something. A guest's row without a project does not.
-func (in *input) readGuest(r row, d *roles.Declaration) bool {
-	switch word := strings.ToLower(r.cell(colGuest)); {
+func (in *input) readGuest(r row, d *roles.Declaration, says state) bool {
+	word := strings.ToLower(r.cell(colGuest))
+	if says == stateGuest || namesGuest(word) {
+		word = "yes"
+	}
+	switch {
 	case word == "" || word == "member" || noWord.MatchString(word):
 		return true
-	case word != "guest" && !yesWord.MatchString(word):
+	case !yesWord.MatchString(word):
 		// A directory may have other types of user than members and guests.
 		if d.KeepRole {
 			return true
 		}
-		in.fault(r.line, "%q under %q is not yes or no", r.cell(colGuest), r.header[r.columns[colGuest]])
+		in.fault(r.line, "%q under %q is not yes or no", r.cell(colGuest), r.title(r.columns[colGuest]))
 	case d.Scope.Project != "":
 		d.Guest = true
 		return true

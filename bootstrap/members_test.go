@@ -1,7 +1,6 @@
 package bootstrap_test
 
 import (
-	"bytes"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -13,8 +12,6 @@ import (
 	"github.com/authzed/authzed-go/v1"
 	"github.com/remit-authz/remit/bootstrap"
 	"github.com/remit-authz/remit/internal/lab/enginetest"
-	"github.com/remit-authz/remit/internal/text/escape"
-	"github.com/remit-authz/remit/internal/web/review"
 	"github.com/remit-authz/remit/roles"
 	"github.com/stretchr/testify/require"
 )
@@ -173,13 +170,7 @@ func TestAReviewLoadsBack(t *testing.T) {
 		_, err = m.GrantTemporary(t.Context(), roles.Scope{Organization: "acme"}, roles.User(user), "o_admin", soon)
 		require.NoError(t, err)
 	}
-	export := func(scope roles.Scope) string {
-		grants, err := roles.New(client).Access(t.Context(), scope)
-		require.NoError(t, err)
-		var text bytes.Buffer
-		require.NoError(t, escape.WriteCSV(&text, review.GrantRows(grants)))
-		return file(t, "review.csv", text.String())
-	}
+	export := func(scope roles.Scope) string { return file(t, "review.csv", reviewOf(t, client, scope)) }
 	whole, project := export(roles.Scope{Organization: "acme"}), export(roles.Scope{Organization: "acme", Project: "=sum"})
 	require.Empty(t, stepsOf(apply(t, client, bootstrap.Options{Prune: true}, whole)))
 	require.Empty(t, stepsOf(apply(t, client, bootstrap.Options{}, project)))

@@ -6,12 +6,17 @@ import (
 	"github.com/remit-authz/remit/roles"
 )
 
+// viaTemporary marks a temporary role in a review.
+const viaTemporary = "temporary"
+
 // readRoute turns a row of remit access --csv into what is stored behind it, and reports whether
 // that is a grant.
 func (in *input) readRoute(r row, d *roles.Declaration) bool {
-	switch via := roles.Via(strings.ToLower(r.cell(colVia))); via {
+	via := roles.Via(strings.ToLower(r.cell(colVia)))
+	in.noteRow(d, string(via), r.cell(colTeam))
+	switch via {
 	case roles.Direct, "":
-	case "temporary":
+	case viaTemporary:
 		d.Temporary = true
 	case roles.GuestRole:
 		d.Guest = true

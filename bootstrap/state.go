@@ -40,25 +40,46 @@ var (
 		`blocked|banned|locked|revoked|expired|off-?boarded|left|leaver|former|departed|resigned|retired|closed|cancell?ed|declined|staged)\b`)
 )
 
-// read tells whether a cell marks its person as gone. known is false for a word that it cannot place.
-func (s stateColumn) read(cell string) (gone, known bool) {
-	switch word := strings.ToLower(cell); {
+// A state is what a row's status says of its person. Of several, the greatest counts.
+type state int
+
+const (
+	stateActive state = iota
+	stateUnknown
+	stateGuest
+	stateGone
+)
+
+var negation = regexp.MustCompile(`\b(no|non|not)\b`)
+
+// namesGuest knows the likes of "single-channel guest".
+func namesGuest(word string) bool {
+	return strings.Contains(word, "guest") && !negation.MatchString(word)
+}
+
+func (s stateColumn) read(cell string) state {
+	word := strings.ToLower(cell)
+	goneIf := map[bool]state{true: stateGone, false: stateActive}
+	switch {
 	case word == "":
-		return false, true
+		return stateActive
 	case yesWord.MatchString(word) || s.negated && when.LooksLikeDate(cell):
-		return s.negated, true
+		return goneIf[s.negated]
 	case noWord.MatchString(word):
-		return !s.negated, true
-	case activeState.MatchString(word) && !strings.Contains(word, "delet"):
-		return false, true
-	default:
-		gone = inactiveState.MatchString(strings.ReplaceAll(word, "_", " "))
-		return gone, gone
+		return goneIf[!s.negated]
+	case activeState.MatchString(word) && !strings.Contains(word, "delet") && !namesGuest(word):
+		return stateActive
+	case inactiveState.MatchString(strings.ReplaceAll(word, "_", " ")):
+		return stateGone
+	case namesGuest(word):
+		return stateGuest
 	}
+	return stateUnknown
 }
 
 // dropInactive takes, with an inactive membership, the user's other rows in the organization's
 // lists, which would make them a member all the same. Another row for the membership keeps them.
+// With pruning they are removed, also if they are a guest, whom a list of members would not prune.
 func (in *input) dropInactive() {
 	gone := map[member]bool{}
 	for _, d := range in.inactive {
@@ -81,4 +102,19 @@ func (in *input) dropInactive() {
 		}
 	}
 	in.listedNames = slices.DeleteFunc(in.listedNames, func(name listedName) bool { return isGone(&name.row) })
+	if !in.opts.Prune {
+		return
+	}
+	for _, d := range in.declared {
+		delete(gone, member{d.Scope.Organization, d.Subject}) // a manifest keeps them
+	}
+	for _, d := range in.inactive {
+		key := member{d.Scope.Organization, d.Subject}
+		// An inactive row need not have a name that could be stored.
+		if _, err := roles.ParseUser(d.Subject.String()); gone[key] && err == nil {
+			delete(gone, key)
+			d.Step = roles.Step{Kind: roles.KindGrant, Removed: true, Scope: roles.Scope{Organization: key.organization}, Subject: d.Subject}
+			in.declared = append(in.declared, d)
+		}
+	}
 }

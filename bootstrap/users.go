@@ -19,8 +19,12 @@ var (
 	namedAddress = regexp.MustCompile(`^[^<>]*<\s*(?:mailto:)?([^\s<>]+@[^\s<>]+)\s*>[,;]?$`)
 )
 
-// addressIn reads "Ann Lee <ann@example.com>", and leaves any other text as it is.
+// addressIn reads "Ann Lee <ann@example.com>", and an address after an apostrophe or between two. It
+// leaves any other text as it is.
 func addressIn(cell string) string {
+	if rest, marked := strings.CutPrefix(cell, "'"); marked && strings.Contains(rest, "@") && !strings.Contains(rest, "<") {
+		return strings.TrimSuffix(rest, "'")
+	}
 	if strings.Contains(cell, "<") {
 		if m := namedAddress.FindStringSubmatch(cell); m != nil {
 			return m[1]
@@ -28,6 +32,9 @@ func addressIn(cell string) string {
 	}
 	return cell
 }
+
+// maxUserCell leaves room for a display name around the longest address.
+const maxUserCell = 2048
 
 func (in *input) subjectOf(r row, organization string) (roles.Subject, bool) {
 	cell := r.cell(colUser)
@@ -38,7 +45,9 @@ func (in *input) subjectOf(r row, organization string) (roles.Subject, bool) {
 	case r.isReview(): // its names are stored ones, whatever they look like
 		return userNamed(cell), true
 	case cell == "":
-		in.fault(r.line, "the user's name is empty under %q; fill it in, or choose another header with --column user=HEADER", r.header[r.columns[colUser]])
+		in.fault(r.line, "the user's name is empty under %q; fill it in, or choose another header with --column user=HEADER", r.title(r.columns[colUser]))
+	case len(cell) > maxUserCell:
+		in.fault(r.line, "%.200q is too long for a user's name", cell)
 	case strings.Count(cell, "@") > 1 && len(slices.Compact(address.FindAllString(strings.ToLower(strings.ReplaceAll(cell, "mailto:", "")), -1))) > 1:
 		in.fault(r.line, "%.200q holds several addresses; give each person a row", cell)
 	default:

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/remit-authz/remit/internal/layout"
+	"github.com/remit-authz/remit/internal/text/brief"
 	"github.com/remit-authz/remit/internal/text/suggest"
 	"github.com/remit-authz/remit/roles"
 	"golang.org/x/text/unicode/norm"
@@ -20,7 +21,7 @@ const maxWarningsOfAKind = 20
 // warn takes its format for the warning's kind.
 func (in *input) warn(file string, line int, format string, args ...any) {
 	if in.warned[format]++; in.warned[format] <= maxWarningsOfAKind {
-		in.warnings = append(in.warnings, fmt.Sprintf("%s:%d: %s", file, line, fmt.Sprintf(format, args...)))
+		in.warnings = append(in.warnings, fmt.Sprintf("%s:%d: %s", file, line, brief.Message(fmt.Sprintf(format, args...))))
 	}
 }
 
@@ -69,7 +70,10 @@ func holdingsIn(plan *roles.Plan, organization string) holdings {
 	for _, step := range plan.Stored(organization) {
 		// Of two roles, the standing one lasts longer.
 		other, twice := h.members[step.Subject]
-		if step.Kind == roles.KindGrant && step.Scope.Project == "" && (!twice || step.Expires.IsZero() || !other.Expires.IsZero() && step.Expires.After(other.Expires)) {
+		if step.Kind == roles.KindGuest {
+			step.Role = roles.GuestRole
+		}
+		if (step.Kind == roles.KindGrant || step.Kind == roles.KindGuest) && step.Scope.Project == "" && (!twice || outlasts(step.Expires, other.Expires)) {
 			h.members[step.Subject] = step
 		}
 		for kind, name := range namesIn(&step) {
@@ -107,15 +111,26 @@ func (in *input) compareWithStore(plan *roles.Plan) {
 		}
 	}
 	for _, d := range in.blankRoles {
-		if was, ok := stored[d.Scope.Organization].members[d.Subject]; ok && was.Role != layout.MemberRole && (d.Expires.IsZero() || d.Expires.After(time.Now())) {
+		if was, ok := stored[d.Scope.Organization].members[d.Subject]; ok && was.Kind == roles.KindGrant && was.Role != layout.MemberRole && (d.Expires.IsZero() || d.Expires.After(time.Now())) {
 			in.warn(d.File, d.Line, "the role is empty, which means %s, so this demotes %s from %s; write their role to keep it", layout.MemberRole, d.Subject, was.Role)
 		}
 	}
-	for _, d := range in.inactive {
-		if was, ok := stored[d.Scope.Organization].members[d.Subject]; ok && !in.opts.Prune {
-			delete(stored[d.Scope.Organization].members, d.Subject) // once for all their rows
-			in.warn(d.File, d.Line, "%s is marked as inactive, but stays %s in %s; --prune or remit revoke removes them", d.Subject, was.Role, d.Scope.Organization)
+	kept := map[member]bool{}
+	for i := range in.declared {
+		if d := &in.declared[i]; len(in.inactive) > 0 && !d.Removed {
+			kept[member{d.Scope.Organization, d.Subject}] = true
 		}
+	}
+	for _, d := range in.inactive {
+		switch was, ok := stored[d.Scope.Organization].members[d.Subject]; {
+		case !ok:
+			continue
+		case !in.opts.Prune:
+			in.warn(d.File, d.Line, "%s is marked as inactive, but stays %s in %s; --prune or remit revoke removes them", d.Subject, was.Role, d.Scope.Organization)
+		case d.Scope.Project == "" && kept[member{d.Scope.Organization, d.Subject}]:
+			in.warn(d.File, d.Line, "%s is marked as inactive, but another row or file keeps them in %s", d.Subject, d.Scope.Organization)
+		}
+		delete(stored[d.Scope.Organization].members, d.Subject) // once for all their rows
 	}
 }
 
