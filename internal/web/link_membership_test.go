@@ -97,7 +97,10 @@ func TestALinkEndsExactlyWhenTheMembershipBreaks(t *testing.T) {
 func TestAnEndedLinkStaysEndedWhenTheTrailIsTrimmed(t *testing.T) {
 	t.Parallel()
 	onBothDatastores(t, func(t *testing.T, config remit.Config) {
-		config.GCWindow, config.AuditRetention, config.Quantization = 2*time.Second, 2*time.Second, time.Second
+		config.GCWindow, config.AuditRetention = 2*time.Second, 2*time.Second
+		if config.DatastoreURI != "" {
+			config.Quantization = time.Second
+		}
 		s := newLinkSite(t, config, remit.ServeConfig{})
 		token := s.link(enginetest.Token, `{"user":"erin"}`).Token
 		s.expect(200, enginetest.Token, "DELETE "+acmeAPI+"/members/erin")
