@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/remit-authz/remit/internal/text/textfile"
 	"github.com/remit-authz/remit/internal/text/yamlfile"
@@ -26,7 +25,7 @@ func PlanMemberList(ctx context.Context, m *roles.Manager, name string, data []b
 	if opts.Organization == "" {
 		return nil, fault{errors.New("a member list needs the organization that it is for")}
 	}
-	if err := requireManager(ctx, m, opts.Organization); err != nil {
+	if err := m.Require(ctx, roles.Scope{Organization: opts.Organization}, "member_manage"); err != nil {
 		return nil, err
 	}
 	in := newInput(m, opts)
@@ -50,16 +49,6 @@ func PlanMemberList(ctx context.Context, m *roles.Manager, name string, data []b
 	}
 	p.Warnings = in.allWarnings()
 	return p, nil
-}
-
-// requireManager refuses an actor who cannot manage members. A plan that declares nothing is judged so.
-func requireManager(ctx context.Context, m *roles.Manager, organization string) error {
-	scope := roles.Scope{Organization: organization}
-	can, err := m.Abilities(ctx, scope)
-	if err != nil || slices.Contains(can.Permissions, "member_manage") {
-		return err
-	}
-	return fmt.Errorf("%w: a member list needs the permission member_manage in organization %q", roles.ErrForbidden, organization)
 }
 
 func (in *input) readUpload(ctx context.Context, data []byte) error {

@@ -53,13 +53,13 @@ func (s *site) bulkRoutes() {
 func runBatch(ctx context.Context, m *roles.Manager, in *batchRequest) (roles.Change, error) {
 	operations := make([]roles.Operation, len(in.Body.Operations))
 	for i, o := range in.Body.Operations {
-		until, temporary, err := o.term()
+		terms, err := o.terms()
 		if err != nil {
 			return roles.Change{}, invalid(fmt.Sprintf("operation %d: %v", i+1, err))
 		}
 		operations[i] = roles.Operation{
 			Op: o.Op, Project: o.Project, Team: o.Team, Subject: o.Subject, Role: o.Role, Permissions: o.Permissions,
-			Expires: until, Temporary: temporary, Guest: o.Guest, DisplayName: o.DisplayName,
+			Expires: terms.Expires, Temporary: terms.Temporary, Guest: o.Guest, DisplayName: o.DisplayName,
 		}
 	}
 	return m.Batch(ctx, in.Organization, operations)

@@ -75,13 +75,11 @@ func putGrant(ctx context.Context, m *roles.Manager, in *grantRequest) (roles.Ch
 	if err != nil {
 		return roles.Change{}, err
 	}
-	terms := cmp.Or(in.Body, &grantTerms{})
-	if !terms.Guest {
-		return terms.grant(ctx, m, in.project(), subject, in.Role)
-	}
-	until, _, err := terms.term()
+	body := cmp.Or(in.Body, &grantTerms{})
+	terms, err := body.terms()
 	if err != nil {
 		return roles.Change{}, err
 	}
-	return m.GrantGuest(ctx, in.project(), subject, in.Role, until)
+	terms.Guest = body.Guest
+	return m.GrantOn(ctx, in.project(), subject, in.Role, terms)
 }

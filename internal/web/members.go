@@ -39,7 +39,11 @@ func (s *site) memberRoutes() {
 	write(s, "PUT "+memberPath, "put-member", "Give a user their one standing role in an organization, or a temporary one over it",
 		func(ctx context.Context, m *roles.Manager, in *membershipRequest) (roles.Change, error) {
 			return onUser(in.User, func(user roles.Subject) (roles.Change, error) {
-				return in.Body.grant(ctx, m, in.scope(), user, in.Body.Role)
+				terms, err := in.Body.terms()
+				if err != nil {
+					return roles.Change{}, err
+				}
+				return m.GrantOn(ctx, in.scope(), user, in.Body.Role, terms)
 			})
 		})
 	write(s, "DELETE "+memberPath, "delete-member", "Remove a member or a guest, with all that they hold in the organization",

@@ -3,8 +3,6 @@ package web
 import (
 	"bytes"
 	"context"
-	"slices"
-	"strings"
 
 	"github.com/remit-authz/remit/internal/text/escape"
 	"github.com/remit-authz/remit/internal/web/review"
@@ -63,37 +61,19 @@ func (s *site) reviewRoutes() {
 	get(s, organizationPath+"/explain", "explain", "Say which permissions a subject has, by which grants, and which roles would give the others", explain)
 }
 
-func (c *caller) labelGrants(ctx context.Context, organization string, grants []roles.Grant) (Labelled, error) {
-	var m mentions
-	m.grants(grants)
-	return c.label(ctx, organization, &m)
-}
-
 func listAccess(ctx context.Context, c *caller, in *accessRequest) (out page[roles.Grant], err error) {
-	read := c.Access
-	if !in.Inherited && in.Project != "" {
-		read = c.ProjectGrants
-	}
-	grants, err := read(ctx, in.place())
+	after, err := in.after()
 	if err != nil {
 		return out, err
 	}
-	if in.Search != "" {
-		labels, err := c.labelGrants(ctx, in.Organization, grants)
-		if err != nil {
-			return out, err
-		}
-		grants = slices.DeleteFunc(grants, func(g roles.Grant) bool {
-			return !matches(in.Search, g.Subject.Name(), labels.DisplayNames[g.Subject.String()])
-		})
+	found, err := c.AccessPage(ctx, in.place(), roles.AccessQuery{Search: in.Search, After: after, Limit: in.Limit, Direct: !in.Inherited && in.Project != ""})
+	if err != nil {
+		return out, err
 	}
-	out, err = pageOf(in.Paging, grants, func(g roles.Grant) string {
-		return strings.Join([]string{g.Subject.String(), g.Scope.Project, g.Role, g.Team}, "\x00")
-	})
-	if err == nil {
-		out.Labelled, err = c.labelGrants(ctx, in.Organization, out.Items)
-	}
-	return out, err
+	var m mentions
+	m.grants(found.Grants)
+	labels, err := c.label(ctx, in.Organization, &m)
+	return page[roles.Grant]{orEmpty(found.Grants), cursorAt(found.Next), found.Total, labels}, err
 }
 
 func explain(ctx context.Context, c *caller, in *explainRequest) (out page[roles.Holding], err error) {

@@ -9,6 +9,7 @@ import (
 	"github.com/remit-authz/remit/internal/text/when"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/roles"
+	"github.com/remit-authz/remit/internal/text/brief"
 )
 
 // An outcome is the answer to every change of roles.
@@ -86,30 +87,19 @@ type Lasting struct {
 	For *string `json:"for,omitempty" example:"1h" doc:"Lay the role over the standing ones for this long, such as 90m or 7d, or until this time. Not with expires."`
 }
 
-func (l *Lasting) term() (until time.Time, temporary bool, err error) {
+func (l *Lasting) terms() (terms roles.Terms, err error) {
 	switch {
 	case l.For == nil:
-		until, err = l.until()
-		return until, false, err
+		terms.Expires, err = l.until()
+		return terms, err
 	case l.Expires != nil:
-		return until, false, invalid("give expires or for, not both")
+		return terms, invalid("give expires or for, not both")
 	}
-	if until, err = when.After(*l.For, time.Now()); err != nil {
-		return until, false, invalid("for: " + err.Error())
+	until, err := when.After(brief.Value(*l.For), time.Now())
+	if err != nil {
+		return terms, invalid("for: " + err.Error())
 	}
-	return until, true, nil
-}
-
-// grant gives a role for the term.
-func (l *Lasting) grant(ctx context.Context, m *roles.Manager, scope roles.Scope, subject roles.Subject, role string) (roles.Change, error) {
-	until, temporary, err := l.term()
-	switch {
-	case err != nil:
-		return roles.Change{}, err
-	case temporary:
-		return m.GrantTemporary(ctx, scope, subject, role, until)
-	}
-	return m.Grant(ctx, scope, subject, role, until)
+	return roles.Terms{Expires: until, Temporary: true}, nil
 }
 
 // onUser makes a change to the user that text names, with or without the prefix.
