@@ -171,6 +171,9 @@ func (p *Plan) Apply(ctx context.Context, progress func(steps int)) (string, err
 		}
 		next += begun
 	}
+	if w.Token == "" {
+		return "", commit.Settle(ctx, p.manager.client)
+	}
 	return w.Token, nil
 }
 

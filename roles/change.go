@@ -56,9 +56,18 @@ func (m *Manager) change(ctx context.Context, r request, build func(*plan.Plan) 
 
 func one(judged rules.Judged, err error) ([]rules.Judged, error) { return []rules.Judged{judged}, err }
 
-// run commits what judge returns, and starts again from a new snapshot when another change came
-// first. It takes the turns of the organizations that are known beforehand.
+// run commits what judge returns. It takes the turns of the organizations that are known beforehand.
 func (m *Manager) run(ctx context.Context, organizations []string, judge func(*state.Snapshot) ([]rules.Judged, error)) (Change, error) {
+	change, err := m.runInTurn(ctx, organizations, judge)
+	// Whoever repeats a delete or a create takes these two refusals for done.
+	if isDone := err == nil || errors.Is(err, ErrNotFound) || errors.Is(err, ErrExists); isDone && !change.Changed() && !m.preview {
+		err = cmp.Or(commit.Settle(ctx, m.client), err)
+	}
+	return change, err
+}
+
+// runInTurn starts again from a new snapshot when another change came first.
+func (m *Manager) runInTurn(ctx context.Context, organizations []string, judge func(*state.Snapshot) ([]rules.Judged, error)) (Change, error) {
 	for _, name := range slices.Compact(slices.Sorted(slices.Values(organizations))) {
 		if err := m.caller.Reaches(name); err != nil {
 			return Change{}, err

@@ -6,7 +6,10 @@ import (
 	"errors"
 	"time"
 
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/cenkalti/backoff/v5"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 )
 
 // ErrStale is a transaction that was planned on a state that is no longer the latest.
@@ -27,4 +30,15 @@ func Retry(ctx context.Context, attempt func() error) error {
 		return struct{}{}, nil
 	}, backoff.WithBackOff(waits), backoff.WithMaxTries(MaxAttempts), backoff.WithMaxElapsedTime(0))
 	return cmp.Or(err, final)
+}
+
+// Settle stands in for the write of a change that found its work done. The earlier write that did it
+// may not have been acknowledged yet, and on PostgreSQL other nodes may still answer from before it.
+// Any write returns only once they no longer can, also an empty one, which leaves no trace.
+func Settle(ctx context.Context, client v1.PermissionsServiceClient) error {
+	_, err := client.WriteRelationships(ctx, &v1.WriteRelationshipsRequest{})
+	if status.Code(err) == codes.PermissionDenied { // a read-only token has made no earlier write
+		return nil
+	}
+	return err
 }
