@@ -10,6 +10,7 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit/internal/caveat"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/tuples"
 	"google.golang.org/grpc/status"
@@ -39,7 +40,7 @@ func (e *Engine) Check(ctx context.Context, resource, permission, subject string
 // time.Duration is a duration. If the answer needs a value that is not given, the error matches
 // ErrCaveated and names it.
 func (e *Engine) CheckWithContext(ctx context.Context, resource, permission, subject string, caveatContext map[string]any) (bool, error) {
-	values, err := contextOf(caveatContext)
+	values, err := caveat.ValuesOf(caveatContext)
 	if err != nil {
 		return false, fmt.Errorf("caveat context: %w", err)
 	}

@@ -24,7 +24,7 @@ func (p *Path) CheckPermission(ctx context.Context, req *v1.CheckPermissionReque
 	if q.node == nil {
 		return nil, ErrHandOver
 	}
-	w.subject, w.context = q.subject, q.context
+	w.subject, w.context.Values = q.subject, q.context
 	r := w.check(q.node, q.id)
 	if r.value == failed {
 		return nil, r.detail.err

@@ -88,7 +88,7 @@ func checkAll[T checkMessage](ctx context.Context, p *Path, spiceDB v1.Permissio
 		if !w.tick() {
 			break
 		}
-		if len(w.caveats) > 0 && q.context != w.context && !proto.Equal(q.context, w.context) {
+		if len(w.caveats) > 0 && q.context != w.context.Values && !proto.Equal(q.context, w.context.Values) {
 			w.within(q.context)
 		}
 		w.about(q.subject)

@@ -40,7 +40,7 @@ func (w *walk) final(v vertex, r result) result {
 	switch {
 	case w.err != nil:
 		return failure(w.err)
-	case r.value == cyclic || r.value == open:
+	case !r.known():
 		return failure(w.cycleError(v))
 	case r.height > w.maxDepth:
 		return failure(depthError(w.maxDepth, "the answer for %s lies more than %d levels deep; nest the data less", v, w.maxDepth))
@@ -103,13 +103,7 @@ func (w *walk) along(c index.Caveat, r result) result {
 
 // local combines the inputs of a vertex that cannot lead into a cycle: its leaves and near branches.
 func (w *walk) local(n *node, id string) result {
-	var r result
-	switch {
-	case !n.all:
-		r = w.byOwnTuples(n, id)
-	case !n.every || w.hasEdge(n, id):
-		r = allowed
-	}
+	r := w.withoutBranches(n, id)
 	for i := 0; i < len(n.near) && r.value != n.decisive(); i++ {
 		switch br := &n.near[i]; {
 		case br.kind == nil:
@@ -128,7 +122,11 @@ func (w *walk) local(n *node, id string) result {
 	return r
 }
 
-func (w *walk) byOwnTuples(n *node, id string) (r result) {
+// withoutBranches returns what a vertex is before any branch is folded in.
+func (w *walk) withoutBranches(n *node, id string) (r result) {
+	if n.all && (!n.every || w.hasEdge(n, id)) {
+		return allowed
+	}
 	for i := 0; i < len(n.leaves) && r.value != yes; i++ {
 		g := &n.leaves[i]
 		if !g.holds(&w.subject) {

@@ -3,11 +3,11 @@ package fastpath
 import (
 	"cmp"
 	"slices"
-	"sync"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	core "github.com/authzed/spicedb/pkg/proto/core/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit/internal/caveat"
 	"github.com/remit-authz/remit/internal/engine/index"
 )
 
@@ -25,11 +25,8 @@ type compiler struct {
 
 func compile(schema *index.Schema, maxDepth int32) *plan {
 	c := compiler{relations: map[tuple.RelationReference]*core.Relation{}, nodes: map[tuple.RelationReference]*node{}, plan: &plan{
-		schema: schema, types: map[string]map[string]*node{}, caveats: map[string]func() (*caveat, error){},
+		types: map[string]map[string]*node{}, caveats: caveat.NewSet(schema.Caveats),
 	}}
-	for _, def := range schema.Caveats {
-		c.caveats[def.GetName()] = sync.OnceValues(func() (*caveat, error) { return compileCaveat(def) })
-	}
 	for _, def := range schema.Definitions {
 		// A name that the schema language allows but the API does not must get the API's error.
 		if (&v1.ObjectReference{ObjectType: def.GetName(), ObjectId: "x"}).Validate() == nil {

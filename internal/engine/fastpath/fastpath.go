@@ -41,11 +41,9 @@ type Path struct {
 	source Source
 	limits Limits
 
-	// plans holds the last two schemas asked for, so that readers of an old snapshot and
-	// readers of the head do not make each other compile.
-	plans [2]atomic.Pointer[plan]
-	token atomic.Pointer[revisionToken]
-	pages pageCache
+	schemas schemaCache
+	token   atomic.Pointer[revisionToken]
+	pages   pageCache
 }
 
 // New returns a fast path over source.
@@ -62,19 +60,8 @@ func (p *Path) open(ctx context.Context, need index.Need) (*walk, datastore.Revi
 		return nil, nil, err
 	}
 	w, _ := walks.Get().(*walk)
-	w.plan, w.snapshot, w.ctx, w.maxDepth = p.planOf(st.Schema), st.Snapshot(), ctx, p.limits.Depth
+	w.plan, w.snapshot, w.ctx, w.maxDepth = p.known(st.Schema).plan(), st.Snapshot(), ctx, p.limits.Depth
 	return w, st.Revision, nil
-}
-
-func (p *Path) planOf(schema *index.Schema) *plan {
-	for i := range p.plans {
-		if compiled := p.plans[i].Load(); compiled != nil && compiled.schema == schema {
-			return compiled
-		}
-	}
-	compiled := compile(schema, p.limits.Depth)
-	p.plans[1].Store(p.plans[0].Swap(compiled))
-	return compiled
 }
 
 // openFor opens the snapshot that a request asks for. A cursor's revision overrides it.

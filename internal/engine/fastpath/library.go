@@ -24,7 +24,7 @@ func (p *Path) Check(ctx context.Context, resource, subject *tuple.ObjectAndRela
 		w.discard()
 		return false, nil, ErrHandOver
 	}
-	w.subject, w.context = *subject, caveatContext
+	w.subject, w.context.Values = *subject, caveatContext
 	r := w.check(n, resource.ObjectID)
 	if w.discard(); r.detail != nil {
 		return false, r.detail.missing, r.detail.err

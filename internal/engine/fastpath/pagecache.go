@@ -3,8 +3,10 @@ package fastpath
 import (
 	"slices"
 	"sort"
+	"strings"
 	"sync"
 	"time"
+	"unsafe"
 
 	"github.com/authzed/spicedb/pkg/tuple"
 )
@@ -14,7 +16,6 @@ const (
 	cheapWork = 256
 
 	maxCachedBytes  = 64 << 20 // bytes
-	foundSize       = 64       // about, with its ID
 	maxCacheEntries = 256
 	cacheLife       = time.Minute
 )
@@ -77,10 +78,46 @@ type cacheEntry struct {
 	key     string
 	after   string    // where the list begins
 	horizon time.Time // when a relationship that it rests on expires, or zero
+	size    int       // in bytes
 	timer   *time.Timer
 }
 
-func (s *cacheEntry) size() int { return len(s.key) + foundSize*(cap(s.found)+cap(s.excluded)) }
+// newCacheEntry copies as much of a list as fits into half of the cache. The IDs of the list itself
+// would keep pages of the index alive, whose size is not known here. It leaves out the exceptions
+// to a wildcard, which no cursor asks for.
+func newCacheEntry(l resultList, key, after string, horizon time.Time) *cacheEntry {
+	e := &cacheEntry{key: key, after: after, horizon: horizon, size: len(key) + len(after)}
+	count, idBytes := 0, 0
+	for _, f := range l.found {
+		size := int(unsafe.Sizeof(f)) + len(f.ID) + f.detail.size()
+		if e.size+size > maxCachedBytes/2 {
+			break
+		}
+		e.size, count, idBytes = e.size+size, count+1, idBytes+len(f.ID)
+	}
+	var ids strings.Builder
+	ids.Grow(idBytes)
+	e.found, e.complete = make([]Found, count), l.complete && count == len(l.found)
+	for i, f := range l.found[:count] {
+		ids.WriteString(f.ID)
+		e.found[i] = Found{ids.String()[ids.Len()-len(f.ID):], f.detail}
+	}
+	return e
+}
+
+// size is about the memory that a detail takes, if no other result shares it.
+func (d *detail) size() (size int) {
+	if d == nil {
+		return 0
+	}
+	if size = int(unsafe.Sizeof(*d)); d.err != nil {
+		size += 4 * len(d.err.Error()) // with the status around the message
+	}
+	for _, name := range d.missing {
+		size += int(unsafe.Sizeof(name)) + len(name)
+	}
+	return size
+}
 
 func (s *pageCache) page(key, after string, limit int) (resultList, bool) {
 	s.mu.Lock()
@@ -98,17 +135,18 @@ func (s *pageCache) page(key, after string, limit int) (resultList, bool) {
 	return resultList{}, false
 }
 
-// keep makes room for an entry, whatever its size: its request has held it all already.
+// keep adds an entry, and drops those used longest ago that no longer fit.
 func (s *pageCache) keep(kept *cacheEntry) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	size, lists := kept.size(), []*cacheEntry{kept}
+	size, lists := kept.size, []*cacheEntry{kept}
 	for _, old := range slices.Backward(s.lists) {
 		replaced := old.key == kept.key && old.after == kept.after
-		if replaced || size+old.size() > maxCachedBytes || len(lists) == maxCacheEntries {
+		if replaced || size+old.size > maxCachedBytes || len(lists) == maxCacheEntries {
 			old.timer.Stop()
+			old.found = nil // the runtime may hold a stopped timer, and so the entry, for a while
 		} else {
-			size, lists = size+old.size(), append(lists, old)
+			size, lists = size+old.size, append(lists, old)
 		}
 	}
 	slices.Reverse(lists)

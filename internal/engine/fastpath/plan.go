@@ -5,14 +5,14 @@ import (
 	"sync"
 
 	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit/internal/caveat"
 	"github.com/remit-authz/remit/internal/engine/index"
 )
 
 // A plan is a compiled schema: a graph of plan nodes.
 type plan struct {
-	schema  *index.Schema
-	types   map[string]map[string]*node        // each type's relations and permissions
-	caveats map[string]func() (*caveat, error) // each is compiled when it is first needed
+	types   map[string]map[string]*node // each type's relations and permissions
+	caveats caveat.Set
 }
 
 // A node is a relation, a permission, or an operand of one. It is a single union or a single

@@ -85,5 +85,8 @@ func (r result) through(br *branch) result {
 	return r
 }
 
+// known reports whether the result does not wait for a cycle.
+func (r result) known() bool { return r.value != cyclic && r.value != open }
+
 // absent reports whether a lookup leaves the result out, since no path allows it.
 func (r result) absent() bool { return r.value == no || r.value == cyclic }

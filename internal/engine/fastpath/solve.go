@@ -50,7 +50,7 @@ func (w *walk) solve(v vertex) result {
 	}
 	if w.gates[v] == nil {
 		s := solver{walk: w, signals: make([][]signal, w.maxDepth+2)}
-		s.gate(v)
+		w.gates[v] = s.gate(v)
 		for i := 0; i < len(s.added) && w.tick(); i++ {
 			s.expand(s.added[i])
 		}
@@ -68,6 +68,9 @@ func (w *walk) solve(v vertex) result {
 
 func (s *solver) gate(v vertex) *gate {
 	g := s.gates[v]
+	if g == nil {
+		g = s.graph.unaffectedGate(v)
+	}
 	if g == nil {
 		g = &gate{vertex: v}
 		s.gates[v], s.added = g, append(s.added, g)

@@ -24,7 +24,7 @@ func (p *Path) LookupResources(ctx context.Context, req *v1.LookupResourcesReque
 		return err
 	}
 	n := w.nodeOf(tuple.RR(req.GetResourceObjectType(), req.GetPermission()), subject.RelationReference())
-	w.subject, w.context = subject, req.GetContext()
+	w.subject, w.context.Values = subject, req.GetContext()
 	l, err := p.findPage(w, n, &pg, at, func() resultList { return w.resources(n, pg.after, pg.limit) })
 	if err != nil {
 		return err
@@ -49,7 +49,7 @@ func (p *Path) LookupSubjects(ctx context.Context, req *v1.LookupSubjectsRequest
 	}
 	of := tuple.RR(req.GetSubjectObjectType(), relationOf(req.GetOptionalSubjectRelation()))
 	n := w.nodeOf(tuple.RR(req.GetResource().GetObjectType(), req.GetPermission()), of)
-	w.context = req.GetContext()
+	w.context.Values = req.GetContext()
 	l, err := p.findPage(w, n, &pg, at, func() resultList { return w.subjects(vertex{n, id}, of, pg.after, wantsWildcard(req)) })
 	if err != nil {
 		return err
@@ -75,7 +75,7 @@ func (p *Path) findPage(w *walk, n *node, pg *page, at *revisionToken, list func
 	all := list()
 	l, _ := all.page(pg.after, pg.limit)
 	if all.costly && w.err == nil && pg.limit > 0 && (len(all.found) > len(l.found) || pg.after != "") {
-		p.pages.keep(&cacheEntry{resultList: all, key: pg.key(), after: pg.after, horizon: w.snapshot.Horizon()})
+		p.pages.keep(newCacheEntry(all, pg.key(), pg.after, w.snapshot.Horizon()))
 	}
 	return w.checked(l)
 }

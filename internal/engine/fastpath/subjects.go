@@ -14,7 +14,7 @@ func (w *walk) subjects(v vertex, of tuple.RelationReference, after string, wild
 	w.about(tuple.ObjectAndRelation{ObjectType: of.ObjectType, Relation: of.Relation})
 	s, ok := w.gatherAll(v)
 	if !ok {
-		s = w.subjectsOfCyclic(v)
+		s = w.subjectsByChecks(v, after)
 	}
 	l := resultList{complete: true, costly: w.work > cheapWork, found: make([]Found, 0, len(s.members)+1)}
 	if wildcards = wildcards && s.rest.value != no && after == ""; wildcards {
@@ -40,20 +40,24 @@ type gatherer struct {
 	sweeps int
 	ids    []string // the subjects that the sweeps in progress are sure of; those of the innermost are last
 
-	// cyclic means that it met a cycle or the depth limit, and spent that it passed budget. Either
-	// leaves the sets in progress meaningless.
-	cyclic, spent bool
+	// fresh counts the edges read for the first time. repeated counts those read again, and the
+	// members of sets that are copied.
+	fresh, repeated int
+
+	// gaveUp means that it met a cycle or the depth limit, or repeated too much. spent means that it
+	// passed budget. Either leaves the sets in progress meaningless.
+	gaveUp, spent bool
 	budget        int // a value of work, or 0
 }
 
 var gatherers = sync.Pool{New: func() any { return &gatherer{sets: map[vertex]*set{}, seen: map[vertex]sweepVisit{}} }}
 
-// gatherAll reports false if the data holds a cycle, or comes near the depth limit.
+// gatherAll reports false if it gave up.
 func (w *walk) gatherAll(v vertex) (s set, ok bool) {
 	g, _ := gatherers.Get().(*gatherer)
 	g.walk = w
 	s = g.gather(v, w.maxDepth)
-	ok = !g.cyclic
+	ok = !g.gaveUp
 	*g = gatherer{sets: emptied(g.sets), seen: emptied(g.seen), ids: truncated(g.ids)}
 	gatherers.Put(g)
 	return s, ok
@@ -70,17 +74,25 @@ type sweep struct {
 	parts  []set
 }
 
+// A gatherer may repeat maxRepeats times as much as it reads, and freeRepeats more.
+const (
+	maxRepeats  = 8
+	freeRepeats = 4096
+)
+
 func (g *gatherer) proceed() bool {
+	g.gaveUp = g.gaveUp || g.repeated > maxRepeats*g.fresh+freeRepeats
 	g.spent = g.spent || g.budget > 0 && g.work > g.budget
-	return g.tick() && !g.cyclic && !g.spent
+	return g.tick() && !g.gaveUp && !g.spent
 }
 
 func (g *gatherer) gather(v vertex, depthLeft int32) set {
 	if known, ok := g.sets[v]; ok || depthLeft <= 0 {
 		if known == nil || known.height > depthLeft {
-			g.cyclic = true
+			g.gaveUp = true
 			return set{}
 		}
+		g.repeated += len(known.members)
 		return *known
 	}
 	g.sets[v] = nil
@@ -96,20 +108,25 @@ func (g *gatherer) gather(v vertex, depthLeft int32) set {
 		}
 		g.ids = slices.Delete(g.ids, first, len(g.ids))
 	}
-	if g.sets[v], g.cyclic = &s, g.cyclic || s.height > depthLeft; g.spent {
+	if g.sets[v], g.gaveUp = &s, g.gaveUp || s.height > depthLeft; g.spent {
 		delete(g.sets, v)
 	}
+	g.repeated += len(s.members)
 	return s
 }
 
 // sweep adds the subjects of a union, and returns the length of its longest path.
 func (g *gatherer) sweep(sw *sweep, v vertex, depthLeft int32) int32 {
-	if seen := g.seen[v]; seen.sweep == sw.number || depthLeft <= 0 {
-		g.cyclic = g.cyclic || seen.height == 0 || depthLeft <= 0
+	seen, edges := g.seen[v], &g.fresh
+	if seen.sweep == sw.number || depthLeft <= 0 {
+		g.gaveUp = g.gaveUp || seen.height == 0 || depthLeft <= 0
 		return seen.height
+	} else if seen.sweep != 0 {
+		edges = &g.repeated
 	}
 	g.seen[v] = sweepVisit{sweep: sw.number}
 	g.mentions(v, func(id string, c index.Caveat) bool {
+		*edges++
 		switch r := g.holds(c); {
 		case r.value == no:
 		case id == tuple.PublicWildcard:
@@ -125,6 +142,7 @@ func (g *gatherer) sweep(sw *sweep, v vertex, depthLeft int32) int32 {
 	for i := range v.branches {
 		br := &v.branches[i]
 		g.targets(br, v.id, func(next vertex, edge result) bool {
+			*edges++
 			switch {
 			case edge.value == no:
 			case edge.value == yes && !next.all:

@@ -1,10 +1,6 @@
 package fastpath
 
-import (
-	"slices"
-
-	"github.com/authzed/spicedb/pkg/tuple"
-)
+import "slices"
 
 // intersect gathers an intersection, side by side, until nobody is left.
 func (g *gatherer) intersect(v vertex, depthLeft int32) set {
@@ -21,6 +17,7 @@ func (g *gatherer) intersect(v vertex, depthLeft int32) set {
 			if side.height += br.cost; br.negated {
 				side = side.not()
 			}
+			g.repeated += len(s.members)
 			s = s.merge(v.node, side)
 			return more()
 		})
@@ -60,14 +57,10 @@ func (g *gatherer) side(v vertex, sofar set, depthLeft int32) set {
 	}
 	g.spent, s = false, set{height: 1}
 	for _, m := range sofar.members {
-		if r := g.settleFor(m.id, v); r.value != no && g.tick() {
+		g.aboutID(m.id)
+		if r := g.settle(v.node, v.id); r.value != no && g.tick() {
 			s.members = append(s.members, member{id: m.id, result: r, named: true})
 		}
 	}
 	return s
-}
-
-func (w *walk) settleFor(subjectID string, v vertex) result {
-	w.about(tuple.ObjectAndRelation{ObjectType: w.subject.ObjectType, ObjectID: subjectID, Relation: w.subject.Relation})
-	return w.settle(v.node, v.id)
 }

@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit/internal/caveat"
 	"github.com/remit-authz/remit/internal/engine/index"
 	"github.com/remit-authz/remit/tuples"
 	"google.golang.org/grpc/status"
@@ -28,7 +29,7 @@ type walk struct {
 	ctx      context.Context
 	maxDepth int32
 	subject  tuple.ObjectAndRelation
-	context  *structpb.Struct
+	context  caveat.Context
 
 	work int // vertices and edges, so far
 	// err is set when ctx ends. Every result from then on is meaningless, and none may be given out.
@@ -38,7 +39,8 @@ type walk struct {
 	memo      map[vertex]result
 	gates     map[vertex]*gate // nil until a check meets a cycle or the depth limit
 	evaluated map[index.Caveat]result
-	races     []*race // beyond its length are spare ones
+	graph     *subjectGraph // nil except in subjectsByChecks
+	races     []*race       // beyond its length are spare ones
 }
 
 var walks = sync.Pool{New: func() any {
@@ -67,7 +69,7 @@ func (w *walk) recycle() {
 
 // within sets the caveat context.
 func (w *walk) within(caveatContext *structpb.Struct) {
-	w.context, w.evaluated = caveatContext, emptied(w.evaluated)
+	w.context, w.evaluated = caveat.Context{Values: caveatContext}, emptied(w.evaluated)
 	w.forget()
 }
 
@@ -77,6 +79,11 @@ func (w *walk) about(subject tuple.ObjectAndRelation) {
 		w.subject = subject
 		w.forget()
 	}
+}
+
+// aboutID sets the ID of the subject, and keeps its type.
+func (w *walk) aboutID(id string) {
+	w.about(tuple.ObjectAndRelation{ObjectType: w.subject.ObjectType, ObjectID: id, Relation: w.subject.Relation})
 }
 
 func (w *walk) forget() {

@@ -62,6 +62,19 @@ func (s *Server) fastUnary(ctx context.Context, req proto.Message) (resp proto.M
 	return resp, nil
 }
 
+// keepSchemaText puts the fast path before ReadSchema, which every question of the role API calls.
+func (f *frontend) keepSchemaText() {
+	read := f.methods[v1.SchemaService_ReadSchema_FullMethodName]
+	spiceDB := read.unary
+	read.unary = func(ctx context.Context, req any) (any, error) {
+		return f.fast.ReadSchema(ctx, func() (*v1.ReadSchemaResponse, error) {
+			resp, err := spiceDB(ctx, req)
+			schema, _ := resp.(*v1.ReadSchemaResponse)
+			return schema, err
+		})
+	}
+}
+
 // fastStream answers a lookup whose request has been received, or sends nothing.
 func (s *Server) fastStream(req proto.Message, stream grpc.ServerStream) (answered bool, err error) {
 	ctx, relay := stream.Context(), fastpath.Relay{SpiceDB: s.client, Revisions: s.datastore}

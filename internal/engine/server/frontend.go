@@ -82,6 +82,7 @@ func (s *Server) newFrontend(keys *keyring, opts ...grpc.ServerOption) *frontend
 	own := remitService{frontend: f}
 	f.register(remitv1.RemitService_ServiceDesc, own)
 	own.answerHeaders()
+	f.keepSchemaText()
 	for name := range f.grpc.GetServiceInfo() {
 		f.health.SetServingStatus(name, healthpb.HealthCheckResponse_SERVING)
 	}
