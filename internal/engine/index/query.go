@@ -74,9 +74,9 @@ func (q *query) rows(want direction, position options.Cursor) iter.Seq[*row] {
 	if position != nil {
 		after = new(rowOf(position.RelationshipReference))
 	}
-	if want == q.direction {
+	if want == q.direction || q.isOneGroup(after) {
 		return func(yield func(*row) bool) {
-			s := scan{Tuples: q.tuples, pattern: &q.pattern, direction: want, after: after}
+			s := scan{Tuples: q.tuples, pattern: &q.pattern, direction: q.direction, after: after}
 			s.visit = func(r *row) bool { return !q.selects(r) || yield(r) }
 			s.run()
 			q.reads = s.reads
@@ -92,6 +92,25 @@ func (q *query) rows(want direction, position options.Cursor) iter.Seq[*row] {
 		slices.SortFunc(rows, orders[want].compare)
 		slices.Values(rows)(yield)
 	}
+}
+
+// isOneGroup reports whether all that matches is one object's edges of one kind, and any position
+// lies among them. Only the far ID then varies, so both directions have the same order.
+func (q *query) isOneGroup(after *row) bool {
+	nearID := orders[q.direction][1]
+	ids := q.pattern[nearID].oneOf
+	if len(ids) != 1 || q.tuples.dictionary == nil || after != nil && after.field[nearID] != ids[0] {
+		return false
+	}
+	kinds := 0
+	for _, k := range q.tuples.dictionary.kinds {
+		if q.pattern.allowsKind(k.Kind) {
+			if kinds++; kinds > 1 || after != nil && after.kind() != k.names() {
+				return false
+			}
+		}
+	}
+	return true
 }
 
 func (q *query) selects(r *row) bool {

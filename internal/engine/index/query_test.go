@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/authzed/spicedb/pkg/datastore"
+	"github.com/authzed/spicedb/pkg/datastore/options"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/stretchr/testify/require"
 )
@@ -53,4 +54,23 @@ func TestQueriesWithAnIDReadLittleMoreThanTheyReturn(t *testing.T) {
 		require.Len(t, slices.Collect(q.rows(q.direction, nil)), test.want, name)
 		require.LessOrEqual(t, q.reads, test.want+10, name)
 	}
+}
+
+func TestAPageOfOneSubjectsResourcesReadsOnlyThatPage(t *testing.T) {
+	lines := []string{"doc:d1500#viewer@project:p", "doc:d1501#project@project:q"}
+	for i := range 3000 {
+		lines = append(lines, fmt.Sprintf("doc:d%04d#project@project:p", i))
+	}
+	q := load(t, lines...).plan(datastore.RelationshipsFilter{
+		OptionalResourceType: "doc", OptionalResourceRelation: "project",
+		OptionalSubjectsSelectors: []datastore.SubjectsSelector{{OptionalSubjectType: "project", OptionalSubjectIds: []string{"p"}}},
+	})
+	var ids []string
+	for r := range q.rows(byResource, options.ToCursor(tuple.MustParse("doc:d1499#project@project:p"))) {
+		if ids = append(ids, r.field[resourceID]); len(ids) == 3 {
+			break
+		}
+	}
+	require.Equal(t, []string{"d1500", "d1501", "d1502"}, ids)
+	require.Less(t, q.reads, 10)
 }
