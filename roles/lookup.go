@@ -3,6 +3,7 @@ package roles
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"strings"
 
@@ -27,22 +28,21 @@ func (m *Manager) Lookup(ctx context.Context, organization string, subject Subje
 	// Most subjects reach few projects, and then one request finds them. For the others, it is
 	// cheaper to check the organization's own.
 	const few = 256
-	limit := uint32(0)
+	req := lookupRequest(wire.FullyConsistent(), layout.Project, permission, subject)
 	if organization != "" {
-		limit = few
+		req.OptionalLimit = few
 	}
-	found, sent, err := m.lookup(ctx, wire.FullyConsistent(), state.Holding(state.AnyProject, state.PermissionName(permission), subject.object), limit)
-	if err == nil && limit > 0 && sent >= few {
-		err = m.survey(ctx, func(s *state.Snapshot) error {
-			found = permitted(s, m.actorIn(s, Scope{Organization: organization}).Org.Children(layout.Project), permission, subject)
-			return nil
-		})
+	page, err := state.Lookup(ctx, m.client, req)
+	err = m.explainFailure(ctx, err, layout.Project, permission)
+	// An error may be about another organization's data, and name it.
+	if page.Next != nil || err != nil && visible != nil && !errors.Is(err, ErrInvalid) {
+		page.Found, err = m.permittedProjects(ctx, visible, permission, subject)
 	}
 	if err != nil {
-		return nil, m.explainFailure(ctx, err, layout.Project, permission)
+		return nil, err
 	}
 	projects := []Scope{}
-	for _, o := range found {
+	for _, o := range page.Found {
 		// An ID that is not ORG/NAME has no plain names to go by.
 		if project := scopeOf(o); project.object() == o && (visible == nil || visible[project.Organization]) {
 			projects = append(projects, project)
@@ -77,39 +77,28 @@ func (m *Manager) askable(ctx context.Context, organization string, subject Subj
 	})
 }
 
-// lookup returns the resources for which the server is sure of a fact, and how many results it sent.
-func (m *Manager) lookup(ctx context.Context, at *v1.Consistency, asked state.Tuple, limit uint32) (found []state.Object, sent int, err error) {
-	for resp, err := range wire.Stream(ctx, m.client.LookupResources, &v1.LookupResourcesRequest{
-		Consistency: at, ResourceObjectType: asked.Resource.Type, Permission: asked.Relation,
-		Subject: asked.SubjectReference(), OptionalLimit: limit,
-	}) {
-		if err != nil {
-			return nil, 0, err
-		}
-		if sent++; resp.GetPermissionship() == v1.LookupPermissionship_LOOKUP_PERMISSIONSHIP_HAS_PERMISSION {
-			found = append(found, state.Object{Type: asked.Resource.Type, ID: resp.GetResourceObjectId()})
-		}
-	}
-	return found, sent, nil
+func lookupRequest(at *v1.Consistency, resourceType, permission string, subject Subject) *v1.LookupResourcesRequest {
+	asked := state.Holding(state.Object{Type: resourceType}, state.PermissionName(permission), subject.object)
+	return &v1.LookupResourcesRequest{Consistency: at, ResourceObjectType: resourceType, Permission: asked.Relation, Subject: asked.SubjectReference()}
 }
 
-func permitted(s *state.Snapshot, candidates []state.Object, permission string, subject Subject) []state.Object {
-	asked := make([]state.Tuple, len(candidates))
-	for i, o := range candidates {
-		asked[i] = state.Holding(o, state.PermissionName(permission), subject.object)
-	}
-	var found []state.Object
-	for i, yes := range s.Check(asked) {
-		if yes {
-			found = append(found, candidates[i])
+// permittedProjects checks each project of the visible organizations.
+func (m *Manager) permittedProjects(ctx context.Context, visible map[string]bool, permission string, subject Subject) (found []state.Object, err error) {
+	err = m.survey(ctx, func(s *state.Snapshot) error {
+		for name, isVisible := range visible {
+			if isVisible {
+				projects := s.Org(Scope{Organization: name}.object().ID).Children(layout.Project)
+				found = append(found, s.Permitted(projects, state.PermissionName(permission), subject.object)...)
+			}
 		}
-	}
-	return found
+		return nil
+	})
+	return found, err
 }
 
 // LookupResources returns, sorted, the IDs of the resources of a type on which a subject has a
-// permission. In an organization or a project, it costs a check for each of that scope's resources,
-// however many the subject reaches elsewhere. The zero scope is all that the manager can see.
+// permission. In an organization or a project, it costs about the lesser of that scope's size and
+// the subject's reach. The zero scope is all that the manager can see.
 //
 // An actor who asks about someone else must name a scope, and needs audit_read or its member_manage.
 func (m *Manager) LookupResources(ctx context.Context, scope Scope, subject Subject, resourceType, permission string) ([]string, error) {
@@ -127,22 +116,18 @@ func (m *Manager) LookupResources(ctx context.Context, scope Scope, subject Subj
 				err = refusal.Forbidden.Errorf("%s can look up someone else's resources only in an organization; name one", m.caller.User)
 			}
 			if err == nil {
-				found, _, err = m.lookup(ctx, wire.At(s.At), state.Holding(state.Object{Type: resourceType}, state.PermissionName(permission), subject.object), 0)
+				var page state.LookupPage
+				page, err = state.Lookup(ctx, m.client, lookupRequest(wire.At(s.At), resourceType, permission, subject))
+				found = page.Found
 			}
 			return err
 		})
 	} else {
 		err = m.read(ctx, scope, "", func(a *rules.Actor) error {
-			if err := cmp.Or(valid(a.Org.Snapshot), a.MayAskAbout(subject.object)); err != nil {
-				return err
+			err := cmp.Or(valid(a.Org.Snapshot), a.MayList(scope.object(), resourceType, subject.object))
+			if err == nil {
+				found, err = a.Org.PermittedIn(scope.object(), resourceType, state.PermissionName(permission), subject.object)
 			}
-			if !a.Is(subject.object) && !layout.NamedByPath(resourceType) && a.Require(scope.object(), rules.MemberManage) != nil {
-				if err := a.Require(a.Org.Object, rules.AuditRead); err != nil {
-					return err
-				}
-			}
-			candidates, err := a.Org.Contents(scope.object(), resourceType)
-			found = permitted(a.Org.Snapshot, candidates, permission, subject)
 			return err
 		})
 	}

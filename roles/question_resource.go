@@ -82,21 +82,26 @@ func (m *Manager) CheckAll(ctx context.Context, questions []Question) ([]bool, e
 	}
 	var answers []bool
 	err := m.survey(ctx, func(s *state.Snapshot) error {
-		asked, hidden, gate := make([]state.Tuple, len(questions)), make([]bool, len(questions)), m.caller.Gate(s)
+		var asked []state.Tuple
+		var places []int // a hidden question is not asked: its error could name what the caller may not see
+		gate := m.caller.Gate(s)
 		for i, q := range questions {
-			err := q.validate(s.Model)
+			hidden, err := false, q.validate(s.Model)
 			if err == nil {
-				hidden[i], err = gate.Hides(q.tuple())
+				hidden, err = gate.Hides(q.tuple())
 			}
-			if asked[i] = q.tuple(); err != nil && len(questions) > 1 {
+			switch {
+			case err != nil && len(questions) > 1:
 				return fmt.Errorf("question %d: %w", i+1, err)
-			} else if err != nil {
+			case err != nil:
 				return err
+			case !hidden:
+				asked, places = append(asked, q.tuple()), append(places, i)
 			}
 		}
-		answers = s.Check(asked)
-		for i := range answers {
-			answers[i] = answers[i] && !hidden[i]
+		answers = make([]bool, len(questions))
+		for i, yes := range s.Check(asked) {
+			answers[places[i]] = yes
 		}
 		return nil
 	})

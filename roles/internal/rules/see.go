@@ -39,6 +39,15 @@ func (a *Actor) MayAskAbout(subject state.Object) error {
 	return nil
 }
 
+// MayList refuses to list someone else's resources in a scope, unless the actor has its
+// member_manage or the organization's audit_read.
+func (a *Actor) MayList(scope state.Object, resourceType string, subject state.Object) error {
+	if err := a.MayAskAbout(subject); err != nil || a.Is(subject) || layout.NamedByPath(resourceType) || a.Require(scope, MemberManage) == nil {
+		return err
+	}
+	return a.Require(a.Org.Object, AuditRead)
+}
+
 // Knows reports whether a user belongs to the organization, and is one whom the actor can see there.
 // Of a team it reports whether the actor can see the organization's teams.
 func (a *Actor) Knows(user state.Object) bool {

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/remit-authz/remit/internal/layout"
-	"github.com/remit-authz/remit/roles/internal/refusal"
 )
 
 // An app's resource has no organization in its ID. It belongs to the projects that it is tied to, by
@@ -142,34 +141,4 @@ func (o *Org) ResourceGrants(user Object) []Tuple {
 	grants := Where(o.live(o.bySubject[user]), func(t Tuple) bool { return o.IsResource(t.Resource) && !o.IsBan(t) })
 	o.LoadTies(o.Resources(grants))
 	return Where(grants, func(t Tuple) bool { return slices.ContainsFunc(o.ProjectsOf(t.Resource), o.Inside) })
-}
-
-// Contents returns the objects of a type in an organization or a project, which is in itself.
-func (o *Org) Contents(scope Object, objectType string) ([]Object, error) {
-	projects := []Object{scope}
-	if scope == o.Object {
-		projects = o.Children(layout.Project)
-	}
-	var found []Object
-	switch {
-	case objectType == scope.Type:
-		return []Object{scope}, nil
-	case objectType == layout.Project:
-		return projects, nil
-	case objectType == layout.Team && scope == o.Object:
-		return o.Children(layout.Team), nil
-	case objectType == layout.CustomRole:
-		for _, project := range projects {
-			found = append(found, o.CustomRoles(project)...)
-		}
-		return found, nil
-	case !o.Model.Accepts(objectType, layout.RelProject, layout.Project):
-		return nil, refusal.Invalid.Errorf("a %s is in no %s, for it has no relation \"project: project\"; look it up without a scope", objectType, scope.Type)
-	}
-	for _, project := range projects {
-		for t := range o.Each(Filter{Type: objectType, Relation: layout.RelProject, Subject: project}) {
-			found = append(found, t.Resource)
-		}
-	}
-	return found, nil
 }
