@@ -35,7 +35,16 @@ type Cluster struct {
 // Volatile are settings that save time. The data survives a crash of PostgreSQL, but not of the machine.
 var Volatile = []string{"fsync=off", "full_page_writes=off", "autovacuum=off", "shared_buffers=32MB", "wal_init_zero=off"}
 
+// findBinaries takes the directory in REMIT_TEST_POSTGRES, if that is set. Only initdb, pg_ctl and
+// postgres need to be there.
 func findBinaries() (string, error) {
+	if dir := os.Getenv("REMIT_TEST_POSTGRES"); dir != "" {
+		return dir, nil
+	}
+	return installedBinaries()
+}
+
+func installedBinaries() (string, error) {
 	if found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb"); len(found) > 0 { // the pattern is valid
 		return filepath.Dir(found[len(found)-1]), nil
 	}
@@ -53,16 +62,24 @@ func Start(ctx context.Context, settings ...string) (*Cluster, error) {
 	if err != nil {
 		return nil, err
 	}
+	c, err := create(ctx, bin, settings)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.Up(ctx); err != nil {
+		return nil, errors.Join(err, c.Remove())
+	}
+	return c, nil
+}
+
+func create(ctx context.Context, bin string, settings []string) (*Cluster, error) {
 	c, err := newCluster(ctx, bin, rand.Text(), settings)
 	if err != nil {
 		return nil, err
 	}
-	err = c.run(ctx, "initdb", "--pgdata=data", "--username=remit", "--auth=scram-sha-256", "--pwfile=password", "--no-sync")
-	if err == nil {
-		err = c.Up(ctx)
-	}
+	err = c.run(ctx, "initdb", "--pgdata=data", "--username=remit", "--auth=scram-sha-256", "--pwfile=password", "--encoding=UTF8", "--no-sync")
 	if err != nil {
-		return nil, errors.Join(err, os.RemoveAll(c.dir))
+		return nil, errors.Join(err, c.Remove())
 	}
 	return c, nil
 }
@@ -153,8 +170,12 @@ func (c *Cluster) NewDatabase(ctx context.Context) (string, error) {
 // CopyDatabase returns the URI of a copy of the database at uri, to which nothing may be connected.
 func (c *Cluster) CopyDatabase(ctx context.Context, uri string) (string, error) {
 	name := "db" + strings.ToLower(rand.Text())
-	original, _, _ := strings.Cut(path.Base(uri), "?")
-	return c.uri(name), c.Exec(ctx, c.uri("postgres"), "CREATE DATABASE "+name+" STRATEGY file_copy TEMPLATE "+original)
+	return c.uri(name), c.Exec(ctx, c.uri("postgres"), "CREATE DATABASE "+name+" STRATEGY file_copy TEMPLATE "+databaseOf(uri))
+}
+
+func databaseOf(uri string) string {
+	name, _, _ := strings.Cut(path.Base(uri), "?")
+	return name
 }
 
 // Exec runs a statement in the database at uri.

@@ -3,6 +3,9 @@ package pgtest
 import (
 	"context"
 	"errors"
+	"path/filepath"
+
+	"github.com/jackc/pgx/v5"
 )
 
 // Standby starts a cluster that streams from this one. Down makes it miss what is written next.
@@ -11,7 +14,7 @@ func (c *Cluster) Standby(ctx context.Context) (*Cluster, error) {
 	if err != nil {
 		return nil, err
 	}
-	err = standby.run(ctx, "pg_basebackup", "--dbname="+c.uri("postgres"), "--pgdata=data", "--write-recovery-conf", "--checkpoint=fast", "--no-sync")
+	err = c.copyTo(ctx, standby)
 	if err == nil {
 		err = standby.Up(ctx)
 	}
@@ -19,6 +22,25 @@ func (c *Cluster) Standby(ctx context.Context) (*Cluster, error) {
 		return nil, errors.Join(err, standby.Remove())
 	}
 	return standby, nil
+}
+
+// copyTo makes a base backup by hand, since not every build of PostgreSQL has pg_basebackup.
+func (c *Cluster) copyTo(ctx context.Context, standby *Cluster) error {
+	conn, err := pgx.Connect(ctx, c.uri("postgres"))
+	if err != nil {
+		return err
+	}
+	defer conn.Close(ctx)
+	if _, err := conn.Exec(ctx, "SELECT pg_backup_start('standby', true)"); err != nil {
+		return err
+	}
+	_ = standby.command(ctx, "cp", "-a", filepath.Join(c.dir, "data"), "data").Run() // files may vanish meanwhile; Up fails if one is needed
+	var label string
+	if err := conn.QueryRow(ctx, "SELECT labelfile FROM pg_backup_stop(false)").Scan(&label); err != nil {
+		return err
+	}
+	const script = `cd data && rm -f postmaster.pid && printf %s "$0" > backup_label && touch standby.signal && echo "primary_conninfo = '$1'" >> postgresql.auto.conf`
+	return standby.command(ctx, "sh", "-c", script, label, c.uri("postgres")).Run()
 }
 
 // FailOver crashes the cluster, and promotes in its place, at its address, a standby that is down.
