@@ -33,9 +33,10 @@ func needsLoad(err error) bool {
 }
 
 var (
-	begin    = call{sql: "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"}
-	commit   = call{sql: "COMMIT"}
-	rollback = call{sql: "ROLLBACK"}
+	begin      = call{sql: "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"}
+	beginWrite = call{sql: "BEGIN ISOLATION LEVEL READ COMMITTED"}
+	commit     = call{sql: "COMMIT"}
+	rollback   = call{sql: "ROLLBACK"}
 
 	// After an import nearly all rows share one created_xid, so the planner expects any
 	// transaction to have written the whole table. With sorts and scans forbidden, only the index

@@ -5,8 +5,6 @@ import (
 	"time"
 
 	"github.com/authzed/spicedb/pkg/datastore"
-	"github.com/authzed/spicedb/pkg/datastore/options"
-	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit/internal/engine/postgres"
 )
 
@@ -52,48 +50,4 @@ func (m *Mirror) requireWhole(ctx context.Context, rev datastore.Revision) error
 		return datastore.NewInvalidRevisionErr(rev, datastore.RevisionStale)
 	}
 	return err
-}
-
-// A reader buffers all the rows of a query before it returns the first.
-//
-// SpiceDB's own would keep the connection meanwhile. A lookup makes further queries for the rows
-// as they come, so a few large ones at once would take every connection, and wait for each other for
-// good. And a client that stopped reading its stream would keep one from everyone else.
-type reader struct {
-	datastore.Reader
-	mirror   *Mirror
-	revision datastore.Revision
-}
-
-func (r reader) QueryRelationships(ctx context.Context, filter datastore.RelationshipsFilter, opts ...options.QueryOptionsOption) (datastore.RelationshipIterator, error) {
-	rows, err := r.Reader.QueryRelationships(ctx, filter, opts...)
-	if err != nil {
-		return nil, err
-	}
-	return r.gather(ctx, rows)
-}
-
-func (r reader) ReverseQueryRelationships(ctx context.Context, filter datastore.SubjectsFilter, opts ...options.ReverseQueryOptionsOption) (datastore.RelationshipIterator, error) {
-	rows, err := r.Reader.ReverseQueryRelationships(ctx, filter, opts...)
-	if err != nil {
-		return nil, err
-	}
-	return r.gather(ctx, rows)
-}
-
-func (r reader) gather(ctx context.Context, rows datastore.RelationshipIterator) (datastore.RelationshipIterator, error) {
-	all, err := datastore.IteratorToSlice(rows)
-	if err == nil && r.mirror.config.Lease > 0 {
-		err = r.mirror.requireWhole(ctx, r.revision)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return func(yield func(tuple.Relationship, error) bool) {
-		for _, rel := range all {
-			if !yield(rel, nil) {
-				return
-			}
-		}
-	}, nil
 }

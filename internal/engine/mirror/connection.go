@@ -6,12 +6,14 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/remit-authz/remit/internal/engine/postgres"
 )
 
 // A connection opens when it is first used, and again after a failure. It is for one goroutine at a time.
@@ -46,9 +48,9 @@ func (c *connection) connect(ctx context.Context) (err error) {
 	if c.pg, err = pgconn.ConnectConfig(ctx, c.config); err != nil {
 		return err
 	}
-	// A pooler makes up the process ID that it greets a client with.
 	result := c.pg.ExecParams(ctx, "SELECT pg_backend_pid()", nil, nil, nil, nil).Read()
-	if c.prepared = nil; len(result.Rows) == 1 && string(result.Rows[0][0]) == strconv.FormatUint(uint64(c.pg.PID()), 10) {
+	c.prepared = nil
+	if len(result.Rows) == 1 && !postgres.IsPooled(c.pg, result.Rows[0][0]) {
 		c.prepared = map[string]*pgconn.StatementDescription{}
 	}
 	return result.Err
@@ -95,6 +97,9 @@ func (c *connection) exchange(ctx context.Context, calls []call, progress func()
 			return err
 		}
 	}
+	if c.prepared == nil && c.pg.TxStatus() == 'I' {
+		calls = withSettings(calls)
+	}
 	var batch pgconn.Batch
 	for _, next := range calls {
 		if c.prepared == nil {
@@ -131,6 +136,14 @@ func (c *connection) exchange(ctx context.Context, calls []call, progress func()
 	return results.Close()
 }
 
+// withSettings gives a new transaction the settings that a pooler's sessions lack.
+func withSettings(calls []call) []call {
+	if !strings.HasPrefix(calls[0].sql, "BEGIN") {
+		calls = slices.Concat([]call{beginWrite}, calls, []call{commit})
+	}
+	return slices.Concat(calls[:1], []call{{sql: postgres.LocalSettings}}, calls[1:])
+}
+
 // explain adds what to do to the errors that an operator can fix.
 func explain(err error) error {
 	var refusal *pgconn.PgError
@@ -138,7 +151,7 @@ func explain(err error) error {
 	case !errors.As(err, &refusal):
 		return err
 	case refusal.Code == "0A000" && strings.Contains(refusal.Message, "recovery"), refusal.Code == "25006":
-		return fmt.Errorf("the database is a standby or is read-only; point --datastore-uri at the primary: %w", err)
+		return fmt.Errorf("the database is a standby or is read-only; point --datastore-uri at the primary, and see that default_transaction_read_only is off: %w", err)
 	case refusal.Code == "42P01":
 		return fmt.Errorf("%w; run: remit datastore migrate", err)
 	case refusal.Code == "42501":

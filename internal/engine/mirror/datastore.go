@@ -2,6 +2,7 @@ package mirror
 
 import (
 	"context"
+	"errors"
 
 	"github.com/authzed/spicedb/pkg/datalayer"
 	"github.com/authzed/spicedb/pkg/datastore"
@@ -26,7 +27,17 @@ type waitingDatastore struct {
 func (d waitingDatastore) Unwrap() datastore.Datastore { return d.Datastore }
 
 func (d waitingDatastore) ReadWriteTx(ctx context.Context, fn datastore.TxUserFunc, opts ...options.RWTOptionsOption) (datastore.Revision, error) {
-	rev, err := d.Datastore.ReadWriteTx(ctx, fn, opts...)
+	if m := d.mirror; m.restored.Load() || m.silence() > maxSilence { // then only a new sync can let the write in
+		if _, err := m.since(ctx, m.now()); err != nil {
+			return datastore.NoRevision, err
+		}
+	}
+	rev, err := unlessSilent(ctx, d.mirror, maxWriteSilence, func(ctx context.Context) (datastore.Revision, error) {
+		return d.Datastore.ReadWriteTx(ctx, fn, opts...)
+	})
+	if errors.Is(err, errUnreachable) {
+		err = errUnknownOutcome
+	}
 	if err == nil {
 		err = d.mirror.awaitLeases(ctx)
 	}
@@ -38,6 +49,21 @@ func (d waitingDatastore) ReadWriteTx(ctx context.Context, fn datastore.TxUserFu
 
 func (d waitingDatastore) SnapshotReader(rev datastore.Revision) datastore.Reader {
 	return reader{d.Datastore.SnapshotReader(bare(rev)), d.mirror, bare(rev)}
+}
+
+func (d waitingDatastore) HeadRevision(ctx context.Context) (datastore.RevisionWithSchemaHash, error) {
+	return query(ctx, d.mirror, d.Datastore.HeadRevision)
+}
+
+func (d waitingDatastore) OptimizedRevision(ctx context.Context) (datastore.RevisionWithSchemaHash, error) {
+	return query(ctx, d.mirror, d.Datastore.OptimizedRevision)
+}
+
+func (d waitingDatastore) CheckRevision(ctx context.Context, rev datastore.Revision) error {
+	_, err := query(ctx, d.mirror, func(ctx context.Context) (struct{}, error) {
+		return struct{}{}, d.Datastore.CheckRevision(ctx, bare(rev))
+	})
+	return err
 }
 
 type syncedDatastore struct{ waitingDatastore }
@@ -70,10 +96,6 @@ func bare(rev datastore.Revision) datastore.Revision {
 		return n.Revision
 	}
 	return rev
-}
-
-func (d syncedDatastore) CheckRevision(ctx context.Context, rev datastore.Revision) error {
-	return d.Datastore.CheckRevision(ctx, bare(rev))
 }
 
 func (d syncedDatastore) Watch(ctx context.Context, after datastore.Revision, opts datastore.WatchOptions) (<-chan datastore.RevisionChanges, <-chan error) {

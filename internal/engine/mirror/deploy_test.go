@@ -55,7 +55,7 @@ func TestNodesThatStartTogetherAddTheTablesThatADatabaseLacks(t *testing.T) {
 	for i := range engines {
 		starting.Go(func() {
 			var err error
-			if engines[i], err = remit.Open(t.Context(), remit.Config{Datastore: "postgres", DatastoreURI: db.uri}); assert.NoError(t, err) {
+			if engines[i], err = remit.Open(t.Context(), remit.Config{Datastore: "postgres", DatastoreURI: db.given}); assert.NoError(t, err) {
 				t.Cleanup(func() { assert.NoError(t, engines[i].Close()) })
 			}
 		})
@@ -71,10 +71,10 @@ func TestAUserWhoOwnsNothingIsToldToMigrateAndThenWorks(t *testing.T) {
 	user := fmt.Sprint("app", time.Now().UnixNano())
 	db.exec(fmt.Sprintf("%s; CREATE ROLE %[2]s LOGIN PASSWORD '%[3]s'; GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO %[2]s",
 		dropAdditions, user, db.Password))
-	config := remit.Config{Datastore: "postgres", DatastoreURI: strings.Replace(db.uri, "//remit:", "//"+user+":", 1)}
+	config := remit.Config{Datastore: "postgres", DatastoreURI: strings.Replace(db.given, "//remit:", "//"+user+":", 1)}
 	_, err := remit.Open(t.Context(), config)
 	require.ErrorContains(t, err, "remit datastore migrate")
-	require.NoError(t, remit.Migrate(t.Context(), remit.Config{Datastore: "postgres", DatastoreURI: db.uri}))
+	require.NoError(t, remit.Migrate(t.Context(), remit.Config{Datastore: "postgres", DatastoreURI: db.given}))
 	requireWorks(t, db.engine(config), db.engine(config))
 }
 
@@ -86,7 +86,7 @@ func TestABusyNodeKeepsToItsConnections(t *testing.T) {
 		most   int
 	}{{remit.Config{}, 4 + 7 + own}, {remit.Config{ReadConnections: 2, WriteConnections: 2}, 2 + 2 + own}} {
 		db := newDatabase(t)
-		c.config.DatastoreURI = db.uri + "&application_name=counted"
+		c.config.DatastoreURI = db.given + "&application_name=counted"
 		client := db.engine(c.config).Client()
 		enginetest.WriteSchema(t, client, docSchema)
 		var clients sync.WaitGroup

@@ -181,7 +181,7 @@ func TestADirectWriteFindsItsRowByTheUniqueIndex(t *testing.T) {
 	t.Parallel()
 	ctx, db := t.Context(), newDatabase(t)
 	conn := db.connect()
-	_, err := conn.Exec(ctx, "BEGIN;"+mirror.PlannerSettings+";PREPARE s0 AS "+mirror.DeleteStatement+";PREPARE s1 AS "+mirror.InsertStatement, pgx.QueryExecModeSimpleProtocol)
+	_, err := conn.Exec(ctx, "BEGIN; SET LOCAL quote_all_identifiers = off;"+mirror.PlannerSettings+";PREPARE s0 AS "+mirror.DeleteStatement+";PREPARE s1 AS "+mirror.InsertStatement, pgx.QueryExecModeSimpleProtocol)
 	require.NoError(t, err)
 	for _, statement := range []string{"s0 ('doc', '1', 'viewer', 'user', 'ada', '...')", "s1 ('doc', '1', 'viewer', 'user', 'ada', '...', NULL, true)"} {
 		rows, err := conn.Query(ctx, "EXPLAIN EXECUTE "+statement, pgx.QueryExecModeSimpleProtocol)

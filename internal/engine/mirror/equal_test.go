@@ -268,12 +268,17 @@ func TestExpiredTuplesLeaveTheIndex(t *testing.T) {
 	require.Len(t, n.requireEqual(), 1)
 }
 
-func TestADumpRestoredAheadOfItsClusterIsNotIndexed(t *testing.T) {
+func TestASyncRefusesADumpThatIsAheadOfItsCluster(t *testing.T) {
 	t.Parallel()
 	db := newDatabase(t)
-	db.exec("INSERT INTO relation_tuple_transaction (xid) VALUES ('4000000000')")
 	n := db.node()
-	_, err := n.State(t.Context(), index.Need{})
-	require.ErrorIs(t, err, index.ErrNotHeld)
-	require.Contains(t, n.log.String(), "datastore repair")
+	db.exec("INSERT INTO relation_tuple_transaction (xid) VALUES ('4000000000')")
+	_, err := n.State(t.Context(), index.Need{Latest: true})
+	require.ErrorIs(t, err, postgres.ErrRestored)
+	_, err = n.Datastore().HeadRevision(t.Context())
+	require.ErrorIs(t, err, postgres.ErrRestored)
+	for _, writer := range []*node{n, db.node(withLease(0))} {
+		_, err = writer.Datastore().ReadWriteTx(t.Context(), func(context.Context, datastore.ReadWriteTransaction) error { return nil })
+		require.ErrorIs(t, err, postgres.ErrRestored)
+	}
 }

@@ -2,6 +2,7 @@ package mirror
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/authzed/spicedb/pkg/datastore"
@@ -113,6 +114,9 @@ func (f *follower) sync(began time.Duration) (*syncResult, error) {
 	}
 	if err != nil {
 		return nil, err
+	}
+	if at.restored {
+		return nil, postgres.ErrRestored
 	}
 	if f.config.Lease > 0 && at.longest > f.config.Lease && at.longest != f.last.longest {
 		f.config.Logger.Warn("another node has a longer lease, and writes wait for it", "lease", f.config.Lease, "longest", at.longest)
@@ -228,6 +232,7 @@ func (f *follower) report(v *syncResult, err error, began time.Duration) {
 	switch {
 	case f.life.Err() != nil:
 		return
+	case errors.Is(err, postgres.ErrRestored): // the datastore logs it
 	case err != nil && !f.failing:
 		f.config.Logger.Error("cannot sync with the database; reads fail until it answers", "error", err)
 	case err == nil && f.failing:

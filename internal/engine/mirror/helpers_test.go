@@ -32,14 +32,15 @@ const (
 // A database is migrated, and has SpiceDB's own datastore open on it.
 type database struct {
 	*pgtest.Cluster
-	tb    testing.TB
-	uri   string
-	plain datastore.Datastore
+	tb testing.TB
+	// given is the URI for engines, and uri the same with Remit's settings.
+	given, uri string
+	plain      datastore.Datastore
 }
 
 func newDatabase(tb testing.TB) *database {
 	tb.Helper()
-	db := &database{Cluster: pgtest.Shared(tb), tb: tb, uri: pgtest.Config(tb).DatastoreURI}
+	db := &database{Cluster: pgtest.Shared(tb), tb: tb, given: pgtest.Config(tb).DatastoreURI}
 	db.reconnect()
 	return db
 }
@@ -49,14 +50,15 @@ func ownDatabase(tb testing.TB) *database {
 	tb.Helper()
 	db := &database{Cluster: pgtest.Own(tb), tb: tb}
 	var err error
-	db.uri, err = db.NewDatabase(tb.Context())
+	db.given, err = db.NewDatabase(tb.Context())
 	require.NoError(tb, err)
-	require.NoError(tb, remit.Migrate(tb.Context(), pgtest.ConfigOf(db.uri)))
+	require.NoError(tb, remit.Migrate(tb.Context(), pgtest.ConfigOf(db.given)))
 	db.reconnect()
 	return db
 }
 
 func (db *database) reconnect() {
+	db.uri = pgtest.Friendly(db.tb, db.given)
 	plain, err := pgtest.Datastore(context.Background(), db.uri)
 	require.NoError(db.tb, err)
 	db.tb.Cleanup(func() { require.NoError(db.tb, plain.Close()) })
@@ -80,7 +82,7 @@ func (db *database) engine(config remit.Config) *remit.Engine {
 	db.tb.Helper()
 	log := &logbook{}
 	if config.Datastore, config.Logger = "postgres", log.logger(); config.DatastoreURI == "" {
-		config.DatastoreURI = db.uri
+		config.DatastoreURI = db.given
 	}
 	engine := enginetest.Open(db.tb, config)
 	if !config.DisableFastPath {

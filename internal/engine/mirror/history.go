@@ -2,6 +2,7 @@ package mirror
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -64,7 +65,12 @@ func (m *Mirror) stateAt(ctx context.Context, v *syncResult, rev datastore.Revis
 		return state, nil
 	}
 	snapshot, err := postgres.SnapshotOf(rev)
-	if err != nil || m.config.Datastore.CheckRevision(ctx, rev) != nil {
+	if err == nil {
+		err = m.Datastore().CheckRevision(ctx, rev)
+	}
+	if errors.Is(err, errUnreachable) {
+		return nil, err
+	} else if err != nil {
 		return nil, index.ErrNotHeld // SpiceDB then reports what is wrong with the revision
 	}
 

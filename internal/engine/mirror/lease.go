@@ -2,10 +2,12 @@ package mirror
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/remit-authz/remit/internal/engine/index"
+	"github.com/remit-authz/remit/internal/engine/postgres"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 )
@@ -87,22 +89,28 @@ func (m *Mirror) since(ctx context.Context, instant time.Duration) (*syncResult,
 	r := m.running
 	if r == nil || r.began <= instant {
 		r = m.next
-		select {
-		case m.wake <- struct{}{}:
-		default:
-		}
+		m.askForSync()
 	}
 	m.mu.Unlock()
-	return r.wait(ctx)
+	return m.await(ctx, r)
 }
 
-func (r *round) wait(ctx context.Context) (*syncResult, error) {
+func (m *Mirror) askForSync() {
 	select {
-	case <-r.done:
-		return r.result, r.err
-	case <-ctx.Done():
-		return nil, status.FromContextError(ctx.Err()).Err()
+	case m.wake <- struct{}{}:
+	default:
 	}
+}
+
+func (m *Mirror) await(ctx context.Context, r *round) (*syncResult, error) {
+	return unlessSilent(ctx, m, maxSilence, func(ctx context.Context) (*syncResult, error) {
+		select {
+		case <-r.done:
+			return r.result, r.err
+		case <-ctx.Done():
+			return nil, status.FromContextError(ctx.Err()).Err()
+		}
+	})
 }
 
 // beginRound starts the round that requests have been waiting for.
@@ -115,15 +123,23 @@ func (m *Mirror) beginRound() *round {
 	}
 	m.running, m.next = m.next, newRound()
 	m.running.began = m.now()
+	m.waitingSince.CompareAndSwap(0, int64(m.running.began))
 	return m.running
 }
 
 func (m *Mirror) endRound(v *syncResult, err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if err != nil {
+	if !errors.Is(err, errSilent) {
+		m.waitingSince.Store(0)
+	}
+	m.restored.Store(errors.Is(err, postgres.ErrRestored))
+	switch {
+	case m.restored.Load():
+		m.running.err = err
+	case err != nil:
 		m.running.err = unconfirmedError{err}
-	} else {
+	default:
 		m.running.result = v
 		m.current.Store(v)
 		m.noteHead(v)
@@ -170,7 +186,11 @@ func (m *Mirror) awaitLeases(ctx context.Context) error {
 	if err := m.sleepUntil(ctx, committed+wait/2); err != nil {
 		return err
 	}
-	if err := m.sleepUntil(ctx, committed+max(m.config.Lease, m.longestSince(ctx, committed))); err != nil {
+	longest, err := m.longestSince(ctx, committed)
+	if err != nil {
+		return err
+	}
+	if err := m.sleepUntil(ctx, committed+max(m.config.Lease, longest)); err != nil {
 		return err
 	}
 	m.config.OnWait(m.now() - committed)
@@ -178,15 +198,17 @@ func (m *Mirror) awaitLeases(ctx context.Context) error {
 }
 
 // longestSince returns the longest lease announced, or MaxLease if the database does not answer.
-func (m *Mirror) longestSince(ctx context.Context, committed time.Duration) time.Duration {
+func (m *Mirror) longestSince(ctx context.Context, committed time.Duration) (time.Duration, error) {
 	ctx, cancel := context.WithDeadline(ctx, m.origin.Add(committed+MaxLease))
 	defer cancel()
 	for ctx.Err() == nil && m.life.Err() == nil {
 		if v, err := m.since(ctx, committed); err == nil {
-			return v.longest
+			return v.longest, nil
+		} else if errors.Is(err, postgres.ErrRestored) {
+			return 0, err
 		}
 	}
-	return MaxLease
+	return MaxLease, nil
 }
 
 func (m *Mirror) sleepUntil(ctx context.Context, instant time.Duration) error {

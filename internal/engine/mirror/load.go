@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/remit-authz/remit/internal/engine/index"
+	"github.com/remit-authz/remit/internal/engine/postgres"
 )
 
 const loadTimeout = 2 * time.Minute
@@ -13,8 +14,6 @@ const loadTimeout = 2 * time.Minute
 var (
 	errOverLimit = errors.New("the database holds more tuples than --mirror-max-tuples")
 	errNoEpoch   = errors.New("the mirror's tables or triggers are incomplete; run: remit datastore migrate")
-	errFuture    = errors.New("the tables name transactions that this PostgreSQL has not reached, as after restoring a dump " +
-		"into a new cluster; run: spicedb datastore repair transaction-ids")
 )
 
 // These use SpiceDB's own test of what a snapshot holds.
@@ -24,8 +23,6 @@ const (
 	selectAll = `SELECT ` + tupleColumns + ` FROM ` + liveRows
 
 	selectSchema = `SELECT NULL, NULL UNION ALL SELECT is_caveat, definition FROM ` + definitions + ` WHERE ` + alive
-
-	selectFuture = `SELECT FROM relation_tuple_transaction WHERE xid >= pg_snapshot_xmax(pg_current_snapshot()) ORDER BY xid LIMIT 1`
 
 	// selectOverLimit counts only a table that the statistics call too large, to spare loading it in vain.
 	selectOverLimit = `SELECT WHERE CASE WHEN (SELECT reltuples FROM pg_class WHERE oid = 'relation_tuple'::regclass) > $1::bigint
@@ -50,18 +47,19 @@ func (m *Mirror) load(behind *dataset) (*dataset, error) {
 	}
 
 	var at reading
-	fail := func(err error) func([][]byte) error { return func([][]byte) error { return err } }
 	b := newBuilder(&dataset{}, m.config.MaxTuples)
 	err := c.run(m.life, loadTimeout, begin,
-		call{sql: `SELECT set_config('statement_timeout', '0', true), set_config('jit', 'off', true), set_config('max_parallel_workers_per_gather', '0', true)`},
+		call{sql: `SELECT set_config('jit', 'off', true), set_config('max_parallel_workers_per_gather', '0', true)`},
 		m.read(&at, func() error {
-			if at.epoch == "" {
+			switch {
+			case at.restored:
+				return postgres.ErrRestored
+			case at.epoch == "":
 				return errNoEpoch
 			}
 			return nil
 		}),
-		call{selectFuture, nil, fail(errFuture)},
-		call{selectOverLimit, [][]byte{number(int64(m.config.MaxTuples))}, fail(errTooMany)},
+		call{selectOverLimit, [][]byte{number(int64(m.config.MaxTuples))}, func([][]byte) error { return errTooMany }},
 		call{selectSchema, nil, b.define},
 		call{selectAll, nil, b.add},
 		commit)

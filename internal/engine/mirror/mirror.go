@@ -33,8 +33,10 @@ const (
 
 // Config describes a mirror. All of it is required.
 type Config struct {
+	// URI comes from postgres.WithSettings.
 	URI string
-	// Datastore is SpiceDB's, on the same database. The mirror does not close it.
+	// Datastore is SpiceDB's, on the same database. Its queries must end with their contexts.
+	// The mirror does not close it.
 	Datastore datastore.Datastore
 	// Lease is zero on a node that leaves its reads to SpiceDB. Such a node holds no index, and
 	// only makes its writes wait for the leases of the others.
@@ -55,6 +57,9 @@ type Mirror struct {
 	current atomic.Pointer[syncResult] // nil before the first sync, and after Close
 	// wanted is set by reads and cleared by syncs. It keeps the lease renewed.
 	wanted atomic.Bool
+	// waitingSince is the instant since which a sync has heard nothing from the database, or zero.
+	waitingSince atomic.Int64
+	restored     atomic.Bool // whether the last sync failed with postgres.ErrRestored
 
 	// syncMu is held from the beginning of a round to its end, and protects the follower.
 	syncMu   sync.Mutex
@@ -86,15 +91,22 @@ func Open(ctx context.Context, config Config) (*Mirror, error) {
 		next: newRound(), wake: make(chan struct{}, 1), spare: make(chan *connection, 1), firstLoad: make(chan struct{}),
 	}
 	m.history.keep = min(maxHoldTime, config.GCWindow/2)
-	m.spare <- &connection{config: conn.config}
+	m.spare <- conn
 	m.life, m.end = context.WithCancel(context.Background())
-	m.follower = newFollower(m, conn)
+	m.follower = newFollower(m, &connection{config: m.noteAnswers(conn.config)})
+	first := m.next
 	m.background.Go(m.follower.run)
 	if config.Lease > 0 {
-		if _, err := m.since(ctx, m.now()); err != nil {
-			m.Close()
-			return nil, fmt.Errorf("follow the database: %w", errors.Join(errors.Unwrap(err), ctx.Err()))
+		select {
+		case <-first.done:
+			err = errors.Unwrap(first.err) // nil for ErrRestored, since the node recovers once that is repaired
+		case <-ctx.Done():
+			err = ctx.Err()
 		}
+	}
+	if err != nil {
+		m.Close()
+		return nil, fmt.Errorf("follow the database: %w", err)
 	}
 	return m, nil
 }

@@ -2,6 +2,8 @@ package mirror
 
 import (
 	"time"
+
+	"github.com/remit-authz/remit/internal/engine/postgres"
 )
 
 // A reading is where the database stood for one statement.
@@ -18,6 +20,8 @@ type reading struct {
 	// longest is the longest lease announced, and announcedUntil is when this node's ends.
 	longest        time.Duration
 	announcedUntil time.Time
+	// restored means that the tables are as postgres.ErrRestored says.
+	restored bool
 }
 
 const (
@@ -31,7 +35,8 @@ const (
 			FROM remit_epoch, (SELECT ` + triggers + ` OFFSET 0) AS found (noting) WHERE cardinality(noting) = 2),
 		(SELECT horizon FROM remit_collected),
 		coalesce(max(microseconds) FILTER (WHERE until > now()), 0),
-		max(until) FILTER (WHERE node = $1)
+		max(until) FILTER (WHERE node = $1),
+		` + postgres.IsRestored + `
 		FROM remit_lease`
 )
 
@@ -54,7 +59,7 @@ func (r *reading) readProbe(columns [][]byte) {
 // read takes a reading, and then calls check, if there is one.
 func (m *Mirror) read(into *reading, check func() error) call {
 	return call{sql: selectReading, args: [][]byte{[]byte(m.node)}, row: func(columns [][]byte) error {
-		*into = reading{longest: time.Duration(integer(columns[6])) * time.Microsecond}
+		*into = reading{longest: time.Duration(integer(columns[6])) * time.Microsecond, restored: columns[8][0] != 0}
 		into.readProbe(columns)
 		if columns[5] != nil {
 			into.epoch, into.horizon = string(columns[4]), integer(columns[5])

@@ -93,7 +93,7 @@ func Prepare(ctx context.Context, uri string) error {
 	}})
 	if err == nil && !prepared {
 		c.prepared = nil // a statement cannot be prepared before its table exists
-		calls := []call{{sql: "BEGIN ISOLATION LEVEL READ COMMITTED"}}
+		calls := []call{beginWrite}
 		for _, sql := range creation {
 			calls = append(calls, call{sql: sql})
 		}
@@ -117,7 +117,7 @@ const (
 // announce holds up syncs, so it waits neither for a standby nor for another node's rows.
 func (m *Mirror) announce() []call {
 	return []call{
-		{sql: "BEGIN ISOLATION LEVEL READ COMMITTED"},
+		beginWrite,
 		{sql: "SET LOCAL synchronous_commit = local"},
 		{sql: `DELETE FROM remit_lease WHERE node IN (SELECT node FROM remit_lease WHERE until < now() FOR UPDATE SKIP LOCKED)`},
 		{

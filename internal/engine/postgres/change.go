@@ -19,7 +19,9 @@ func parseChange(line string) (tuple.RelationshipUpdate, error) {
 	}
 	var rel tuple.Relationship
 	rel.Resource, rel.Subject = tuple.ONR(f[1], f[2], f[3]), tuple.ONR(f[4], f[5], f[6])
-	if f[7] != "" {
+	if strings.IndexByte(f[7], '-') > len("9999") { // as ClampExpiry does; time.Parse takes four digits
+		rel.OptionalExpiration = new(lastExpiry)
+	} else if f[7] != "" {
 		expiry, err := time.Parse(time.RFC3339Nano, f[7])
 		if err != nil {
 			return tuple.RelationshipUpdate{}, fmt.Errorf("the expiry of %s: %w", tuple.StringWithoutCaveatOrExpiration(rel), err)

@@ -28,21 +28,27 @@ const (
 // A database has only SpiceDB's tables until a node opens it.
 type database struct {
 	*pgtest.Cluster
-	t     *testing.T
-	uri   string
-	plain datastore.Datastore
+	t *testing.T
+	// given is the URI for nodes, and uri the same with Remit's settings.
+	given, uri string
+	plain      datastore.Datastore
 }
 
 func newDatabase(t *testing.T) *database {
 	t.Helper()
-	uri := pgtest.SpiceDB(t)
+	return openDatabase(t, pgtest.Shared(t), pgtest.SpiceDB(t))
+}
+
+func openDatabase(t *testing.T, cluster *pgtest.Cluster, given string) *database {
+	t.Helper()
+	uri := pgtest.Friendly(t, given)
 	plain, err := pgtest.Datastore(context.Background(), uri)
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, plain.Close()) })
-	return &database{pgtest.Shared(t), t, uri, plain}
+	return &database{cluster, t, given, uri, plain}
 }
 
-func (db *database) config() remit.Config { return pgtest.ConfigOf(db.uri) }
+func (db *database) config() remit.Config { return pgtest.ConfigOf(db.given) }
 
 func (db *database) node() *remit.Engine { return enginetest.Open(db.t, db.config()) }
 
@@ -56,6 +62,11 @@ func (db *database) count(sql string) (n int64) {
 		require.NoError(db.t, err)
 	}
 	return n
+}
+
+func (db *database) exec(statements string) {
+	db.t.Helper()
+	require.NoError(db.t, db.Exec(db.t.Context(), db.uri, statements))
 }
 
 func (db *database) awaitKept() {

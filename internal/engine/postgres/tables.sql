@@ -1,9 +1,6 @@
 -- What Remit adds to SpiceDB's tables for Watch and the audit trail. All of it works inside the
 -- database, so it covers every writer and every garbage collector, and needs no node to be alive.
 
-SELECT pg_advisory_xact_lock(hashtext('remit_trail_tables')), set_config('search_path',
-	(SELECT relnamespace::regnamespace || ', pg_temp' FROM pg_class WHERE oid = 'relation_tuple'::regclass), true);
-
 -- remit_commit numbers the transactions as they commit. Their IDs would not do: one that began
 -- earlier can create a tuple anew after a later one has deleted it. A transaction is pending until
 -- it has been copied to remit_trail.
@@ -40,6 +37,23 @@ CREATE TABLE IF NOT EXISTS remit_trail_index (
 -- remit_retention holds what the nodes ask for. The longest of the last day counts, so one node
 -- with a wrong flag cannot cut the trail short.
 CREATE TABLE IF NOT EXISTS remit_retention (keep interval PRIMARY KEY, asked timestamptz NOT NULL);
+
+-- remit_collection says when a node last began to collect garbage, and when one last finished.
+CREATE TABLE IF NOT EXISTS remit_collection (
+	one      boolean PRIMARY KEY DEFAULT true CHECK (one),
+	began    timestamptz NOT NULL DEFAULT now(),
+	finished timestamptz NOT NULL DEFAULT now()
+);
+INSERT INTO remit_collection DEFAULT VALUES ON CONFLICT DO NOTHING;
+
+-- Each write of SpiceDB's datastore starts by inserting its transaction. Behind a pooler, a trigger
+-- on that is the only place where a node can give the write its settings.
+CREATE OR REPLACE FUNCTION remit_use_settings() RETURNS trigger
+LANGUAGE plpgsql AS $$
+BEGIN
+	PERFORM ({LocalSettings});
+	RETURN NEW;
+END $$;
 
 -- It only inserts. A read would make concurrent serializable writers abort each other.
 CREATE OR REPLACE FUNCTION remit_note_commit() RETURNS trigger
@@ -130,7 +144,7 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT SET enable_seqscan = off SET ji
 	LEFT JOIN LATERAL (
 		SELECT part, string_agg(owners, ' ') AS owners, string_agg(owners || E'\t' || line, E'\n') AS changes FROM (
 			SELECT ((row_number() OVER () - 1) / 1000)::integer AS part, line, coalesce(CASE
-				WHEN type IN ('organization', 'team') THEN split_part(id, '/', 1)
+				WHEN type IN ('organization', 'team', 'member_invitation') THEN split_part(id, '/', 1)
 				WHEN type IN ('project', 'custom_role') THEN array_to_string((string_to_array(id, '/'))[1:2], '/')
 				WHEN NOT EXISTS (SELECT FROM marked WHERE namespace = type AND c.seq BETWEEN born AND died) THEN ''
 				WHEN relation = 'project' AND subject_type = 'project' THEN array_to_string((string_to_array(subject_id, '/'))[1:2], '/')
@@ -205,6 +219,10 @@ BEGIN
 			timestamp AT TIME ZONE 'utc')
 		FROM relation_tuple_transaction ORDER BY 2, 1 ON CONFLICT DO NOTHING;
 	END IF;
+	IF NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = 'relation_tuple_transaction'::regclass AND tgname = 'remit_settings') THEN
+		CREATE TRIGGER remit_settings BEFORE INSERT ON relation_tuple_transaction
+			FOR EACH ROW WHEN (NEW.metadata ? 'remit_token') EXECUTE FUNCTION remit_use_settings();
+	END IF;
 	FOREACH target IN ARRAY ARRAY['relation_tuple_transaction', 'relation_tuple'] LOOP
 		IF NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = target::regclass AND tgname = 'remit_trail') THEN
 			EXECUTE format('CREATE TRIGGER remit_trail BEFORE DELETE ON %I FOR EACH STATEMENT EXECUTE FUNCTION remit_before_collect()', target);
@@ -215,6 +233,6 @@ BEGIN
 		WHERE oid = 'relation_tuple'::regclass AND privilege_type = 'INSERT' AND grantee <> 0
 	LOOP
 		EXECUTE format('GRANT SELECT ON remit_commit, remit_trail, remit_trail_index TO %s', target);
-		EXECUTE format('GRANT SELECT, INSERT, UPDATE ON remit_retention TO %s', target);
+		EXECUTE format('GRANT SELECT, INSERT, UPDATE ON remit_retention, remit_collection TO %s', target);
 	END LOOP;
 END $$;

@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"iter"
@@ -95,6 +96,7 @@ type part struct {
 func (d *Datastore) Trail(ctx context.Context, q trail.Query) iter.Seq2[trail.Transaction, error] {
 	return func(yield func(trail.Transaction, error) bool) {
 		next, err := start(q)
+		err = cmp.Or(d.refusal(ctx), err)
 		for more := true; more && err == nil; {
 			var page []part
 			page, err = d.page(ctx, q, next)

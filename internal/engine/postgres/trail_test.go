@@ -67,7 +67,7 @@ func onEveryDatastore(t *testing.T, write, check func(*testing.T, *remit.Engine)
 	})
 	t.Run("pgbouncer", func(t *testing.T) {
 		db := newDatabase(t)
-		node := enginetest.Open(t, pgtest.ConfigOf(db.Bouncer(t, db.uri)))
+		node := enginetest.Open(t, pgtest.ConfigOf(db.Bouncer(t, db.given)))
 		write(t, node)
 		db.awaitKept()
 		check(t, node)
@@ -250,7 +250,7 @@ func TestTrailWithAUserWhoOwnsNoTable(t *testing.T) {
 	require.NoError(t, db.Exec(t.Context(), db.uri, `CREATE ROLE app LOGIN PASSWORD '`+db.Password+`';
 		GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO app`))
 	config := db.config()
-	config.DatastoreURI = strings.Replace(db.uri, "remit:", "app:", 1)
+	config.DatastoreURI = strings.Replace(db.given, "remit:", "app:", 1)
 	_, err := remit.Open(t.Context(), config)
 	require.ErrorContains(t, err, "run remit datastore migrate as the owner")
 

@@ -6,7 +6,6 @@ import (
 	"fmt"
 
 	"github.com/authzed/spicedb/pkg/datastore"
-	"github.com/authzed/spicedb/pkg/datastore/options"
 	core "github.com/authzed/spicedb/pkg/proto/core/v1"
 	"github.com/authzed/spicedb/pkg/schemadsl/compiler"
 	"github.com/authzed/spicedb/pkg/schemadsl/generator"
@@ -94,39 +93,4 @@ func decodeDefinition(isCaveat bool, encoded []byte) (definition, error) {
 	}
 	namespace := &core.NamespaceDefinition{}
 	return namespace, namespace.UnmarshalVT(encoded)
-}
-
-// A SpiceDB can turn to the unified storage while this node runs. The node then gives out no
-// revision, without which nothing can be read, and takes no write.
-
-// HeadRevision fails while the legacy schema is outdated.
-func (d *Datastore) HeadRevision(ctx context.Context) (datastore.RevisionWithSchemaHash, error) {
-	if d.unified.Load() {
-		return datastore.RevisionWithSchemaHash{}, errUnified
-	}
-	return d.Datastore.HeadRevision(ctx)
-}
-
-// OptimizedRevision fails while the legacy schema is outdated.
-func (d *Datastore) OptimizedRevision(ctx context.Context) (datastore.RevisionWithSchemaHash, error) {
-	if d.unified.Load() {
-		return datastore.RevisionWithSchemaHash{}, errUnified
-	}
-	return d.Datastore.OptimizedRevision(ctx)
-}
-
-// RevisionFromString fails while the legacy schema is outdated.
-func (d *Datastore) RevisionFromString(text string) (datastore.Revision, error) {
-	if d.unified.Load() {
-		return datastore.NoRevision, errUnified
-	}
-	return d.Datastore.RevisionFromString(text)
-}
-
-// ReadWriteTx fails while the legacy schema is outdated.
-func (d *Datastore) ReadWriteTx(ctx context.Context, fn datastore.TxUserFunc, opts ...options.RWTOptionsOption) (datastore.Revision, error) {
-	if d.unified.Load() {
-		return datastore.NoRevision, errUnified
-	}
-	return d.Datastore.ReadWriteTx(ctx, fn, opts...)
 }

@@ -7,8 +7,9 @@ import (
 
 const upkeepInterval = time.Second
 
-// repeat runs a job until Close. It logs the first failure of a series, and the recovery.
-func (d *Datastore) repeat(what string, interval time.Duration, job func(context.Context) error) {
+// repeat runs a job at each interval, and when asked to sooner, until Close.
+// It logs the first failure of a series, and the recovery.
+func (d *Datastore) repeat(what string, interval time.Duration, sooner <-chan struct{}, job func(context.Context) error) {
 	d.background.Go(func() {
 		ticker := time.NewTicker(interval)
 		defer ticker.Stop()
@@ -17,6 +18,7 @@ func (d *Datastore) repeat(what string, interval time.Duration, job func(context
 			case <-d.life.Done():
 				return
 			case <-ticker.C:
+			case <-sooner:
 			}
 			err := job(d.life)
 			switch {
@@ -36,9 +38,17 @@ func (d *Datastore) repeat(what string, interval time.Duration, job func(context
 // paged read. Each node beats for itself: there is no leader to lose.
 func (d *Datastore) beat(ctx context.Context) error {
 	return d.query(ctx, shortTimeout, `INSERT INTO relation_tuple_transaction (xid, snapshot)
-		SELECT pg_current_xact_id(), pg_current_snapshot() WHERE NOT EXISTS (SELECT FROM relation_tuple_transaction
+		SELECT pg_current_xact_id(), pg_current_snapshot() WHERE NOT `+IsRestored+` AND NOT EXISTS (SELECT FROM relation_tuple_transaction
 			WHERE timestamp BETWEEN timezone('utc', now() - $1::bigint * interval '1 microsecond') AND timezone('utc', now() + interval '1 second'))`,
 		[]any{d.config.Heartbeat.Microseconds() * 9 / 10}, nil, nil)
+}
+
+// copyAndCollect does both on one connection, since a collection waits for the copy anyway.
+func (d *Datastore) copyAndCollect(ctx context.Context) error {
+	if err := d.copyTrail(ctx); err != nil || d.restored.Load() {
+		return err
+	}
+	return d.collect(ctx)
 }
 
 // copyTrail copies the pending transactions to the audit trail, unless another node is doing so.

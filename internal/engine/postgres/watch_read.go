@@ -38,6 +38,9 @@ func (w *watcher) poll(ctx context.Context) (now Snapshot, xids []int64, err err
 	if !slices.IsSorted(from.Open) || from.Xmin() <= 0 || slices.ContainsFunc(from.Open, func(xid int64) bool { return xid >= from.Xmax }) {
 		return now, nil, datastore.NewInvalidRevisionErr(w.after, datastore.CouldNotDetermineRevision)
 	}
+	if err := w.refusal(ctx); err != nil {
+		return now, nil, err
+	}
 	var text string
 	var h serverState
 	var began *time.Time

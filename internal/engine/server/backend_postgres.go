@@ -8,12 +8,16 @@ import (
 	"iter"
 	"time"
 
+	dsconfig "github.com/authzed/spicedb/pkg/cmd/datastore"
+	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/remit-authz/remit/internal/engine/fastpath"
 	"github.com/remit-authz/remit/internal/engine/mirror"
 	"github.com/remit-authz/remit/internal/engine/postgres"
 	"github.com/remit-authz/remit/internal/engine/store"
 	"github.com/remit-authz/remit/internal/engine/trail"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 )
 
 // quickLoadTime is how long a start waits for the index, so that a small database is fast from its first check.
@@ -32,12 +36,21 @@ func openPostgres(ctx context.Context, c *Config, _ *metrics) (_ backend, err er
 	if c.AuditRetention < 0 {
 		return nil, fmt.Errorf("the audit retention (%s) cannot be negative", c.AuditRetention)
 	}
+	if c, err = withPostgresSettings(ctx, c); err != nil {
+		return nil, err
+	}
 	b, directConnections := &postgresBackend{}, 0
 	if !c.DisableFastPath {
 		directConnections = min(c.WriteConnections/2, c.WriteConnections-minConnections)
 	}
-	if b.ds, err = openSpiceDB(ctx, c, c.WriteConnections-directConnections); err != nil {
+	// Package postgres collects the garbage. To turn SpiceDB's collector off outright would log a warning.
+	if b.ds, err = openSpiceDB(ctx, c, c.WriteConnections-directConnections, dsconfig.WithGCInterval(100*365*24*time.Hour)); err != nil {
 		return nil, err
+	}
+	// SpiceDB's outer layer keeps queries from ending with their contexts. The mirror does that
+	// too, but ends them when the database is unreachable.
+	if outer, ok := b.ds.(datastore.UnwrappableDatastore); ok {
+		b.ds = outer.Unwrap()
 	}
 	defer func() {
 		if err != nil {
@@ -56,13 +69,23 @@ func openPostgres(ctx context.Context, c *Config, _ *metrics) (_ backend, err er
 	}
 	b.postgres, err = postgres.Open(ctx, adapter{b.ds}, postgres.Config{
 		URI: c.DatastoreURI, Logger: c.Logger, Heartbeat: max(time.Second, min(c.quantization(), c.GCWindow/2)),
-		Retention: max(cmp.Or(c.AuditRetention, store.DefaultRetention), c.GCWindow),
+		Retention: max(cmp.Or(c.AuditRetention, store.DefaultRetention), c.GCWindow), GCWindow: c.GCWindow,
 	})
 	if err != nil {
 		return nil, err
 	}
-	b.ds = b.postgres
+	b.ds, b.metrics = b.postgres, append(b.metrics, upkeepMetrics(b.postgres)...)
 	return b, b.openMirror(ctx, c)
+}
+
+func withPostgresSettings(ctx context.Context, c *Config) (_ *Config, err error) {
+	ctx, cancel := context.WithTimeout(ctx, connectTime)
+	defer cancel()
+	changed := *c
+	if changed.DatastoreURI, err = postgres.WithSettings(ctx, c.DatastoreURI); err != nil {
+		return nil, fmt.Errorf("cannot use the postgres database; check --datastore-uri: %w", err)
+	}
+	return &changed, nil
 }
 
 // openMirror serves a node without the fast path too, since its writes must wait for the leases of the others.
@@ -107,11 +130,36 @@ func (b *postgresBackend) source(ctx context.Context) fastpath.Source {
 }
 
 func (b *postgresBackend) trail(ctx context.Context, q trail.Query) iter.Seq2[trail.Transaction, error] {
-	return b.postgres.Trail(ctx, q)
+	return b.whileReachable(ctx, func(ctx context.Context) iter.Seq2[trail.Transaction, error] { return b.postgres.Trail(ctx, q) })
 }
 
 func (b *postgresBackend) trailStart(ctx context.Context) (time.Time, error) {
-	return b.postgres.TrailStart(ctx)
+	return mirror.WhileReachable(ctx, b.mirror, b.postgres.TrailStart)
+}
+
+// whileReachable ends a read of the trail with an error when the database falls silent.
+func (b *postgresBackend) whileReachable(ctx context.Context, read func(context.Context) iter.Seq2[trail.Transaction, error]) iter.Seq2[trail.Transaction, error] {
+	return func(yield func(trail.Transaction, error) bool) {
+		failed, err := mirror.WhileReachable(ctx, b.mirror, func(ctx context.Context) (trail.Transaction, error) {
+			for t, err := range read(ctx) {
+				if err != nil || !yield(t, nil) {
+					return t, err
+				}
+			}
+			return trail.Transaction{}, nil
+		})
+		if err != nil {
+			yield(failed, err)
+		}
+	}
+}
+
+func (b *postgresBackend) ready(ctx context.Context) error {
+	err := b.base.ready(ctx)
+	if errors.Is(err, postgres.ErrRestored) { // this code has its message shown
+		return status.Error(codes.FailedPrecondition, status.Convert(err).Message())
+	}
+	return err
 }
 
 func (b *postgresBackend) tuples(ctx context.Context) (uint64, error) {
@@ -124,32 +172,4 @@ func (b *postgresBackend) tuples(ctx context.Context) (uint64, error) {
 func (b *postgresBackend) close() error {
 	b.mirror.Close()
 	return b.ds.Close()
-}
-
-func migratePostgres(ctx context.Context, c *Config) error {
-	if err := migrateSpiceDB(ctx, c); err != nil {
-		return err
-	}
-	if err := mirror.Prepare(ctx, c.DatastoreURI); err != nil {
-		return err
-	}
-	return postgres.Migrate(ctx, c.DatastoreURI)
-}
-
-func mirrorMetrics(m *mirror.Mirror) []prometheus.Collector {
-	flag := map[bool]float64{true: 1}
-	return []prometheus.Collector{
-		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
-			Name: "remit_mirror_loaded", Help: "1 while the index answers, and 0 while SpiceDB does.",
-		}, func() float64 { return flag[m.Stats().Loaded] }),
-		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
-			Name: "remit_mirror_over_limit", Help: "1 while the database holds more tuples than --mirror-max-tuples.",
-		}, func() float64 { return flag[m.Stats().OverLimit] }),
-		prometheus.NewGaugeFunc(prometheus.GaugeOpts{
-			Name: "remit_mirror_lease_age_seconds", Help: "Time since the last successful sync began.",
-		}, func() float64 { return m.Stats().LeaseAge.Seconds() }),
-		prometheus.NewCounterFunc(prometheus.CounterOpts{
-			Name: "remit_mirror_reloads_total", Help: "Times that the index was set aside to be loaded again, or to catch up with a large change.",
-		}, func() float64 { return float64(m.Stats().Reloads) }),
-	}
 }

@@ -29,13 +29,13 @@ func (c *Config) quantization() time.Duration {
 }
 
 // openSpiceDB opens one of SpiceDB's own datastores, with at most that many connections for writes.
-func openSpiceDB(ctx context.Context, c *Config, writeConnections int) (datastore.Datastore, error) {
+func openSpiceDB(ctx context.Context, c *Config, writeConnections int, more ...dsconfig.ConfigOption) (datastore.Datastore, error) {
 	if c.sql() {
 		if err := requireMigrated(ctx, c); err != nil {
 			return nil, err
 		}
 	}
-	ds, err := dsconfig.NewDatastore(ctx,
+	ds, err := dsconfig.NewDatastore(ctx, append(more,
 		dsconfig.WithEngine(c.Datastore),
 		dsconfig.WithURI(c.DatastoreURI),
 		dsconfig.WithGCWindow(c.GCWindow),
@@ -45,7 +45,7 @@ func openSpiceDB(ctx context.Context, c *Config, writeConnections int) (datastor
 		dsconfig.WithWriteConnPool(limited(dsconfig.DefaultWriteConnPool(), writeConnections)),
 		// These would be registered globally, and a second engine in the process would fail.
 		dsconfig.WithEnableDatastoreMetrics(false),
-	)
+	)...)
 	if err != nil {
 		return nil, fmt.Errorf("open the %s datastore: %w", c.Datastore, err)
 	}

@@ -9,6 +9,8 @@ import (
 	"github.com/authzed/spicedb/pkg/datastore/migration"
 	"github.com/authzed/spicedb/pkg/migrate"
 	"github.com/cenkalti/backoff/v5"
+	"github.com/remit-authz/remit/internal/engine/mirror"
+	"github.com/remit-authz/remit/internal/engine/postgres"
 )
 
 func migrationConfig(c *Config) *migration.Config {
@@ -42,6 +44,53 @@ func Migrate(ctx context.Context, c Config) error {
 	}
 	ctx = spiceLogger(c.Logger, c.DatastoreURI).WithContext(ctx)
 	return scrub(backends[c.Datastore].migrate(ctx, &c), c.DatastoreURI)
+}
+
+// Repaired says what Repair did.
+type Repaired = postgres.Repaired
+
+// Repair makes a PostgreSQL database that was restored from a dump readable, and migrates it.
+func Repair(ctx context.Context, c Config) (Repaired, error) {
+	if c.Datastore != Postgres {
+		return Repaired{}, fmt.Errorf("only --datastore postgres has transaction IDs to repair, not %s", c.Datastore)
+	}
+	if err := c.complete(); err != nil {
+		return Repaired{}, err
+	}
+	repaired, err := repairPostgres(spiceLogger(c.Logger, c.DatastoreURI).WithContext(ctx), &c)
+	return repaired, scrub(err, c.DatastoreURI)
+}
+
+func repairPostgres(ctx context.Context, c *Config) (Repaired, error) {
+	c, err := withPostgresSettings(ctx, c)
+	if err != nil {
+		return Repaired{}, err
+	}
+	if err := requireMigrated(ctx, c); err != nil { // a wrong URI must not get new tables
+		return Repaired{}, err
+	}
+	if err := addRemitTables(ctx, c); err != nil {
+		return Repaired{}, err
+	}
+	return postgres.Repair(ctx, c.DatastoreURI)
+}
+
+func migratePostgres(ctx context.Context, c *Config) error {
+	c, err := withPostgresSettings(ctx, c)
+	if err != nil {
+		return err
+	}
+	if err := migrateSpiceDB(ctx, c); err != nil {
+		return err
+	}
+	return addRemitTables(ctx, c)
+}
+
+func addRemitTables(ctx context.Context, c *Config) error {
+	if err := mirror.Prepare(ctx, c.DatastoreURI); err != nil {
+		return err
+	}
+	return postgres.Migrate(ctx, c.DatastoreURI)
 }
 
 func migrateSpiceDB(ctx context.Context, c *Config) error {

@@ -3,6 +3,7 @@ package pgtest
 import (
 	"context"
 	"errors"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -10,6 +11,7 @@ import (
 	"github.com/authzed/spicedb/pkg/datastore/migration"
 	"github.com/authzed/spicedb/pkg/migrate"
 	"github.com/remit-authz/remit"
+	"github.com/remit-authz/remit/internal/engine/postgres"
 	"github.com/remit-authz/remit/internal/lab/enginetest"
 	"github.com/stretchr/testify/require"
 )
@@ -86,18 +88,47 @@ func Empty(tb testing.TB) string {
 	return need(tb, uri, err)
 }
 
-// SpiceDB returns the URI of a new database in the shared cluster, with only SpiceDB's tables.
+// SpiceDB returns the URI of a new database in the shared cluster, with only SpiceDB's tables
+// and with unfriendly settings.
 func SpiceDB(tb testing.TB) string {
 	tb.Helper()
-	uri, err := copyOf(spiceDBTemplate)
+	return unfriendlyCopy(tb, spiceDBTemplate)
+}
+
+// unfriendly are settings that Remit must not depend on. A test's own connections need Friendly.
+var unfriendly = []string{
+	"timezone = 'Pacific/Kiritimati'", "datestyle = 'German, DMY'", "intervalstyle = sql_standard", "client_encoding = LATIN1",
+	"bytea_output = escape", "extra_float_digits = -10", "standard_conforming_strings = off", "backslash_quote = off", "array_nulls = off",
+	"transform_null_equals = on", "quote_all_identifiers = on", "default_transaction_isolation = serializable", "default_transaction_deferrable = on",
+	"statement_timeout = '5s'", "lock_timeout = '1ms'", "synchronous_commit = off", "work_mem = '64kB'", "row_security = off", "check_function_bodies = off",
+}
+
+func unfriendlyCopy(tb testing.TB, template func() (string, error)) string {
+	tb.Helper()
+	uri, err := copyOf(template)
+	Shared(tb).Set(tb, need(tb, uri, err), unfriendly...)
+	return uri
+}
+
+// Set gives new sessions of the database at uri some settings, each as NAME = VALUE.
+func (c *Cluster) Set(tb testing.TB, uri string, settings ...string) {
+	tb.Helper()
+	alter := "; ALTER DATABASE " + databaseOf(uri) + " SET "
+	require.NoError(tb, c.Exec(tb.Context(), c.uri("postgres"), alter+strings.Join(settings, alter)))
+}
+
+// Friendly returns a URI whose connections have the settings that Remit gives its own.
+func Friendly(tb testing.TB, uri string) string {
+	tb.Helper()
+	uri, err := postgres.WithSettings(tb.Context(), uri)
 	return need(tb, uri, err)
 }
 
 // Config returns the configuration of an engine on a new, migrated database in the shared cluster.
+// The database has unfriendly settings, so every test also shows that Remit does not depend on them.
 func Config(tb testing.TB) remit.Config {
 	tb.Helper()
-	uri, err := copyOf(remitTemplate)
-	return ConfigOf(need(tb, uri, err))
+	return ConfigOf(unfriendlyCopy(tb, remitTemplate))
 }
 
 // ConfigOf returns the configuration of an engine on the database at uri. Its lease is short, since
