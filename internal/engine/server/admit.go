@@ -16,7 +16,7 @@ type hasContext interface{ GetContext() *structpb.Struct }
 // admit is what every request passes before the fast path or a handler sees it. It goes by the
 // fields that a request has, not by its method.
 func (f *frontend) admit(ctx context.Context, m *method, req proto.Message) error {
-	if err := m.lists.check(lengthsIn(req)); err != nil { // a direct call has not passed the codec
+	if err := m.lists.check(lengthsIn(req)); err != nil { // an inline call has not passed the codec
 		return err
 	}
 	if req, ok := req.(interface{ GetConsistency() *v1.Consistency }); ok {
@@ -26,31 +26,31 @@ func (f *frontend) admit(ctx context.Context, m *method, req proto.Message) erro
 	}
 	switch req := req.(type) {
 	case hasContext:
-		return guardContexts(req)
+		return limitContexts(req)
 	case *v1.CheckBulkPermissionsRequest:
-		return guardContexts(req.GetItems()...)
+		return limitContexts(req.GetItems()...)
 	case interface {
 		GetItems() []*v1.BulkCheckPermissionRequestItem
 	}:
-		return guardContexts(req.GetItems()...)
+		return limitContexts(req.GetItems()...)
 	case interface{ GetRelationships() []*v1.Relationship }:
 		return admitImport(req.GetRelationships(), restoring(ctx))
 	case *v1.WriteRelationshipsRequest:
 		return admitUpdates(req.GetUpdates())
 	case interface{ GetSchema() string }:
-		return guardSchema(req.GetSchema())
+		return limitSchema(req.GetSchema())
 	case interface{ GetComparisonSchema() string }:
-		if err := guardSchema(req.GetComparisonSchema()); err != nil {
+		if err := limitSchema(req.GetComparisonSchema()); err != nil {
 			return err
 		}
-		return guardLexer(req.GetComparisonSchema())
+		return refuseStrayCharacter(req.GetComparisonSchema())
 	}
 	return nil
 }
 
 func admitImport(rels []*v1.Relationship, restoring bool) error {
 	for _, rel := range rels {
-		if err := guardContexts(rel.GetOptionalCaveat()); err != nil {
+		if err := limitContexts(rel.GetOptionalCaveat()); err != nil {
 			return err
 		}
 		if err := requireImportable(rel, restoring); err != nil {
@@ -62,7 +62,7 @@ func admitImport(rels []*v1.Relationship, restoring bool) error {
 
 func admitUpdates(updates []*v1.RelationshipUpdate) error {
 	for _, update := range updates {
-		err := guardContexts(update.GetRelationship().GetOptionalCaveat())
+		err := limitContexts(update.GetRelationship().GetOptionalCaveat())
 		if err == nil && update.GetOperation() != v1.RelationshipUpdate_OPERATION_DELETE {
 			err = requireStorable(update.GetRelationship(), false)
 		}
@@ -73,7 +73,7 @@ func admitUpdates(updates []*v1.RelationshipUpdate) error {
 	return nil
 }
 
-func guardContexts[T hasContext](holders ...T) error {
+func limitContexts[T hasContext](holders ...T) error {
 	for _, holder := range holders {
 		if err := schema.GuardContext(holder.GetContext()); err != nil {
 			return status.Errorf(codes.InvalidArgument, "in a caveat's context, %v", err)
@@ -82,7 +82,7 @@ func guardContexts[T hasContext](holders ...T) error {
 	return nil
 }
 
-func guardSchema(text string) error {
+func limitSchema(text string) error {
 	if len(text) > schema.MaxSize {
 		return status.Errorf(codes.InvalidArgument, "the schema has %d bytes, and the schema size limit is %d", len(text), schema.MaxSize)
 	}

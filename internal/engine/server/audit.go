@@ -27,7 +27,7 @@ import (
 // maxAuditMessage is where a message of an audit is cut, well below what a client takes.
 const maxAuditMessage = maxMessageSize / 4
 
-// stamp returns a transaction's metadata with who made it and when, over anything that the
+// stamp returns a transaction's metadata with who made it and when. They replace anything that the
 // client put under those names.
 func stamp(clients *structpb.Struct, caller string, at time.Time) *structpb.Struct {
 	fields := map[string]*structpb.Value{}

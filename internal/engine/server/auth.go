@@ -34,7 +34,7 @@ type key struct {
 	*usage
 }
 
-// A usage belongs to a secret, and outlives a reload that keeps it.
+// A usage counts a token's open streams. A reload that keeps the secret keeps its usage.
 type usage struct {
 	watches, streams atomic.Int64
 	withdrawn        context.Context // ends when a reload drops the token

@@ -75,7 +75,7 @@ func TestALookupIsLimitedByItsWorkAndNotByItsReader(t *testing.T) {
 	}
 }
 
-func TestADirectStreamIsNotLeftBeforeItsWorkHasStopped(t *testing.T) {
+func TestAnInlineStreamIsNotLeftBeforeItsWorkHasStopped(t *testing.T) {
 	f, conn := openFrontend(t, Config{})
 	ctx, leave := context.WithCancel(wire.WithToken(t.Context(), "secret"))
 	var stopped atomic.Bool
@@ -86,7 +86,7 @@ func TestADirectStreamIsNotLeftBeforeItsWorkHasStopped(t *testing.T) {
 		stopped.Store(true)
 		return stream.Context().Err()
 	}
-	for _, err := range wire.Stream(ctx, v1.NewPermissionsServiceClient(direct{f, conn}).ReadRelationships, &v1.ReadRelationshipsRequest{}) {
+	for _, err := range wire.Stream(ctx, v1.NewPermissionsServiceClient(inlineConn{f, conn}).ReadRelationships, &v1.ReadRelationshipsRequest{}) {
 		require.Equal(t, codes.Canceled, status.Code(err))
 	}
 	require.True(t, stopped.Load())

@@ -7,7 +7,8 @@ import (
 )
 
 // A pooledCheck holds all the messages of a usual CheckPermissionRequest, so that decoding one
-// makes one string where the generated decoder makes a dozen objects. Garbage is what sets the p99.
+// makes one string where the generated decoder makes a dozen objects.
+// Garbage collection is what makes the slowest checks slow.
 type pooledCheck struct {
 	incoming
 	request          v1.CheckPermissionRequest

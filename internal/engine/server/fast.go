@@ -81,7 +81,8 @@ func (s *Server) fastStream(req proto.Message, stream grpc.ServerStream) (answer
 	switch req := req.(type) {
 	case *v1.LookupResourcesRequest:
 		send := func(resp *v1.LookupResourcesResponse) error { return stream.SendMsg(resp) }
-		// The embedded store has one server. If that has no fast path, the cursor is from before a restart.
+		// Only another node can have given out a fast path's cursor while this one has no fast path, and the
+		// embedded store has no other node.
 		if err = s.fast.LookupResources(ctx, req, send); !s.count(err) && (s.fast != nil || !s.traits.embedded) {
 			err = relay.LookupResources(ctx, req, send)
 		}

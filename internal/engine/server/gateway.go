@@ -33,7 +33,7 @@ type gateway struct {
 	lastAllow, lastOther lastEncoded
 }
 
-func newGateway(ctx context.Context, conn direct) (*gateway, error) {
+func newGateway(ctx context.Context, conn inlineConn) (*gateway, error) {
 	g := &gateway{conn: conn, routes: map[string]*method{}, checkMethod: conn.frontend.methods[v1.PermissionsService_CheckPermission_FullMethodName]}
 	g.mux = runtime.NewServeMux(runtime.WithErrorHandler(writeBoundedError), runtime.WithForwardResponseOption(flushWatchHeader))
 	for _, m := range conn.frontend.methods {

@@ -71,7 +71,7 @@ func (g *gateway) check(ctx context.Context, caller *key, req *v1.CheckPermissio
 		defer f.metrics.observe(m.name, time.Now(), &err)
 	}
 	defer f.survive(m.name, &err)
-	answer, _, err := f.answer(grpc.NewContextWithServerTransportStream(ctx, &directCall{name: m.name}), m, caller, req)
+	answer, _, err := f.answer(grpc.NewContextWithServerTransportStream(ctx, &inlineCall{name: m.name}), m, caller, req)
 	if err != nil {
 		return nil, f.report(m.name, err)
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Any header of gRPC's sends a check through the whole gateway, which the short way must equal.
+// Any header of gRPC's sends a check through the whole gateway, which the plain check must equal.
 func TestAPlainCheckGetsWhatTheGatewayWouldGive(t *testing.T) {
 	t.Parallel()
 	engine := enginetest.Open(t, remit.Config{})

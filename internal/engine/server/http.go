@@ -17,7 +17,7 @@ import (
 )
 
 // httpHandler serves SpiceDB's JSON gateway and the probes, and leaves other paths to site.
-func (f *frontend) httpHandler(ctx context.Context, conn direct, site http.Handler) (http.Handler, error) {
+func (f *frontend) httpHandler(ctx context.Context, conn inlineConn, site http.Handler) (http.Handler, error) {
 	gateway, err := newGateway(ctx, conn)
 	if err != nil {
 		return nil, fmt.Errorf("set up the HTTP gateway: %w", err)

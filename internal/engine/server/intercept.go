@@ -20,7 +20,7 @@ import (
 	"google.golang.org/protobuf/proto"
 )
 
-// unary is the way of every call that is not a stream. Its request is either given or yet to be decoded.
+// unary serves every call that is not a stream. Its request is either given or yet to be decoded.
 func (f *frontend) unary(ctx context.Context, m *method, req proto.Message, decode func(any) error) (resp any, err error) {
 	if f.metrics.enabled.Load() {
 		defer f.metrics.observe(m.name, time.Now(), &err)

@@ -83,7 +83,7 @@ func (s *Server) serveLocal(ctx context.Context, run *session) error {
 		case !old.alive(ctx):
 			_ = os.Remove(old.Socket) // left by a server that was killed
 		case !s.traits.embedded:
-			return nil // another node on this machine was first, and this one has no store there
+			return nil // another node has the directory, and commands can reach the datastore through it
 		}
 	}
 

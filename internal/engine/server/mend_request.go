@@ -11,9 +11,9 @@ import (
 	"google.golang.org/grpc/status"
 )
 
-// guardLexer refuses a stray character. If SpiceDB's parser gives up before it reaches one, the
+// refuseStrayCharacter refuses a stray character. If SpiceDB's parser gives up before it reaches one, the
 // lexer's goroutine stays for good with the whole text, which a reader could repeat without end.
-func guardLexer(text string) error {
+func refuseStrayCharacter(text string) error {
 	for tokens := lexer.NewFlaggableLexer(lexer.Lex("", text)); ; {
 		if token := tokens.NextToken(); token.Kind == lexer.TokenTypeEOF {
 			return nil

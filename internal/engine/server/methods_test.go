@@ -137,8 +137,8 @@ func contextOfDepth(depth int) *structpb.Struct {
 	return inner
 }
 
-// The fields come from the API's descriptors, so one that SpiceDB adds cannot go unguarded.
-func TestEverySchemaAndContextIsGuarded(t *testing.T) {
+// The fields come from the API's descriptors, so one that SpiceDB adds cannot go unmeasured.
+func TestEverySchemaAndContextIsMeasured(t *testing.T) {
 	f, conn := openFrontend(t, Config{})
 	var schemas, contexts int
 	for name, m := range f.methods {

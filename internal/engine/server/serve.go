@@ -184,7 +184,7 @@ func (s *Server) gateway(ctx context.Context, run *session, public publicURL) (h
 		return nil, err
 	}
 	run.undo = append(run.undo, func() { _ = pipe.Close() })
-	conn := direct{behind, pipe}
+	conn := inlineConn{behind, pipe}
 	var site http.Handler
 	if run.Site != nil {
 		site = run.Site(wire.Host{

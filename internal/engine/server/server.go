@@ -1,5 +1,12 @@
 // Package server embeds SpiceDB: it opens a datastore, puts the fast path and the token check in
 // front of SpiceDB's services, and serves them in the process and on listeners.
+//
+// Its files come in families:
+//
+//	backend*  the kinds of datastore, behind one interface
+//	budget*   the limits on every request
+//	gateway*  SpiceDB's API as JSON over HTTP
+//	mend*     where SpiceDB's behaviour is corrected; read these when upgrading it
 package server
 
 import (

@@ -50,7 +50,7 @@ var errUnstorableText = errors.New("its caveat's context has text with a NUL cha
 
 func storableText(text string) bool { return utf8.ValidString(text) && !strings.Contains(text, "\x00") }
 
-// storableObject recurses no deeper than guardContexts has allowed.
+// storableObject recurses no deeper than limitContexts has allowed.
 func storableObject(object *structpb.Struct) error {
 	for name, value := range object.GetFields() {
 		if !storableText(name) {

@@ -24,7 +24,7 @@ var (
 	errShuttingDown   = status.Error(codes.Unavailable, "the server is shutting down")
 )
 
-// stream is the way of every streaming call.
+// stream serves every streaming call of the API.
 func (f *frontend) stream(m *method, raw grpc.ServerStream) (err error) {
 	if f.metrics.enabled.Load() {
 		defer f.metrics.observe(m.name, time.Now(), &err)

@@ -12,16 +12,16 @@ import (
 	"google.golang.org/protobuf/proto"
 )
 
-// direct is a connection to a frontend on which a read is a function call, under the same rules.
-// Writes and watches take the pipe, where a drain can wait for them.
+// An inlineConn is a connection to a frontend on which a read is a function call, under the same rules.
+// Writes and watches take the pipe, an in-memory gRPC connection, where a drain can wait for them.
 //
 // Nothing is encoded, so the frontend may alter a request, and a response may share memory with others.
-type direct struct {
+type inlineConn struct {
 	frontend *frontend
 	pipe     grpc.ClientConnInterface
 }
 
-func (d direct) Invoke(ctx context.Context, name string, args, reply any, opts ...grpc.CallOption) error {
+func (d inlineConn) Invoke(ctx context.Context, name string, args, reply any, opts ...grpc.CallOption) error {
 	m := d.frontend.methods[name]
 	req, ok := args.(proto.Message)
 	if m == nil || !ok || !m.kind.reads() {
@@ -30,7 +30,7 @@ func (d direct) Invoke(ctx context.Context, name string, args, reply any, opts .
 	if err := ctx.Err(); err != nil {
 		return asStatus(err)
 	}
-	call := newDirectCall(ctx, name)
+	call := newInlineCall(ctx, name)
 	resp, err := d.frontend.unary(call.ctx, m, req, nil)
 	for _, opt := range opts {
 		switch opt := opt.(type) {
@@ -45,12 +45,12 @@ func (d direct) Invoke(ctx context.Context, name string, args, reply any, opts .
 	if err != nil {
 		return asStatus(err)
 	}
-	moveInto(reply, resp)
+	copyInto(reply, resp)
 	return nil
 }
 
-// moveInto makes one message a shallow copy of another of its type.
-func moveInto(to, from any) {
+// copyInto makes one message a shallow copy of another of its type.
+func copyInto(to, from any) {
 	reflect.ValueOf(to).Elem().Set(reflect.ValueOf(from).Elem())
 }
 
@@ -62,28 +62,28 @@ func asStatus(err error) error {
 	return status.FromContextError(err).Err()
 }
 
-// A directCall stands in for gRPC's transport, on which handlers set headers and trailers.
-type directCall struct {
+// An inlineCall stands in for gRPC's transport, on which handlers set headers and trailers.
+type inlineCall struct {
 	ctx             context.Context
 	name            string
 	mu              sync.Mutex
 	header, trailer []string // pairs
 }
 
-func newDirectCall(ctx context.Context, name string) *directCall {
-	call := &directCall{name: name}
+func newInlineCall(ctx context.Context, name string) *inlineCall {
+	call := &inlineCall{name: name}
 	md, _ := metadata.FromOutgoingContext(ctx)
 	// Left as outgoing, the caller's token would go on to the other nodes of a dispatch cluster.
 	call.ctx = grpc.NewContextWithServerTransportStream(metadata.NewIncomingContext(metadata.NewOutgoingContext(ctx, nil), md), call)
 	return call
 }
 
-func (c *directCall) Method() string                  { return c.name }
-func (c *directCall) SetHeader(md metadata.MD) error  { return c.add(&c.header, md) }
-func (c *directCall) SendHeader(md metadata.MD) error { return c.add(&c.header, md) }
-func (c *directCall) SetTrailer(md metadata.MD) error { return c.add(&c.trailer, md) }
+func (c *inlineCall) Method() string                  { return c.name }
+func (c *inlineCall) SetHeader(md metadata.MD) error  { return c.add(&c.header, md) }
+func (c *inlineCall) SendHeader(md metadata.MD) error { return c.add(&c.header, md) }
+func (c *inlineCall) SetTrailer(md metadata.MD) error { return c.add(&c.trailer, md) }
 
-func (c *directCall) add(pairs *[]string, md metadata.MD) error {
+func (c *inlineCall) add(pairs *[]string, md metadata.MD) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for name, values := range md {
@@ -94,20 +94,20 @@ func (c *directCall) add(pairs *[]string, md metadata.MD) error {
 	return nil
 }
 
-func (c *directCall) headers() metadata.MD {
+func (c *inlineCall) headers() metadata.MD {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return metadata.Pairs(append([]string{"content-type", "application/grpc"}, c.header...)...)
 }
 
-func (c *directCall) trailers() metadata.MD {
+func (c *inlineCall) trailers() metadata.MD {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return metadata.Pairs(c.trailer...)
 }
 
 // NewStream's caller must read to the end or cancel, as on any connection.
-func (d direct) NewStream(ctx context.Context, desc *grpc.StreamDesc, name string, opts ...grpc.CallOption) (grpc.ClientStream, error) {
+func (d inlineConn) NewStream(ctx context.Context, desc *grpc.StreamDesc, name string, opts ...grpc.CallOption) (grpc.ClientStream, error) {
 	m := d.frontend.methods[name]
 	if m == nil || m.kind != lookupKind && m.kind != scanKind {
 		return d.pipe.NewStream(ctx, desc, name, opts...)
@@ -115,12 +115,12 @@ func (d direct) NewStream(ctx context.Context, desc *grpc.StreamDesc, name strin
 	if err := ctx.Err(); err != nil {
 		return nil, asStatus(err)
 	}
-	return &directStream{call: newDirectCall(ctx, name), frontend: d.frontend, method: m, responses: make(chan proto.Message, 16)}, nil
+	return &inlineStream{call: newInlineCall(ctx, name), frontend: d.frontend, method: m, responses: make(chan proto.Message, 16)}, nil
 }
 
-// A directStream is the client's end of a call with one request.
-type directStream struct {
-	call      *directCall
+// An inlineStream is the client's end of a call with one request.
+type inlineStream struct {
+	call      *inlineCall
 	frontend  *frontend
 	method    *method
 	request   proto.Message
@@ -128,26 +128,26 @@ type directStream struct {
 	err       error // set before responses is closed
 }
 
-func (s *directStream) Context() context.Context     { return s.call.ctx }
-func (s *directStream) Header() (metadata.MD, error) { return s.call.headers(), nil }
-func (s *directStream) Trailer() metadata.MD         { return s.call.trailers() }
-func (s *directStream) CloseSend() error             { return nil }
+func (s *inlineStream) Context() context.Context     { return s.call.ctx }
+func (s *inlineStream) Header() (metadata.MD, error) { return s.call.headers(), nil }
+func (s *inlineStream) Trailer() metadata.MD         { return s.call.trailers() }
+func (s *inlineStream) CloseSend() error             { return nil }
 
 // SendMsg copies the request, which the caller is free to change while the call runs.
-func (s *directStream) SendMsg(m any) error {
+func (s *inlineStream) SendMsg(m any) error {
 	s.request = cloneOf(m)
 	go func() {
 		defer close(s.responses)
-		s.err = s.frontend.stream(s.method, directServerStream{s.call, s})
+		s.err = s.frontend.stream(s.method, inlineServerStream{s.call, s})
 	}()
 	return nil
 }
 
-func (s *directStream) RecvMsg(m any) error {
+func (s *inlineStream) RecvMsg(m any) error {
 	select {
 	case resp, ok := <-s.responses:
 		if ok {
-			moveInto(m, resp)
+			copyInto(m, resp)
 			return nil
 		} else if s.err != nil {
 			return asStatus(s.err)
@@ -160,27 +160,27 @@ func (s *directStream) RecvMsg(m any) error {
 	}
 }
 
-// A directServerStream is the handler's end.
-type directServerStream struct {
-	*directCall
-	client *directStream
+// An inlineServerStream is the handler's end.
+type inlineServerStream struct {
+	*inlineCall
+	client *inlineStream
 }
 
-func (s directServerStream) Context() context.Context  { return s.ctx }
-func (s directServerStream) SetTrailer(md metadata.MD) { _ = s.directCall.SetTrailer(md) }
+func (s inlineServerStream) Context() context.Context  { return s.ctx }
+func (s inlineServerStream) SetTrailer(md metadata.MD) { _ = s.inlineCall.SetTrailer(md) }
 
-func (s directServerStream) RecvMsg(m any) error {
+func (s inlineServerStream) RecvMsg(m any) error {
 	in, ok := m.(*incoming)
 	if !ok || s.client.request == nil {
 		return io.EOF
 	}
-	moveInto(in.message, s.client.request)
+	copyInto(in.message, s.client.request)
 	s.client.request = nil
 	return nil
 }
 
 // SendMsg copies the response, because handlers reuse theirs.
-func (s directServerStream) SendMsg(m any) error {
+func (s inlineServerStream) SendMsg(m any) error {
 	select {
 	case s.client.responses <- cloneOf(m):
 		return nil
