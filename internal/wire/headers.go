@@ -38,7 +38,7 @@ const (
 )
 
 func listByHeader(ctx context.Context, client v1.SchemaServiceClient, l Listing) (page Listed, answered bool, err error) {
-	if l.Near != "" { // which such a server would ignore
+	if l.Near != "" || l.ByShownName { // which such a server would ignore
 		return page, false, nil
 	}
 	asked, err := json.Marshal(l)

@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/internal/text/suggest"
 	"github.com/remit-authz/remit/internal/wire/remitv1"
 	"google.golang.org/grpc/codes"
@@ -22,11 +23,13 @@ type Listing struct {
 	// Organization and After are stored IDs.
 	Organization string   `json:"organization,omitempty"`
 	Relations    []string `json:"relations,omitempty"`
-	// Search is a part of a plain name, or of a display name, in any case.
+	// Search is a part of a plain name, a display name or an address, in any case.
 	Search string `json:"search,omitempty"`
 	After  string `json:"after,omitempty"`
 	// Near is a plain name. Only those that differ from it by case or by one slip are listed.
 	Near string `json:"-"`
+	// ByShownName sorts by display name, or else by address, or else by name.
+	ByShownName bool `json:"-"`
 	// Limit is 0 for all.
 	Limit int `json:"limit,omitempty"`
 }
@@ -50,23 +53,34 @@ func List(ctx context.Context, client v1.SchemaServiceClient, l Listing) (page L
 // Request returns the listing as a message, whose text must be UTF-8.
 func (l Listing) Request() *remitv1.ListRequest {
 	return &remitv1.ListRequest{
-		Organization: l.Organization, Relations: l.Relations, After: l.After, Limit: int64(l.Limit),
+		Organization: l.Organization, Relations: l.Relations, After: l.After, Limit: int64(l.Limit), ByShownName: l.ByShownName,
 		Search: strings.ToValidUTF8(l.Search, "\uFFFD"), Near: strings.ToValidUTF8(l.Near, "\uFFFD"),
 	}
 }
 
-// Select picks the page from IDs that come once each, in any order. displayName returns the ID of
-// one's display name, or "". An ID that is not near the page costs no allocation.
-func (l Listing) Select(ids iter.Seq[string], displayName func(id string) string) Listed {
+// Labels are what a person is shown by, in order of preference. Each is a relation, and its subject's type.
+var Labels = [...]string{layout.DisplayName, layout.Email}
+
+// Select picks the page from IDs that come once each, in any order. labelOf returns the stored ID of
+// one's label, by its place in Labels, or "". An ID that is not near the page costs no allocation.
+func (l Listing) Select(ids iter.Seq[string], labelOf func(label int, id string) string) Listed {
 	type entry struct{ key, id string }
-	var name, lower, key []byte
+	var name, lower, key, text, lowerText []byte
+	lowerLabel := func(label int, id string) []byte {
+		text = appendDecoded(text[:0], labelOf(label, id))
+		lowerText = appendLower(lowerText[:0], text)
+		return lowerText
+	}
 	read := func(id string) {
 		name = appendDecoded(name[:0], id)
-		lower = appendLower(lower[:0], name)
-		if key = key[:0]; l.Organization != "" {
-			key = append(append(key, lower...), 0)
+		lower, key = appendLower(lower[:0], name), key[:0]
+		for label := 0; l.ByShownName && len(key) == 0 && label < len(Labels) && id != ""; label++ {
+			key = append(key, lowerLabel(label, id)...)
 		}
-		key = append(key, name...)
+		if len(key) == 0 && (l.ByShownName || l.Organization != "") {
+			key = append(key, lower...)
+		}
+		key = append(append(key, 0), name...)
 	}
 	read(l.After)
 	after, search, near := string(key), bytes.ToLower([]byte(l.Search)), strings.ToLower(l.Near)
@@ -85,11 +99,12 @@ func (l Listing) Select(ids iter.Seq[string], displayName func(id string) string
 		if near != "" && (max(len(lower)-len(near), len(near)-len(lower)) > utf8.UTFMax || !suggest.OneSlip(string(lower), near)) {
 			continue
 		}
-		if len(search) > 0 && !bytes.Contains(lower, search) {
-			name = appendDecoded(name[:0], displayName(id))
-			if lower = appendLower(lower[:0], name); !bytes.Contains(lower, search) {
-				continue
-			}
+		found := bytes.Contains(lower, search)
+		for label := 0; !found && label < len(Labels); label++ {
+			found = bytes.Contains(lowerLabel(label, id), search)
+		}
+		if !found {
+			continue
 		}
 		if page.Total++; string(key) <= after || page.More && string(key) >= worst {
 			continue

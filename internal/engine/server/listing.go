@@ -27,16 +27,19 @@ func (r remitService) List(ctx context.Context, req *remitv1.ListRequest) (*remi
 	sn := st.Snapshot()
 	defer sn.Release()
 	l := wire.Listing{
-		Organization: req.GetOrganization(), Relations: req.GetRelations(),
+		Organization: req.GetOrganization(), Relations: req.GetRelations(), ByShownName: req.GetByShownName(),
 		Search: req.GetSearch(), Near: req.GetNear(), After: req.GetAfter(), Limit: int(req.GetLimit()),
 	}
 	listed, ids := layout.User, holders(st, sn, l)
 	if l.Organization == "" {
 		listed, ids = layout.Organization, organizations(ctx, st.Tuples, &err)
 	}
-	named := index.KindOf(listed, layout.RelDisplayName, layout.DisplayName, tuple.Ellipsis)
-	page := l.Select(ids, func(id string) string {
-		if names := sn.Subjects(named, id, ""); names.Next() {
+	var kinds [len(wire.Labels)]*index.Kind
+	for i, label := range wire.Labels {
+		kinds[i] = index.KindOf(listed, label, label, tuple.Ellipsis)
+	}
+	page := l.Select(ids, func(label int, id string) string {
+		if names := sn.Subjects(kinds[label], id, ""); names.Next() {
 			return names.ID
 		}
 		return ""

@@ -29,14 +29,16 @@ type ListRequest struct {
 	Organization string `protobuf:"bytes,1,opt,name=organization,proto3" json:"organization,omitempty"`
 	// The organization's relations whose users are listed.
 	Relations []string `protobuf:"bytes,2,rep,name=relations,proto3" json:"relations,omitempty"`
-	// A part of a plain name or of a display name, in any case.
+	// A part of a plain name, a display name or an address, in any case.
 	Search string `protobuf:"bytes,3,opt,name=search,proto3" json:"search,omitempty"`
 	// The stored ID after which the page starts.
 	After string `protobuf:"bytes,4,opt,name=after,proto3" json:"after,omitempty"`
 	// 0 is all.
 	Limit int64 `protobuf:"varint,5,opt,name=limit,proto3" json:"limit,omitempty"`
 	// A plain name. Only names that differ from it by case or by one slip of the keyboard are listed.
-	Near          string `protobuf:"bytes,6,opt,name=near,proto3" json:"near,omitempty"`
+	Near string `protobuf:"bytes,6,opt,name=near,proto3" json:"near,omitempty"`
+	// Sorts by display name, or else by address, or else by name.
+	ByShownName   bool `protobuf:"varint,7,opt,name=by_shown_name,json=byShownName,proto3" json:"by_shown_name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -111,6 +113,13 @@ func (x *ListRequest) GetNear() string {
 		return x.Near
 	}
 	return ""
+}
+
+func (x *ListRequest) GetByShownName() bool {
+	if x != nil {
+		return x.ByShownName
+	}
+	return false
 }
 
 type ListResponse struct {
@@ -556,14 +565,15 @@ var File_remit_v1_remit_proto protoreflect.FileDescriptor
 
 const file_remit_v1_remit_proto_rawDesc = "" +
 	"\n" +
-	"\x14remit/v1/remit.proto\x12\bremit.v1\x1a\x19authzed/api/v1/core.proto\x1a'authzed/api/v1/permission_service.proto\x1a\"authzed/api/v1/watch_service.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa7\x01\n" +
+	"\x14remit/v1/remit.proto\x12\bremit.v1\x1a\x19authzed/api/v1/core.proto\x1a'authzed/api/v1/permission_service.proto\x1a\"authzed/api/v1/watch_service.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xcb\x01\n" +
 	"\vListRequest\x12\"\n" +
 	"\forganization\x18\x01 \x01(\tR\forganization\x12\x1c\n" +
 	"\trelations\x18\x02 \x03(\tR\trelations\x12\x16\n" +
 	"\x06search\x18\x03 \x01(\tR\x06search\x12\x14\n" +
 	"\x05after\x18\x04 \x01(\tR\x05after\x12\x14\n" +
 	"\x05limit\x18\x05 \x01(\x03R\x05limit\x12\x12\n" +
-	"\x04near\x18\x06 \x01(\tR\x04near\"f\n" +
+	"\x04near\x18\x06 \x01(\tR\x04near\x12\"\n" +
+	"\rby_shown_name\x18\a \x01(\bR\vbyShownName\"f\n" +
 	"\fListResponse\x12\x1a\n" +
 	"\banswered\x18\x01 \x01(\bR\banswered\x12\x10\n" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\x12\x12\n" +

@@ -26,11 +26,13 @@ func (o *Org) List(listing wire.Listing, byServer bool, candidates func() []Obje
 	for i, object := range among {
 		ids[i] = object.ID
 	}
-	if listing.Search != "" {
-		o.LoadLabels(layout.DisplayName, among...)
+	if listing.Search != "" || listing.ByShownName {
+		for _, label := range wire.Labels {
+			o.LoadLabels(label, among...)
+		}
 	}
-	return listing.Select(slices.Values(ids), func(id string) string {
-		return append(o.Labels(layout.DisplayName, Object{among[0].Type, id}), Tuple{})[0].Subject.ID
+	return listing.Select(slices.Values(ids), func(label int, id string) string {
+		return append(o.Labels(wire.Labels[label], Object{among[0].Type, id}), Tuple{})[0].Subject.ID
 	})
 }
 
