@@ -25,7 +25,7 @@ var (
 
 // A gateway is SpiceDB's JSON API. It passes each request's token on, so HTTP has the same rules as gRPC.
 type gateway struct {
-	conn   direct
+	conn   inlineConn
 	mux    *runtime.ServeMux
 	routes map[string]*method
 
