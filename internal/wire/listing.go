@@ -28,7 +28,9 @@ type Listing struct {
 	After  string `json:"after,omitempty"`
 	// Near is a plain name. Only those that differ from it by case or by one slip are listed.
 	Near string `json:"-"`
-	// ByShownName sorts by display name, or else by address, or else by name.
+	// ByShownName sorts by display name, or else by address, or else by name, without regard to
+	// accents. A short Search then matches only the whole name of a user who has an address, since
+	// such a name is a key that nobody reads.
 	ByShownName bool `json:"-"`
 	// Limit is 0 for all.
 	Limit int `json:"limit,omitempty"`
@@ -59,7 +61,13 @@ func (l Listing) Request() *remitv1.ListRequest {
 }
 
 // Labels are what a person is shown by, in order of preference. Each is a relation, and its subject's type.
-var Labels = [...]string{layout.DisplayName, layout.Email}
+var Labels = [...]string{layout.DisplayName, addressLabel: layout.Email}
+
+const (
+	addressLabel = 1
+	// minKeySearch keeps "ada" from matching every UUID that has those digits.
+	minKeySearch = 8
+)
 
 // Select picks the page from IDs that come once each, in any order. labelOf returns the stored ID of
 // one's label, by its place in Labels, or "". An ID that is not near the page costs no allocation.
@@ -75,9 +83,11 @@ func (l Listing) Select(ids iter.Seq[string], labelOf func(label int, id string)
 		name = appendDecoded(name[:0], id)
 		lower, key = appendLower(lower[:0], name), key[:0]
 		for label := 0; l.ByShownName && len(key) == 0 && label < len(Labels) && id != ""; label++ {
-			key = append(key, lowerLabel(label, id)...)
+			key = appendUnaccented(key, lowerLabel(label, id))
 		}
-		if len(key) == 0 && (l.ByShownName || l.Organization != "") {
+		if len(key) == 0 && l.ByShownName {
+			key = appendUnaccented(key, lower)
+		} else if len(key) == 0 && l.Organization != "" {
 			key = append(key, lower...)
 		}
 		key = append(append(key, 0), name...)
@@ -100,6 +110,9 @@ func (l Listing) Select(ids iter.Seq[string], labelOf func(label int, id string)
 			continue
 		}
 		found := bytes.Contains(lower, search)
+		if found && l.ByShownName && 0 < len(search) && len(search) < min(minKeySearch, len(lower)) {
+			found = labelOf(addressLabel, id) == ""
+		}
 		for label := 0; !found && label < len(Labels); label++ {
 			found = bytes.Contains(lowerLabel(label, id), search)
 		}
@@ -118,32 +131,4 @@ func (l Listing) Select(ids iter.Seq[string], labelOf func(label int, id string)
 		page.IDs = append(page.IDs, e.id)
 	}
 	return page
-}
-
-// appendDecoded undoes the =XX of a stored ID.
-func appendDecoded(name []byte, id string) []byte {
-	const hex = "0123456789ABCDEF"
-	for {
-		i := strings.IndexByte(id, '=')
-		if i < 0 || i+2 >= len(id) {
-			return append(name, id...)
-		}
-		if high, low := strings.IndexByte(hex, id[i+1]), strings.IndexByte(hex, id[i+2]); high < 0 || low < 0 {
-			name, id = append(name, id[:i+1]...), id[i+1:]
-		} else {
-			name, id = append(append(name, id[:i]...), byte(high<<4|low)), id[i+3:]
-		}
-	}
-}
-
-func appendLower(lower, name []byte) []byte {
-	for i, b := range name {
-		if b >= utf8.RuneSelf {
-			return append(lower, bytes.ToLower(name[i:])...)
-		} else if 'A' <= b && b <= 'Z' {
-			b += 'a' - 'A'
-		}
-		lower = append(lower, b)
-	}
-	return lower
 }

@@ -10,7 +10,7 @@ import (
 
 func TestSelectPagesInOrderAndSearchesLabels(t *testing.T) {
 	labels := map[string][len(wire.Labels)]string{
-		"u1": {"Zoe=20Park", "a=40example=2Ecom"}, "u2": {"", "Noor=40example=2Ecom"}, "Mia": {}, "u3": {"ada"}, "u4": {"Ada"},
+		"u1": {"Zoe=20Park", "a=40example=2Ecom"}, "u2": {"", "Noor=40example=2Ecom"}, "Mia": {}, "u3": {"ada"}, "u4": {"=C3=81da"},
 	}
 	for _, c := range []struct {
 		listing wire.Listing
@@ -20,6 +20,8 @@ func TestSelectPagesInOrderAndSearchesLabels(t *testing.T) {
 		{wire.Listing{Organization: "acme", ByShownName: true}, []string{"u3", "u4", "Mia", "u2", "u1"}},
 		{wire.Listing{Organization: "acme", ByShownName: true, Search: "@EXAMPLE."}, []string{"u2", "u1"}},
 		{wire.Listing{Organization: "acme", Search: "e p"}, []string{"u1"}},
+		{wire.Listing{Organization: "acme", ByShownName: true, Search: "u"}, []string{"u3", "u4"}},
+		{wire.Listing{Organization: "acme", ByShownName: true, Search: "u2"}, []string{"u2"}},
 		{wire.Listing{Organization: "acme", Near: "mai"}, []string{"Mia"}},
 	} {
 		var got []string
