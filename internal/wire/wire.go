@@ -24,6 +24,9 @@ const (
 	Touch      = "touch"
 	Skip       = "skip"
 	Fail       = "fail"
+
+	// NoCursors lets a read or an export of an exact snapshot come from the index, without cursors.
+	NoCursors = "remit-no-cursors"
 )
 
 // Fields of transaction metadata. The server sets the first two, whatever a client sends.
@@ -59,6 +62,11 @@ func AtLeast(token *v1.ZedToken) *v1.Consistency {
 // At asks for the snapshot of a token.
 func At(token *v1.ZedToken) *v1.Consistency {
 	return &v1.Consistency{Requirement: &v1.Consistency_AtExactSnapshot{AtExactSnapshot: token}}
+}
+
+// WithoutCursors gives calls under ctx the NoCursors header.
+func WithoutCursors(ctx context.Context) context.Context {
+	return metadata.AppendToOutgoingContext(ctx, NoCursors, "1")
 }
 
 // WithToken makes calls under ctx carry a bearer token.

@@ -75,7 +75,7 @@ func (f *frontend) keepSchemaText() {
 	}
 }
 
-// fastStream answers a lookup whose request has been received, or sends nothing.
+// fastStream answers a lookup or a read whose request has been received, or sends nothing.
 func (s *Server) fastStream(req proto.Message, stream grpc.ServerStream) (answered bool, err error) {
 	ctx, relay := stream.Context(), fastpath.Relay{SpiceDB: s.client, Revisions: s.datastore}
 	switch req := req.(type) {
@@ -92,7 +92,7 @@ func (s *Server) fastStream(req proto.Message, stream grpc.ServerStream) (answer
 			err = relay.LookupSubjects(ctx, req, send)
 		}
 	default:
-		return false, nil
+		return s.fastRead(req, stream)
 	}
 	if errors.Is(err, fastpath.ErrHandOver) {
 		return false, nil

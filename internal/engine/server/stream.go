@@ -61,8 +61,8 @@ func (f *frontend) stream(m *method, raw grpc.ServerStream) (err error) {
 
 func (f *frontend) handleStream(m *method, caller *key, raw grpc.ServerStream) error {
 	stream, ctx := &admitted{ServerStream: raw, frontend: f, method: m}, f.handlerContext(raw.Context(), caller)
-	switch m.kind {
-	case lookupKind:
+	switch {
+	case m.kind == lookupKind || f.readsFromIndex(ctx, m):
 		req := m.newRequest()
 		if err := stream.RecvMsg(req); err != nil {
 			return err
@@ -71,7 +71,7 @@ func (f *frontend) handleStream(m *method, caller *key, raw grpc.ServerStream) e
 			return err
 		}
 		stream.taken = req
-	case watchKind:
+	case m.kind == watchKind:
 		ctx = datalayer.ContextWithDataLayer(ctx, watchedData{f.services.data, func() { _ = raw.SendHeader(nil) }}) // it fails if the client has gone
 	}
 	return m.stream(withContext(ctx, stream))
