@@ -10,7 +10,7 @@ import (
 )
 
 // SpiceDB's compiler recurses without a bound, and a stack overflow cannot be recovered from.
-// docs/operations.md lists these limits.
+// docs/limits.md lists these limits.
 const (
 	// maxOperators also bounds a permission's brackets. A stored permission is read back with a
 	// pair for each operator at most, so what was accepted once is accepted again.

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -50,6 +51,7 @@ type reply struct {
 	text   string
 
 	Code    string            `json:"code"`
+	Detail  string            `json:"detail"`
 	Changed bool              `json:"changed"`
 	Token   string            `json:"token"`
 	URL     string            `json:"url"`
@@ -150,70 +152,55 @@ func TestEachRuleHasItsCode(t *testing.T) {
 	}
 }
 
-// sampleOf returns the query and the body that make a request to a route of the OpenAPI document valid.
-func sampleOf(method, path string) string {
-	const question = "user=ada&permission=label_read"
-	if method == "put" && strings.HasSuffix(path, "/display-name") {
-		return ` {"display_name":"X"}`
-	}
-	return map[string]string{
-		"get /audit":                           "?organization=acme",
-		"get /audit.csv":                       "?organization=acme",
-		"get /check":                           "?organization=acme&project=support&" + question,
-		"get /lookup":                          "?organization=acme&" + question,
-		"get /explain":                         "?resource=project:acme/support&" + question,
-		"post /check/bulk":                     ` {"checks":[{"user":"ada","permission":"label_read","resource":"project:acme/support"}]}`,
-		"put /schema":                          ` {"schema":"definition user {}"}`,
-		"post /users/{user}/rename":            ` {"name":"erin2"}`,
-		"put ":                                 ` {"owner":"zoe"}`,
-		"get /explain?":                        "?subject=user:ada",
-		"post /links":                          ` {"user":"ada"}`,
-		"post /batch":                          ` {"operations":[{"op":"create_team","team":"t"}]}`,
-		"post /member-list":                    " email\nnew@example.com",
-		"put /members/{user}":                  ` {"role":"o_admin"}`,
-		"post /projects/{project}/move":        ` {"project":"moved"}`,
-		"put /projects/{project}/roles/{role}": ` {"permissions":[]}`,
-	}[method+" "+strings.NewReplacer("/api/v1/organizations/{organization}/explain", "/explain?", "/api/v1/organizations/{organization}", "", "/api/v1", "").Replace(path)]
-}
-
 // The routes come from the OpenAPI document, so that none can be added without these rules.
 func TestEveryRouteChecksTheTokenAndTheActor(t *testing.T) {
 	t.Parallel()
-	s := newSite(t)
+	s := sampleSite(t)
 	anonymous := s.with("Authorization")
-	document := anonymous.ok("GET /openapi.json").text
-	require.NotRegexp(t, `https?://`, document)
-	var api struct {
-		Paths map[string]map[string]json.RawMessage `json:"paths"`
-	}
-	require.NoError(t, json.Unmarshal([]byte(document), &api))
-	require.Greater(t, len(api.Paths), 15)
-	names := strings.NewReplacer("/api/v1", "", "{organization}", "acme", "{project}", "support", "{team}", "delivery", "{user}", "erin", "{role}", "pc_qa", "{subject}", "user:finn")
+	require.NotRegexp(t, `https?://`, anonymous.ok("GET /openapi.json").text)
 	before := enginetest.Dump(t, s.engine.Client())
-	for path, methods := range api.Paths {
-		for method := range methods {
-			line := strings.ToUpper(method) + " " + names.Replace(path) + sampleOf(method, path)
-			anonymous.refused(401, "unauthenticated", line)
-			s.with("Authorization", "Bearer wrong").refused(401, "unauthenticated", line)
-			if readOnly := s.with("Authorization", "Bearer "+enginetest.ReadOnlyToken); method == "get" || path == "/api/v1/check/bulk" {
-				readOnly.ok(line)
-			} else {
-				readOnly.refused(403, "read_only", line)
-			}
-			switch outsider := s.as("zoe").do(line); {
-			case path == "/api/v1/schema/builtin": // the same everywhere
-				require.Equal(t, http.StatusOK, outsider.status)
-			case strings.Contains(path, "/schema") || strings.Contains(path, "/users/"):
-				require.Equal(t, http.StatusForbidden, outsider.status, "%s: %s", line, outsider.text)
-			case strings.Contains(line, "acme"):
-				require.Contains(t, []int{404, 409}, outsider.status, "%s: %s", line, outsider.text)
-			default:
-				require.NotContains(t, outsider.text, "acme", line)
-			}
+	for _, r := range s.routes() {
+		line := r.line()
+		anonymous.refused(401, "unauthenticated", line)
+		s.with("Authorization", "Bearer wrong").refused(401, "unauthenticated", line)
+		if readOnly := s.with("Authorization", "Bearer "+enginetest.ReadOnlyToken); r.method == http.MethodGet || r.asks() {
+			readOnly.ok(line)
+		} else {
+			readOnly.refused(403, "read_only", line)
+		}
+		switch outsider := s.as("zoe").do(line); {
+		case r.path == "/schema/builtin": // the same everywhere
+			require.Equal(t, http.StatusOK, outsider.status)
+		case strings.HasPrefix(r.path, "/schema") || strings.HasPrefix(r.path, "/users") || r.path == "/invitations" || strings.HasSuffix(r.path, "/accept"):
+			require.Equal(t, http.StatusForbidden, outsider.status, "%s: %s", line, outsider.text)
+		case strings.Contains(line, "acme"):
+			require.Contains(t, []int{404, 409}, outsider.status, "%s: %s", line, outsider.text)
+		default:
+			require.NotContains(t, outsider.text, "acme", line)
 		}
 	}
 	require.Equal(t, before, enginetest.Dump(t, s.engine.Client()))
 	require.Empty(t, s.as("zoe").ok("GET /lookup?user=ada&permission=label_read").Items)
+}
+
+func TestNoArrayIsNull(t *testing.T) {
+	t.Parallel()
+	s := sampleSite(t)
+	document := s.ok("GET /openapi.json").text
+	require.Contains(t, document, `"type":"array"`)
+	require.NotContains(t, document, `["array","null"]`)
+	s.ok("PUT " + acme + "/teams/empty")
+	s.ok("PUT " + acme + `/projects/research/roles/pc_none {"permissions":[]}`)
+	lines := []string{"GET " + acme + "/teams/empty", "GET " + acme + "/projects/research/roles", "GET /explain?resource=project:acme/sales&user=zoe&permission=label_read"}
+	for _, r := range s.routes() {
+		if r.method == http.MethodGet || slices.Contains(r.parameters, "dry_run") {
+			r.query += map[bool]string{false: "&dry_run=true"}[r.method == http.MethodGet]
+			lines = append(lines, r.line())
+		}
+	}
+	for _, line := range lines {
+		require.NotContains(t, s.do(line).text, ":null", line)
+	}
 }
 
 func TestPagesAddUpToTheWholeList(t *testing.T) {
@@ -246,4 +233,14 @@ func TestExportAndPolicy(t *testing.T) {
 	policy := export.header.Get("Content-Security-Policy")
 	require.Contains(t, policy, "default-src 'none'")
 	require.NotRegexp(t, `unsafe|http|\*`, policy)
+}
+
+func TestExportingAReviewNeedsAuditRead(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.as("hugo").ok("GET " + acme + "/access.csv")
+	s.as("iris").ok("GET " + acme + "/access.csv?project=support")
+	s.as("iris").ok("GET " + acme + "/access")
+	s.as("iris").refused(403, "forbidden", "GET "+acme+"/access.csv")
+	s.as("carol").refused(403, "forbidden", "GET "+acme+"/access.csv?project=support")
 }

@@ -2,18 +2,12 @@ package web
 
 import (
 	"context"
-	"io"
-	"net/http"
 	"time"
 
 	"github.com/danielgtaylor/huma/v2"
-	"github.com/remit-authz/remit/internal/text/escape"
 	"github.com/remit-authz/remit/internal/web/review"
 	"github.com/remit-authz/remit/roles"
 )
-
-// exportPage is how many events an export holds in memory at once.
-const exportPage = 1000
 
 type (
 	// Auditing selects events.
@@ -83,20 +77,13 @@ func exportAudit(ctx context.Context, c *caller, in *Auditing) (*huma.StreamResp
 	if err != nil {
 		return nil, err
 	}
-	return &huma.StreamResponse{Body: func(out huma.Context) {
-		out.SetHeader("Content-Type", csvType)
-		out.SetHeader("Content-Disposition", `attachment; filename="audit.csv"`)
-		_, err := io.WriteString(out.BodyWriter(), byteOrderMark+"time,token,actor,organization,project,subject,role,expires,change\n")
-		for err == nil {
-			if err = escape.WriteCSV(out.BodyWriter(), eventRows(found.Events)); err == nil && found.Next == "" {
-				return
-			} else if err == nil {
-				q.After = found.Next
-				found, err = c.AuditPage(ctx, q, exportPage)
-			}
+	header := []string{"time", "token", "actor", "organization", "project", "subject", "role", "expires", "change"}
+	return c.export(ctx, "audit.csv", header, func(yield func([][]string, error) bool) {
+		for yield(eventRows(found.Events), err) && found.Next != "" {
+			q.After = found.Next
+			found, err = c.AuditPage(ctx, q, exportPage)
 		}
-		panic(http.ErrAbortHandler) // breaks the connection, so that a part cannot pass for the whole
-	}}, nil
+	}), nil
 }
 
 func eventRows(events []roles.Event) [][]string {

@@ -53,6 +53,9 @@ func (s *site) bulkRoutes() {
 func runBatch(ctx context.Context, m *roles.Manager, in *batchRequest) (roles.Change, error) {
 	operations := make([]roles.Operation, len(in.Body.Operations))
 	for i, o := range in.Body.Operations {
+		if err := callerOf(ctx).requireScope(scopeOfOperation(o)); err != nil {
+			return roles.Change{}, fmt.Errorf("operation %d: %w", i+1, err)
+		}
 		terms, err := o.terms()
 		if err != nil {
 			return roles.Change{}, invalid(fmt.Sprintf("operation %d: %v", i+1, err))
@@ -74,6 +77,9 @@ func (s *site) loadMemberList(ctx context.Context, c *caller, in *memberListRequ
 	}
 	plan, err := bootstrap.PlanMemberList(ctx, c.Manager, in.Name, in.RawBody, opts)
 	if err != nil {
+		return nil, err
+	}
+	if err := c.requireScopesOfList(plan.Steps); err != nil {
 		return nil, err
 	}
 	out := memberListOutcome{Changed: len(plan.Steps) > 0, Change: roles.Change{Steps: plan.Steps}, Warnings: orEmpty(plan.Warnings), Inactive: plan.Inactive}

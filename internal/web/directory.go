@@ -88,6 +88,11 @@ func getMember(ctx context.Context, c *caller, in *memberRequest) (out oneMember
 	if err != nil {
 		return out, err
 	}
+	if user != c.actor {
+		if err := c.requireScope(picksPeople); err != nil {
+			return out, err
+		}
+	}
 	found, err := c.Member(ctx, in.Organization, user)
 	if err != nil {
 		return out, err
@@ -183,12 +188,13 @@ func teamRows(ctx context.Context, c *caller, organization, search string) ([]Me
 	}
 	labels, err := c.label(ctx, organization, &m)
 	var rows []Membership
+	matches := matching(search)
 	for team, grants := range held {
 		projects := map[roles.Scope]bool{}
 		for _, g := range grants {
 			projects[g.Scope] = true
 		}
-		if shown := labels.DisplayNames[team.String()]; matches(search, team.Name(), shown) {
+		if shown := labels.DisplayNames[team.String()]; matches(team.Name(), shown) {
 			rows = append(rows, Membership{Subject: team, Grants: grants, DisplayName: shown, Organization: organization, Teams: []string{}, ProjectCount: len(projects)})
 		}
 	}

@@ -13,7 +13,7 @@ import (
 
 // mostLabelled bounds the steps and the effects of one change whose display names are read, since
 // it can have far more than anyone reads.
-const mostLabelled = 50
+const mostLabelled = 500
 
 // Labelled is the part of an answer that says what the things in it are called.
 type Labelled struct {

@@ -84,7 +84,7 @@ func putOrganization(ctx context.Context, m *roles.Manager, in *organizationRequ
 // deleteOrganization tells an actor nothing about whether someone else's organization exists.
 func deleteOrganization(ctx context.Context, m *roles.Manager, in *OnOrganization) (roles.Change, error) {
 	change, err := m.DeleteOrganization(ctx, in.Organization)
-	if errors.Is(err, roles.ErrNotFound) && callerOf(ctx).actor == (roles.Subject{}) {
+	if errors.Is(err, roles.ErrNotFound) && !callerOf(ctx).acting() {
 		err = settled{err}
 	}
 	return change, err

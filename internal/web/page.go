@@ -63,8 +63,10 @@ type named struct {
 	DisplayName string `json:"display_name,omitempty"`
 }
 
-// matches reports whether any of the names holds search, in any case.
-func matches(search string, names ...string) bool {
+// matching returns a test of whether any of some names holds search, in any case.
+func matching(search string) func(names ...string) bool {
 	search = strings.ToLower(search)
-	return slices.ContainsFunc(names, func(name string) bool { return strings.Contains(strings.ToLower(name), search) })
+	return func(names ...string) bool {
+		return slices.ContainsFunc(names, func(name string) bool { return strings.Contains(strings.ToLower(name), search) })
+	}
 }

@@ -71,8 +71,9 @@ func pageOfProjects(ctx context.Context, c *caller, in *projectsRequest) (page[n
 		return page[named]{}, err
 	}
 	var items []named
+	matches := matching(in.Search)
 	for _, name := range names {
-		if matches(in.Search, name, shown.Projects[name]) {
+		if matches(name, shown.Projects[name]) {
 			items = append(items, named{name, shown.Projects[name]})
 		}
 	}

@@ -1,18 +1,11 @@
 package web
 
 import (
-	"bytes"
 	"context"
 
-	"github.com/remit-authz/remit/internal/text/escape"
+	"github.com/danielgtaylor/huma/v2"
 	"github.com/remit-authz/remit/internal/web/review"
 	"github.com/remit-authz/remit/roles"
-)
-
-const (
-	csvType = "text/csv; charset=utf-8"
-	// byteOrderMark keeps Excel from misreading UTF-8.
-	byteOrderMark = "\uFEFF"
 )
 
 type (
@@ -34,12 +27,6 @@ type (
 		Subject    string `query:"subject" required:"true" doc:"A user, with or without user: before the name, or team:ORG/NAME."`
 		Permission string `query:"permission" doc:"Only this one."`
 	}
-
-	csvFile struct {
-		ContentType string `header:"Content-Type"`
-		Disposition string `header:"Content-Disposition"`
-		Body        []byte
-	}
 )
 
 func (in *InScope) place() roles.Scope {
@@ -48,16 +35,7 @@ func (in *InScope) place() roles.Scope {
 
 func (s *site) reviewRoutes() {
 	get(s, organizationPath+"/access", "list-access", "List who holds which role, how and until when", listAccess)
-	register(s, "GET "+organizationPath+"/access.csv", "export-access", "Export the whole of that list as CSV",
-		func(ctx context.Context, c *caller, in *InScope) (*csvFile, error) {
-			grants, err := c.Access(ctx, in.place())
-			if err != nil {
-				return nil, err
-			}
-			file := bytes.NewBufferString(byteOrderMark)
-			err = escape.WriteCSV(file, review.GrantRows(grants))
-			return &csvFile{csvType, `attachment; filename="access.csv"`, file.Bytes()}, err
-		})
+	register(s, "GET "+organizationPath+"/access.csv", "export-access", "Export the whole of that list as CSV", exportAccess)
 	get(s, organizationPath+"/explain", "explain", "Say which permissions a subject has, by which grants, and which roles would give the others", explain)
 }
 
@@ -74,6 +52,36 @@ func listAccess(ctx context.Context, c *caller, in *accessRequest) (out page[rol
 	m.grants(found.Grants)
 	labels, err := c.label(ctx, in.Organization, &m)
 	return page[roles.Grant]{orEmpty(found.Grants), cursorAt(found.Next), found.Total, labels}, err
+}
+
+func exportAccess(ctx context.Context, c *caller, in *InScope) (*huma.StreamResponse, error) {
+	if err := c.mayExport(ctx, in.place()); err != nil {
+		return nil, err
+	}
+	return c.export(ctx, "access.csv", review.GrantRows(nil)[0], func(yield func([][]string, error) bool) {
+		var grants []roles.Grant
+		for g, err := range c.AccessSeq(ctx, in.place()) {
+			if grants = append(grants, g); len(grants) < exportPage && err == nil {
+				continue
+			}
+			if !yield(review.GrantRows(grants)[1:], err) {
+				return
+			}
+			grants = grants[:0]
+		}
+		yield(review.GrantRows(grants)[1:], nil)
+	}), nil
+}
+
+// mayExport needs the organization's audit_read, or for one project its member_manage.
+func (c *caller) mayExport(ctx context.Context, scope roles.Scope) error {
+	if err := c.Require(ctx, scope, "member_read"); err != nil || !c.acting() {
+		return err
+	}
+	if scope.Project != "" && c.Require(ctx, scope, "member_manage") == nil {
+		return nil
+	}
+	return c.Require(ctx, roles.Scope{Organization: scope.Organization}, "audit_read")
 }
 
 func explain(ctx context.Context, c *caller, in *explainRequest) (out page[roles.Holding], err error) {

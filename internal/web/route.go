@@ -9,9 +9,6 @@ import (
 	"github.com/remit-authz/remit/roles"
 )
 
-// maxBody fits a schema of the largest size as a JSON string.
-const maxBody = 4 << 20
-
 type response[T any] struct {
 	Body T
 }
@@ -24,12 +21,14 @@ func callerOf(ctx context.Context) *caller {
 	return c
 }
 
-// register adds a route, such as "GET /organizations", whose errors become problems.
+// register adds a route, such as "GET /organizations", whose errors become problems. It needs a row in policies.
 func register[In, Out any](s *site, route, id, summary string, handle func(context.Context, *caller, *In) (*Out, error), before ...middleware) {
 	method, path, _ := strings.Cut(route, " ")
 	problemSchema := s.api.OpenAPI().Components.Schemas.Schema(reflect.TypeFor[problem](), true, "Problem")
 	huma.Register(s.api, huma.Operation{
-		Method: method, Path: apiPrefix + path, OperationID: id, Summary: summary, MaxBodyBytes: maxBody, Middlewares: before,
+		Method: method, Path: apiPrefix + path, OperationID: id, Summary: summary,
+		// admitBody has read the body by the time that huma does.
+		MaxBodyBytes: maxBody, BodyReadTimeout: -1, Middlewares: append(before, s.admitBody(policies[route])),
 		Responses: map[string]*huma.Response{"default": {Description: "A problem", Content: map[string]*huma.MediaType{problemType: {Schema: problemSchema}}}},
 	}, func(ctx context.Context, in *In) (*Out, error) {
 		out, err := handle(ctx, callerOf(ctx), in)

@@ -3,6 +3,7 @@ package web
 // routes registers the role API.
 func (s *site) routes() {
 	s.sessionRoutes()
+	s.linkRoutes()
 	s.organizationRoutes()
 	s.memberRoutes()
 	s.directoryRoutes()

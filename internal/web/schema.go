@@ -2,7 +2,6 @@ package web
 
 import (
 	"context"
-	"net/http"
 
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/roles"
@@ -31,8 +30,8 @@ type (
 
 func (s *site) schemaRoutes() {
 	get(s, "/schema", "get-schema", "Read the live schema. For the operator", func(ctx context.Context, c *caller, _ *Acting) (schemaText, error) {
-		if c.actor != (roles.Subject{}) {
-			return schemaText{}, newProblem(http.StatusForbidden, "forbidden", "only the operator can read the schema; /model has its roles")
+		if c.acting() {
+			return schemaText{}, forbidden("only the operator can read the schema; /model has its roles")
 		}
 		text, _, err := wire.ReadSchema(ctx, s.client)
 		return schemaText{text}, err
@@ -56,7 +55,7 @@ func putSchema(ctx context.Context, c *caller, in *schemaRequest) (*response[rol
 			return nil, invalid("renames: " + err.Error())
 		}
 	}
-	if err := schema.Guard("schema", in.Body.Schema); err != nil && c.actor == (roles.Subject{}) {
+	if err := schema.Guard("schema", in.Body.Schema); err != nil {
 		return nil, invalid(err.Error())
 	}
 	change, err := in.manager(c).WriteSchema(ctx, in.Body.Schema, renames...)

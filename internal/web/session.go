@@ -14,6 +14,8 @@ type (
 		Actor        roles.Subject `json:"actor,omitzero"`
 		Organization string        `json:"organization,omitempty" doc:"The only one that a sign-in link reaches."`
 		Expires      time.Time     `json:"expires,omitzero" doc:"When a sign-in link ends."`
+		Scopes       []string      `json:"scopes,omitempty" doc:"The pages that a sign-in link is limited to. Absent if it has all."`
+		ReturnURL    string        `json:"return_url,omitempty" doc:"A sign-in link's way back to the app."`
 	}
 
 	rightsRequest struct {
@@ -40,7 +42,7 @@ type (
 
 func (s *site) sessionRoutes() {
 	get(s, "/session", "get-session", "Say what the token may do", func(_ context.Context, c *caller, _ *Acting) (session, error) {
-		return session{c.readOnly, c.actor, c.organization, c.expires}, nil
+		return session{c.readOnly, c.actor, c.link.Organization, c.link.Expires, c.link.Scopes, c.link.ReturnURL}, nil
 	})
 	get(s, "/model", "get-model", "List the built-in roles and the permissions of the live schema", func(ctx context.Context, c *caller, _ *Acting) (*schema.Model, error) {
 		return c.Model(ctx)

@@ -76,8 +76,9 @@ func listTeams(ctx context.Context, c *caller, in *teamsRequest) (page[namedTeam
 		return page[namedTeam]{}, err
 	}
 	var teams []namedTeam
+	matches := matching(in.Search)
 	for _, roster := range rosters {
-		if matches(in.Search, roster.Name, shown.Teams[roster.Name]) {
+		if matches(roster.Name, shown.Teams[roster.Name]) {
 			teams = append(teams, namedTeam{roster, shown.Teams[roster.Name]})
 		}
 	}

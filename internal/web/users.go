@@ -42,7 +42,7 @@ func (s *site) userRoutes() {
 		func(ctx context.Context, m *roles.Manager, in *OnUser) (roles.Change, error) {
 			return onUser(in.User, func(user roles.Subject) (roles.Change, error) {
 				change, err := m.RemoveUser(ctx, user)
-				if errors.Is(err, roles.ErrNotFound) && callerOf(ctx).actor == (roles.Subject{}) {
+				if errors.Is(err, roles.ErrNotFound) && !callerOf(ctx).acting() {
 					err = settled{err}
 				}
 				return change, err

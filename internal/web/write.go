@@ -6,10 +6,10 @@ import (
 	"errors"
 	"time"
 
+	"github.com/remit-authz/remit/internal/text/brief"
 	"github.com/remit-authz/remit/internal/text/when"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/roles"
-	"github.com/remit-authz/remit/internal/text/brief"
 )
 
 // An outcome is the answer to every change of roles.
