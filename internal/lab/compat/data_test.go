@@ -98,8 +98,8 @@ func openStore(t *testing.T, r release, current compat.Build) {
 			old := r.newDesk(t, r.Build)
 			server := old.serve()
 			p := old.live(at(server))
-			trail := old.run("audit acme --json")
 			links := r.makeLinks(old, server)
+			trail := old.run("audit acme --json")
 			if end == "stopped" {
 				require.NoError(t, server.Stop())
 			}
