@@ -56,6 +56,13 @@ tasks:
     deps: [build]
     cmd: go run ./internal/lab/soak {{.CLI_ARGS}}
 
+  generate:
+    desc: Write the Go code of Remit's own gRPC service, which needs protoc
+    cmds:
+      - GOBIN="$PWD/.tools/protoc" go install google.golang.org/protobuf/cmd/protoc-gen-go
+      - GOBIN="$PWD/.tools/protoc" go install google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
+      - PATH="$PWD/.tools/protoc:$PATH" go generate ./internal/wire/remitv1
+
   docs:
     desc: Write the generated parts of docs/cli.md and docs/model.md
     cmd: go test ./cmd/remit -count=1 -run 'Reference|Matrix' -update
