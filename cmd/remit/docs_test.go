@@ -129,7 +129,7 @@ func shell(t *testing.T, dir, line string) (string, error) {
 
 func TestEveryHelpExampleRuns(t *testing.T) {
 	// These serve until they are stopped, or need a server or a database. Other tests run them.
-	longRunning := []string{"serve", "org link", "loadtest", "relationship watch", "datastore migrate"}
+	longRunning := []string{"serve", "health", "org link", "loadtest", "relationship watch", "datastore migrate"}
 	furnished := t.TempDir()
 	output, err := shell(t, furnished, "remit bootstrap bootstrap/examples/acme.yaml && remit schema read > my.zed && remit backup create today.zedbackup && "+
 		"remit relationship read > tuples.txt && remit context set dev 127.0.0.1:1 t && remit context use --none && rm bootstrap schema")

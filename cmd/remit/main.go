@@ -88,7 +88,7 @@ func (a *app) commands() *cli.App {
 			c.Category, root.Commands = group, append(root.Commands, c)
 		}
 	}
-	add(groupRun, a.serveCommand(), a.datastoreCommand(), a.loadtestCommand())
+	add(groupRun, a.serveCommand(), a.healthCommand(), a.datastoreCommand(), a.loadtestCommand())
 	add(groupRoles, a.orgCommand(), a.projectCommand(), a.teamCommand(), a.userCommand(), a.invitationCommand(), a.roleCommand(), a.grantCommand(), a.revokeCommand(), a.bootstrapCommand())
 	add(groupReview, a.accessCommand(), a.auditCommand(), a.doctorCommand())
 	add(groupTuples, a.permissionCommand(), a.relationshipCommand(), a.schemaCommand(), a.importCommand(), a.validateCommand(), a.backupCommand())

@@ -44,6 +44,7 @@ func TestScripts(t *testing.T) {
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": exits, "serve": serveInScript, "spicedb": spiceDBInScript, "keep": keep, "certificate": certificate, "private": private, "cut": cutShort,
+			"corrupt": corrupt,
 		},
 	})
 }
@@ -109,4 +110,13 @@ func private(ts *testscript.TestScript, _ bool, args []string) {
 // cut FILE takes the last byte off.
 func cutShort(ts *testscript.TestScript, _ bool, args []string) {
 	ts.Check(os.Truncate(ts.MkAbs(args[0]), int64(len(ts.ReadFile(args[0]))-1)))
+}
+
+// corrupt FILE TEXT changes the first letter of the text wherever the file has it.
+func corrupt(ts *testscript.TestScript, _ bool, args []string) {
+	data := ts.ReadFile(args[0])
+	if !strings.Contains(data, args[1]) {
+		ts.Fatalf("%s does not hold %q", args[0], args[1])
+	}
+	ts.Check(os.WriteFile(ts.MkAbs(args[0]), []byte(strings.ReplaceAll(data, args[1], "?"+args[1][1:])), 0o600))
 }

@@ -51,7 +51,7 @@ func (a *app) tryLocal(c *cli.Context, dir string, need intent) (*authzed.Client
 		return client, client, err
 	}
 	// How long to keep history is the server's setting, so a command must not discard any.
-	config := remit.Config{DataDir: dir, GCWindow: keepForever, AuditRetention: keepForever}
+	config := remit.Config{DataDir: dir, GCWindow: keepForever, AuditRetention: keepForever, Logger: a.storeNotices()}
 	_, err := os.Stat(filepath.Join(dir, server.StoreFile))
 	missing := errors.Is(err, fs.ErrNotExist)
 	if missing && need == imagines {

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"github.com/remit-authz/remit/internal/engine/fastpath"
 	"github.com/remit-authz/remit/internal/engine/store"
 	"github.com/remit-authz/remit/internal/engine/trail"
@@ -38,6 +39,9 @@ func openEmbedded(_ context.Context, c *Config, m *metrics) (backend, error) {
 func (embeddedBackend) traits() traits                           { return traits{embedded: true, retainsTrail: true} }
 func (b embeddedBackend) source(context.Context) fastpath.Source { return b.store }
 func (b embeddedBackend) used(context.Context) (bool, error)     { return b.store.Used() }
+
+func (b embeddedBackend) live() error                        { return b.store.Failure() }
+func (b embeddedBackend) collectors() []prometheus.Collector { return b.store.Collectors() }
 
 func (b embeddedBackend) trail(_ context.Context, q trail.Query) iter.Seq2[trail.Transaction, error] {
 	return b.store.Trail(q)

@@ -74,6 +74,8 @@ var validRequests = map[protoreflect.Name]string{
 	"SignLink":      `{"organization":"acme","user":"ada"}`,
 	"Audit":         `{"filters":[` + aFilter + `]}`,
 	"RestoreSchema": `{"part":"bm9uc2Vuc2U="}`,
+	"CopyStore":     `{}`,
+	"VerifyStore":   `{}`,
 }
 
 // A shape makes a field hostile, at a size.

@@ -80,6 +80,8 @@ var kinds = map[string]kind{
 	remitv1.RemitService_SignLink_FullMethodName:      writeKind,
 	remitv1.RemitService_RestoreSchema_FullMethodName: importKind,
 	remitv1.RemitService_Audit_FullMethodName:         scanKind,
+	remitv1.RemitService_CopyStore_FullMethodName:     scanKind,
+	remitv1.RemitService_VerifyStore_FullMethodName:   scanKind,
 }
 
 // A method has one of the two handlers, behind the interceptors that it needs.

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"hash/crc32"
 	"slices"
 
 	"github.com/authzed/spicedb/pkg/datastore"
@@ -13,6 +14,14 @@ import (
 const catalogTrail = ""
 
 func listing(name string, at position) []byte { return append([]byte(name+"\x00"), at.key()...) }
+
+func validListing(key, value []byte) error {
+	if len(key) <= positionSize || len(value) != crc32.Size {
+		return errLayout
+	}
+	_, err := unseal(key, value)
+	return err
+}
 
 // attribute sets the owners of changes that lead from one state to another.
 func attribute(changes []change, before, after *state) (err error) {

@@ -37,6 +37,12 @@ func checkpointDue(tail int64, tuples index.Tuples) bool {
 	return tail >= int64(max(10_000, tuples.Len()/64))
 }
 
+// checkpointCheap is asked now and then. It spares a small store from needing all of its history
+// at each start, so that damage there loses no current data.
+func checkpointCheap(tail int64, tuples index.Tuples) bool {
+	return tail > int64(tuples.Len()/64)
+}
+
 // checkpoint saves the tuples of a durable state. One call may run at a time.
 func (f *file) checkpoint(ctx context.Context, st *state) error {
 	h, err := f.header()
@@ -58,14 +64,21 @@ func (f *file) checkpoint(ctx context.Context, st *state) error {
 				return err
 			}
 		}
-		err := eachLabel(tx, h.Checkpoint.Revision+1, func(l label, value []byte) bool {
-			if l.rev <= st.rev && l.tupleCount > 0 {
-				h.Tail, h.Sum = h.Tail-int64(l.tupleCount), h.Sum-sealOf(value)
+		r, err := f.logReader(tx, f.buckets(tx))
+		if err != nil {
+			return err
+		}
+		// The old tail is not read, so damage to it does not outlast a checkpoint.
+		h.Checkpoint, h.Tail, h.Sum, f.tailSum = w.next, 0, h.Sum-f.tailSum, 0
+		if h.Head == st.rev {
+			return nil
+		}
+		return r.eachLabel(st.rev+1, func(l label, value []byte) bool {
+			if l.tupleCount > 0 {
+				f.addToTail(h, l, value)
 			}
-			return l.rev <= st.rev
+			return true
 		})
-		h.Checkpoint = w.next
-		return err
 	})
 }
 
@@ -100,11 +113,15 @@ func (c checkpoint) read(tx *bbolt.Tx) (index.Tuples, error) {
 	if c.Chunks == 0 {
 		return index.Tuples{}, nil
 	}
-	tuples, err := index.ReadImage(&chunkReader{checkpoint: c, chunks: tx.Bucket(checkpointBucket)})
+	tuples, err := index.ReadImage(c.open(tx))
 	if err != nil {
 		return index.Tuples{}, fmt.Errorf("relationships: %w", err)
 	}
 	return tuples, nil
+}
+
+func (c checkpoint) open(tx *bbolt.Tx) io.Reader {
+	return &chunkReader{checkpoint: c, chunks: tx.Bucket(checkpointBucket)}
 }
 
 type chunkReader struct {
@@ -155,5 +172,8 @@ func (s *Store) checkpointIf(ctx context.Context, due func(tail int64, tuples in
 	if err != nil || !due(h.Tail, st.Tuples) {
 		return err
 	}
-	return s.haltIfUnknown(s.file.checkpoint(ctx, st))
+	if err = s.file.checkpoint(ctx, st); err != nil && ctx.Err() == nil {
+		s.failedCheckpoints.Add(1)
+	}
+	return s.haltIfUnknown(err)
 }

@@ -24,8 +24,10 @@ func TestARevocationThatIsMissingFromTheLogIsDamage(t *testing.T) {
 	revoked, _ := write(t, s, "-doc:a#view@user:a").(revision)
 	write(t, s, "doc:b#view@user:a")
 	require.NoError(t, s.file.db.Update(func(tx *bbolt.Tx) error { return tx.Bucket(logBucket).Delete(position{rev: revoked}.key()) }))
-	require.NoError(t, s.Close())
-	requireRefused(t, s.config.Path, ErrDamaged)
+	requireRefused(t, asIfKilled(t, s), ErrDamaged)
+
+	// The checkpoint of a clean stop has the right tuples from memory.
+	require.Equal(t, []string{"doc:b#view@user:a"}, readAll(t, reopen(t, s)))
 }
 
 // A counted source yields relationships by their number, until there is none.

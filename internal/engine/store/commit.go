@@ -11,13 +11,14 @@ import (
 // once, but readers see it only when it is durable.
 type commit struct {
 	state   *state
+	changed revision // of the last commit, up to this one, that changed anything
 	entries []packed
 	done    chan struct{}
 	err     error // set before done is closed
 }
 
-func durable(st *state) *commit {
-	c := &commit{state: st, done: make(chan struct{})}
+func durable(st *state, changed revision) *commit {
+	c := &commit{state: st, changed: changed, done: make(chan struct{})}
 	close(c.done)
 	return c
 }
@@ -57,7 +58,10 @@ func (s *Store) stage(base *commit, st *state, entries []packed) (*commit, error
 	default:
 		return nil, errRetry
 	}
-	s.tip = &commit{state: st, entries: entries, done: make(chan struct{})}
+	s.tip = &commit{state: st, changed: base.changed, entries: entries, done: make(chan struct{})}
+	if !entries[0].empty() {
+		s.tip.changed = st.rev
+	}
 	s.queue = append(s.queue, s.tip)
 	wake(s.staged)
 	return s.tip, nil
@@ -95,6 +99,7 @@ func (s *Store) commitLoop() {
 				wake(s.tailGrown)
 			}
 		} else {
+			s.failedWrites.Add(1)
 			s.config.Logger.Error("write failed", "error", err)
 			batch = append(batch, s.rollBack(err)...)
 		}
@@ -112,6 +117,7 @@ func (s *Store) publish(batch []*commit) {
 	if old.err != nil {
 		return
 	}
+	s.published = batch[len(batch)-1]
 	recent := slices.Grow(slices.Clone(old.recent), len(batch))
 	for _, c := range batch {
 		recent = append(recent, c.state)
@@ -129,7 +135,7 @@ func (s *Store) rollBack(err error) []*commit {
 	if errors.Is(err, errUnknownOutcome) {
 		s.halt(err)
 	} else if s.tip != nil {
-		s.tip = durable(s.timeline.Load().head())
+		s.tip = s.published
 	}
 	return orphans
 }

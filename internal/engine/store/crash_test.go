@@ -10,11 +10,15 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 )
 
 const (
@@ -91,6 +95,7 @@ func TestKillLosesNothingAcknowledgedAndTearsNothing(t *testing.T) {
 		for name, count := range found {
 			require.Equal(t, tuplesPerWrite, count, "transaction %s survived in part", name)
 		}
+		requireWhole(t, s)
 		require.NoError(t, s.Close())
 	}
 }
@@ -112,6 +117,8 @@ func TestFailedDiskWriteLeavesMemoryEqualToDisk(t *testing.T) {
 				if err == nil {
 					want = append(want, line)
 				} else {
+					assert.Equal(t, codes.ResourceExhausted, status.Code(err), err)
+					assert.ErrorContains(t, err, "the disk is full")
 					failures++
 				}
 				mu.Unlock()
@@ -125,6 +132,16 @@ func TestFailedDiskWriteLeavesMemoryEqualToDisk(t *testing.T) {
 	s.file.db.MaxSize = 0
 	write(t, s, "doc:later#view@user:a")
 	require.ElementsMatch(t, append(want, "doc:later#view@user:a"), readAll(t, reopen(t, s)))
+}
+
+func TestOnlyAnUnknownOutcomeIsAFailureForGood(t *testing.T) {
+	s := open(t, Config{})
+	require.Error(t, s.haltIfUnknown(writeError("remit.db", syscall.EIO)))
+	require.NoError(t, s.Failure())
+	require.Error(t, s.haltIfUnknown(fmt.Errorf("%w: %w", syscall.EIO, errUnknownOutcome)))
+	require.ErrorIs(t, s.Failure(), syscall.EIO)
+	_, err := s.HeadRevision(t.Context())
+	require.ErrorIs(t, err, errUnknownOutcome)
 }
 
 func TestCloseEndsWatchersAndLeavesNoGoroutine(t *testing.T) {

@@ -9,11 +9,14 @@ const maxLoose = 1 << 16
 // A draft is the log entry of a transaction in progress. A key can recur only from one packing to
 // the next, so each part has it once.
 type draft struct {
-	label   label
-	packed  []packed // of tuples alone, and not yet attributed
-	tuples  []change
-	catalog []change
+	label    label
+	previous revision
+	packed   []packed // of tuples alone, and not yet attributed
+	tuples   []change
+	catalog  []change
 }
+
+func (d *draft) empty() bool { return len(d.packed)+len(d.tuples)+len(d.catalog) == 0 }
 
 func (d *draft) add(changes []change) {
 	if d.tuples == nil {
@@ -36,7 +39,7 @@ func (d *draft) finish(caller, metadata string, before, after *state) ([]packed,
 	loose := slices.Collect(slices.Chunk(netChanges(d.tuples), partSize))
 	parts := make([]packed, max(1, len(d.packed)+len(loose)))
 	for i := range parts {
-		e := entry{label: d.label, caller: caller, metadata: metadata}
+		e := entry{label: d.label, caller: caller, metadata: metadata, previous: d.previous}
 		if e.part, e.more = uint32(i), i < len(parts)-1; !e.more {
 			e.catalog = netChanges(d.catalog)
 		}

@@ -3,6 +3,7 @@ package store
 import (
 	"encoding/binary"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/klauspost/compress/s2"
@@ -19,6 +20,10 @@ type entry struct {
 	metadata string // a structpb.Struct
 	tuples   []change
 	catalog  []change
+	// previous is the last earlier revision that changed anything, by which a missing entry shows.
+	// It is 0 in the entries of earlier releases.
+	previous revision
+	stored   []byte // the value that it was unpacked from
 }
 
 // A label is what can be learnt of an entry without unpacking it.
@@ -34,13 +39,34 @@ type label struct {
 
 func (l *label) empty() bool { return l.tupleCount == 0 && l.itemCount == 0 }
 
+// end returns the position after which the next entry comes.
+func (l *label) end() position {
+	if l.more {
+		return l.position
+	}
+	return endOf(l.rev)
+}
+
 // A position is a key of the log.
 type position struct {
 	rev  revision
 	part uint32
 }
 
-const positionSize = 12
+const (
+	positionSize = 12
+	// lastPart is after all parts of a revision, and is itself no entry's.
+	lastPart = math.MaxUint32
+)
+
+func endOf(rev revision) position { return position{rev, lastPart} }
+
+func (p position) next() position {
+	if p.part == lastPart {
+		return position{rev: p.rev + 1}
+	}
+	return position{p.rev, p.part + 1}
+}
 
 func (p position) key() []byte {
 	key := binary.BigEndian.AppendUint64(make([]byte, 0, positionSize), uint64(max(p.rev, 0)))
@@ -61,16 +87,20 @@ type packed struct {
 // pack encodes the entry. Numbers are uvarints, and each string has its length before it.
 //
 //	value  = more time proven tupleCount itemCount count trail... s2(body) crc32c(key, value)
-//	body   = caller metadata changes changes owners...       the tuples', the catalog's, and one for each tuple
+//	body   = caller metadata changes changes owners... [back]    the tuples', the catalog's, and one for each tuple
 //	changes = count (key side side)...
 //	side   = 0 when there is no record, else the length of its value + 1, and the value
 //	owners = count organization...
+//	back   = the revision less the previous one; earlier releases neither write nor read it
 func (e *entry) pack() packed {
 	p := packed{label: e.label, catalog: e.catalog}
 	p.tupleCount, p.itemCount, p.trails = len(e.tuples), len(e.catalog), e.listedIn()
 	body := appendChanges(appendChanges(appendString(appendString(nil, e.caller), e.metadata), e.tuples), e.catalog)
 	for _, c := range e.tuples {
 		body = appendStrings(body, c.owners)
+	}
+	if e.previous != 0 {
+		body = binary.AppendUvarint(body, uint64(e.rev-e.previous))
 	}
 	value := []byte{0}
 	if e.more {
@@ -114,7 +144,7 @@ func appendChanges(b []byte, changes []change) []byte {
 	return b
 }
 
-// A decoder copies what it returns out of bbolt's memory. It trusts the layout of a value whose
+// A decoder copies the text that it returns. It trusts the layout of a value whose
 // checksum is right.
 type decoder struct{ rest []byte }
 
@@ -174,9 +204,12 @@ func unpack(key, value []byte) (entry, error) {
 		return entry{}, fmt.Errorf("revision %s: %w", l.rev, err)
 	}
 	d := decoder{body}
-	e := entry{l, d.text(), d.text(), d.changes(), d.changes()}
+	e := entry{label: l, caller: d.text(), metadata: d.text(), tuples: d.changes(), catalog: d.changes(), stored: value}
 	for i := range e.tuples {
 		e.tuples[i].owners = d.texts()
+	}
+	if len(d.rest) > 0 {
+		e.previous = e.rev - revision(d.number())
 	}
 	return e, nil
 }

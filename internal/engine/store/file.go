@@ -2,15 +2,19 @@ package store
 
 import (
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cespare/xxhash/v2"
 	"go.etcd.io/bbolt"
 )
+
+// maxGrowth bounds the steps in which the file grows. Below it, each step doubles the file.
+const maxGrowth = 16 << 20
 
 // formatVersion changes whenever an older Remit would misread the file.
 const formatVersion = 2
@@ -21,74 +25,40 @@ var (
 	catalogBucket    = []byte("catalog")
 	logBucket        = []byte("log")
 	trailBucket      = []byte("trails")
-
-	formatKey = []byte("format")
-	headerKey = []byte("header")
 )
-
-// errUnknownOutcome is a commit that failed after its last page was written, so that only the
-// next start can tell whether the disk has it.
-var errUnknownOutcome = errors.New("the disk may or may not hold the last write; restart Remit")
-
-// A header is the one record that describes the rest of the file.
-type header struct {
-	ID   [16]byte
-	Head revision
-	// Floor is the oldest revision that may be read: the last change to leave the GC window.
-	Floor revision
-	// Swept is the last log entry to leave the GC window, whether it changed anything or not.
-	Swept revision
-	// Sum adds up the hash of every record of the catalog, and the seal of every entry that changed
-	// tuples since the checkpoint. A revocation that went missing would pass every other check.
-	Sum uint64
-	// Used says that the store has held a relationship at some time.
-	Used bool
-
-	// Checkpoint holds the tuples at some revision, and Tail counts their changes since.
-	Checkpoint checkpoint
-	Tail       int64
-	// CatalogChanged is no older than the last change of the catalog.
-	CatalogChanged revision
-	// Proven is the store's own clock at the last write.
-	Proven int64
-	// Lead is the most that a revision has been ahead of its entry's time.
-	Lead int64
-}
-
-func readHeader(tx *bbolt.Tx) (header, error) {
-	var h header
-	body, err := unseal(headerKey, tx.Bucket(metaBucket).Get(headerKey))
-	if err == nil {
-		// Format 1 ends after Used.
-		_, err = binary.Decode(slices.Concat(body, make([]byte, max(0, binary.Size(h)-len(body)))), binary.BigEndian, &h)
-	}
-	if err != nil {
-		return header{}, fmt.Errorf("header: %w", err)
-	}
-	return h, nil
-}
-
-func (h *header) write(tx *bbolt.Tx) error {
-	body, err := binary.Append(nil, binary.BigEndian, h)
-	if err != nil {
-		return err
-	}
-	return tx.Bucket(metaBucket).Put(headerKey, seal(headerKey, body))
-}
 
 // A file is the durable copy: a checkpoint of the tuples, the catalog, and the log of changes.
 type file struct {
-	db *bbolt.DB
-	mu sync.Mutex // keeps an update and the look at its outcome together
+	db       *bbolt.DB
+	raw      *os.File // the one that db has open
+	path     string
+	pageSize uint64
+	format   int
+	lost     revision // see lostKey
+
+	horizon atomic.Pointer[horizon] // a cache
+	damage  atomic.Uint64           // counts the times that damage was met
+
+	mu sync.Mutex // guards the rest, and keeps an update and the look at its outcome together
+	// tailSum is the log's part of the header's Sum.
+	tailSum uint64
+	// listable says of the trails that have been written to whether their last page is whole.
+	listable map[string]bool
+	// upgrade is set while this is a copy of an older file that has not yet taken its place.
+	upgrade *upgrade
 }
 
 // update commits fn and the header as it leaves it, or neither.
 func (f *file) update(fn func(*bbolt.Tx, *header) error) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	attempted := -1
-	err := f.db.Update(func(tx *bbolt.Tx) error {
+	if err := f.finishUpgrade(); err != nil {
+		return writeError(f.path, err)
+	}
+	attempted, tailSum := -1, f.tailSum
+	err := f.commit(func(tx *bbolt.Tx) error {
 		attempted = tx.ID()
+		f.db.AllocSize = int(min(tx.Size(), maxGrowth))
 		h, err := readHeader(tx)
 		if err != nil {
 			return err
@@ -101,15 +71,21 @@ func (f *file) update(fn func(*bbolt.Tx, *header) error) error {
 	if err == nil {
 		return nil
 	}
-	unchanged := false
+	f.tailSum = tailSum
+	rolledBack := false
 	viewErr := f.db.View(func(tx *bbolt.Tx) error {
-		unchanged = tx.ID() != attempted
+		rolledBack = tx.ID() != attempted
 		return nil
 	})
-	if viewErr != nil || !unchanged {
-		return fmt.Errorf("write %s: %w: %w", f.db.Path(), err, errUnknownOutcome)
+	if viewErr != nil || !rolledBack {
+		return fmt.Errorf("write %s: %w: %w", f.path, err, errUnknownOutcome)
 	}
-	return fmt.Errorf("write %s: %w; nothing was changed", f.db.Path(), err)
+	return writeError(f.path, err)
+}
+
+func (f *file) commit(fn func(*bbolt.Tx) error) (err error) {
+	defer recoverDamage(&err)
+	return f.db.Update(fn)
 }
 
 // append commits whole transactions, and returns the header's Tail.
@@ -123,17 +99,22 @@ func (f *file) append(entries []packed) (tail int64, err error) {
 				h.CatalogChanged = e.rev
 			}
 			if e.tupleCount > 0 {
-				h.Used, h.Tail, h.Sum = true, h.Tail+int64(e.tupleCount), h.Sum+sealOf(e.value)
+				h.Used = true
+				f.addToTail(h, e.label, e.value)
 			}
 			h.Head, h.Proven, h.Lead = e.rev, e.proven, max(h.Lead, int64(e.rev)-e.time)
 		}
 		tail = h.Tail
-		return putEntries(tx, entries)
+		return f.putEntries(tx, entries)
 	})
 	return tail, err
 }
 
-func putEntries(tx *bbolt.Tx, entries []packed) error {
+func (f *file) addToTail(h *header, l label, value []byte) {
+	h.Tail, h.Sum, f.tailSum = h.Tail+int64(l.tupleCount), h.Sum+sealOf(value), f.tailSum+sealOf(value)
+}
+
+func (f *file) putEntries(tx *bbolt.Tx, entries []packed) error {
 	log, trails := tx.Bucket(logBucket), tx.Bucket(trailBucket)
 	log.FillPercent = 1 // the log only grows at its end
 	var listings [][]byte
@@ -147,12 +128,42 @@ func putEntries(tx *bbolt.Tx, entries []packed) error {
 	}
 	// bbolt splits no node before the commit, so keys out of order would take quadratic time.
 	slices.SortFunc(listings, bytes.Compare)
+	listings, err := f.keepListable(tx, listings)
+	if err != nil {
+		return err
+	}
 	for _, key := range listings {
 		if err := trails.Put(key, seal(key, nil)); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// keepListable drops the listings that would go into a damaged page, so that damage to the history
+// stops no revocation. A read of that trail fails at the same page, and Repair lists the log anew.
+func (f *file) keepListable(tx *bbolt.Tx, listings [][]byte) ([][]byte, error) {
+	trails := sync.OnceValues(func() (tree, error) { return f.buckets(tx).bucket(trailBucket, nil) })
+	kept := listings[:0]
+	for _, key := range listings {
+		name := string(key[:len(key)-positionSize])
+		if _, known := f.listable[name]; !known {
+			t, err := trails()
+			if err == nil {
+				err = t.vet(key, forPut)
+			}
+			if errors.Is(err, errLayout) {
+				f.damage.Add(1)
+			} else if err != nil {
+				return nil, historyError{err}
+			}
+			f.listable[name] = err == nil
+		}
+		if f.listable[name] {
+			kept = append(kept, key)
+		}
+	}
+	return kept, nil
 }
 
 func (h *header) putCatalog(tx *bbolt.Tx, changes []change) error {
@@ -173,12 +184,4 @@ func (h *header) putCatalog(tx *bbolt.Tx, changes []change) error {
 		}
 	}
 	return nil
-}
-
-func (f *file) header() (h header, err error) {
-	err = f.db.View(func(tx *bbolt.Tx) error {
-		h, err = readHeader(tx)
-		return err
-	})
-	return h, err
 }

@@ -13,16 +13,10 @@ import (
 
 var tuplesBucket = []byte("tuples")
 
-func readTuplesOfFormat1(tx *bbolt.Tx) (index.Tuples, uint64, error) {
-	// The records are checked first, since the index takes them apart on trust.
-	sum := eachRecord(tx.Bucket(tuplesBucket), func(change) {})
-	h, err := readHeader(tx)
-	if err != nil || sum+eachRecord(tx.Bucket(catalogBucket), func(change) {}) != h.Sum {
-		return index.Tuples{}, sum, err
-	}
+func loadFormat1(tx *bbolt.Tx) index.Tuples {
 	var loader index.Loader
 	eachRecord(tx.Bucket(tuplesBucket), func(c change) { loader.Edit(index.Edit{Key: c.key, Record: c.after}) })
-	return loader.Tuples(), sum, nil
+	return loader.Tuples()
 }
 
 // upgradeHeader fills in what format 1 lacks.
@@ -30,19 +24,25 @@ func upgradeHeader(h *header, now time.Time) {
 	h.CatalogChanged, h.Proven = h.Head, min(int64(h.Head), now.UnixNano())
 }
 
-// upgradeEntry reads an entry of format 1.
+// unpackFormat1 leaves the entry without owners, and without a time of the store's own clock.
 //
 //	value = more caller metadata changes changes crc32c(key, value)
-func upgradeEntry(key, value []byte, h *header, head *state) (packed, error) {
+func unpackFormat1(key, value []byte) (entry, error) {
 	body, err := unseal(key, value)
 	if err != nil {
-		return packed{}, err
+		return entry{}, err
 	}
 	at, d := positionOf(key), decoder{body[1:]}
 	e := entry{
-		label{position: at, more: body[0] == 1, time: int64(at.rev), proven: min(int64(at.rev), h.Proven)},
-		d.text(), d.text(), d.changes(), d.changes(),
+		label:  label{position: at, more: body[0] == 1, time: int64(at.rev)},
+		caller: d.text(), metadata: d.text(), tuples: d.changes(), catalog: d.changes(),
 	}
+	e.tupleCount, e.itemCount = len(e.tuples), len(e.catalog)
+	return e, nil
+}
+
+func upgradeEntry(e *entry, h *header, head *state) (packed, error) {
+	e.proven = min(int64(e.rev), h.Proven)
 	if err := attribute(e.tuples, head, head); err != nil {
 		return packed{}, err
 	}

@@ -26,33 +26,44 @@ func pause(ctx context.Context, d time.Duration) bool {
 func (s *Store) gcLoop(ctx context.Context) {
 	for pause(ctx, s.config.gcInterval) {
 		if err := s.collect(ctx); err != nil && ctx.Err() == nil {
+			s.failedSweeps.Add(1)
 			s.config.Logger.Error("garbage collection failed", "error", err)
 		}
 	}
 }
 
+// collect does each of its jobs even if another fails.
 func (s *Store) collect(ctx context.Context) error {
 	s.forgetRecentStates()
 	now := s.clock.now()
 	window := now - int64(s.config.GCWindow)
 	// Sweeping comes first: on a full disk it is what makes room.
-	for result := sweepAgain; result != swept && ctx.Err() == nil; {
-		var err error
-		if result, err = s.file.sweep(window, now-int64(s.config.Retention)); result == needsCheckpoint && err == nil {
-			err = s.checkpointIf(ctx, func(int64, index.Tuples) bool { return true })
-		}
-		if s.haltIfUnknown(err) != nil {
-			return err
-		}
-	}
+	sweepErr := s.sweep(ctx, window, now-int64(s.config.Retention))
 	h, err := s.file.header()
 	if err != nil {
-		return err
+		return errors.Join(sweepErr, err)
 	}
 	s.past.forget(h.Floor)
 	// Both clocks must say that an expiry is past.
 	ended := min(window, s.config.now().Add(-s.config.GCWindow).UnixNano())
-	return errors.Join(s.removeExpired(ctx, time.Unix(0, ended)), s.refreshHead(ctx))
+	err = errors.Join(sweepErr, s.removeExpired(ctx, time.Unix(0, ended)), s.refreshHead(ctx), s.checkpointIf(ctx, checkpointCheap))
+	if err == nil {
+		s.collected.Store(now)
+	}
+	return err
+}
+
+func (s *Store) sweep(ctx context.Context, window, keep int64) error {
+	for ctx.Err() == nil {
+		result, err := s.file.sweep(window, keep)
+		if err == nil && result == needsCheckpoint {
+			err = s.checkpointIf(ctx, func(int64, index.Tuples) bool { return true })
+		}
+		if err != nil || result == swept {
+			return s.haltIfUnknown(err)
+		}
+	}
+	return ctx.Err()
 }
 
 // refreshHead commits an empty transaction when the head is getting old. Without it, a token or

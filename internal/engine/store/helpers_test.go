@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"os"
 	"path/filepath"
 	"sync/atomic"
 	"testing"
@@ -28,6 +29,21 @@ func reopen(tb testing.TB, s *Store) *Store {
 	tb.Helper()
 	require.NoError(tb, s.Close())
 	return open(tb, s.config)
+}
+
+// asIfKilled returns a copy of an idle store's file, which lacks what Close would write.
+func asIfKilled(t *testing.T, s *Store) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "remit.db")
+	require.NoError(t, os.WriteFile(path, contentsOf(t, s.config.Path), 0o600))
+	return path
+}
+
+func requireWhole(t *testing.T, s *Store) {
+	t.Helper()
+	report, err := s.Verify(t.Context())
+	require.NoError(t, err)
+	require.Empty(t, report.Faults)
 }
 
 // updatesOf reads "a:1#rel@b:2" as a touch, and the same with "-" before it as a delete.

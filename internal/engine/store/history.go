@@ -90,8 +90,8 @@ func (s *Store) SnapshotReader(at datastore.Revision) datastore.Reader {
 	case now.at(rev) != nil:
 		_, _ = r.state() // takes it while it is at hand
 	case rev >= now.head().catalog.since && rev < now.head().rev && s.file.checkReadable(rev) == nil:
-		unchanged := now.head().catalog
-		r.catalog = func() (*catalog, error) { return unchanged, nil }
+		same := now.head().catalog
+		r.catalog = func() (*catalog, error) { return same, nil }
 	}
 	return r
 }

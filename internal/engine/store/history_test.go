@@ -67,6 +67,7 @@ func TestChurnPastTheWindowIsFreed(t *testing.T) {
 		c.move(2 * time.Hour)
 		require.NoError(t, s.collect(t.Context()))
 		require.Empty(t, auditOf(t, s))
+		requireWhole(t, s)
 		if round == 1 {
 			settled = fileSize(t, s)
 		}

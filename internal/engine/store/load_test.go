@@ -60,8 +60,8 @@ func TestDamageIsRefusedOrHarmless(t *testing.T) {
 	want := readAll(t, s)
 	used := 0
 	require.NoError(t, s.file.db.View(func(tx *bbolt.Tx) error { used = int(tx.Size()); return nil }))
-	require.NoError(t, s.Close())
-	path, good := s.config.Path, contentsOf(t, s.config.Path)
+	path := asIfKilled(t, s)
+	good := contentsOf(t, path)
 
 	flipped := func(at int) []byte {
 		bad := slices.Clone(good)

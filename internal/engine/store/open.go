@@ -1,123 +1,136 @@
 package store
 
 import (
-	"context"
-	"crypto/rand"
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"os"
-	"path/filepath"
 	"runtime"
-	"strconv"
+	"syscall"
 	"time"
 
 	"go.etcd.io/bbolt"
 	berrors "go.etcd.io/bbolt/errors"
 )
 
-// Errors of Open. With each of them the file is left as it was.
-var (
-	ErrLocked  = errors.New("is in use by another process")
-	ErrDamaged = errors.New("is damaged")
-	ErrTooNew  = errors.New("was written by a newer Remit")
+const (
+	lockWait = 200 * time.Millisecond
+	// mapReserve is address space for the file to grow into. bbolt cannot map more while any read is
+	// open, so without it a copy or a verification would hold up writes.
+	mapReserve = 8 << 30
 )
 
-const lockWait = 200 * time.Millisecond
+type access int
 
-// createFile builds an empty store under another name and links it into place, so that a file
-// at path is always a whole one, and an empty one is damage.
-func createFile(path string, first revision) error {
-	temp := path + ".new-" + rand.Text()
-	defer os.Remove(temp)
-	h := header{Head: first, Floor: first, Swept: first, Proven: int64(first)}
-	rand.Read(h.ID[:])
-	f, err := newFile(temp, h)
-	if err != nil {
-		return err
-	}
-	if err := f.db.Close(); err != nil {
-		return err
-	}
-	if err := os.Link(temp, path); err != nil && !errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	return syncDirectoryOf(path)
-}
+const (
+	readOnly access = iota
+	readWrite
+)
 
-func newFile(path string, h header) (*file, error) {
-	db, err := bbolt.Open(path, 0o600, nil)
+// openBolt opens a file that exists. A reader shares the file's lock with other readers only.
+func openBolt(path string, mode access) (_ *file, err error) {
+	defer recoverDamage(&err)
+	info, err := os.Stat(path)
 	if err != nil {
 		return nil, err
 	}
-	if err := db.Update(func(tx *bbolt.Tx) error {
-		for _, name := range [][]byte{metaBucket, checkpointBucket, catalogBucket, logBucket, trailBucket} {
-			if _, err := tx.CreateBucket(name); err != nil {
-				return err
-			}
-		}
-		return errors.Join(tx.Bucket(metaBucket).Put(formatKey, []byte(strconv.Itoa(formatVersion))), h.write(tx))
-	}); err != nil {
-		return nil, errors.Join(err, db.Close())
+	if info.Size() == 0 {
+		return nil, errors.New("it is empty")
 	}
-	return &file{db: db}, nil
-}
-
-func syncDirectoryOf(path string) error {
-	if runtime.GOOS == "windows" { // which cannot sync a directory, and need not
-		return nil
+	f := &file{path: path, format: formatVersion, listable: map[string]bool{}}
+	options := &bbolt.Options{ReadOnly: mode == readOnly, Timeout: lockWait, NoStatistics: true}
+	options.OpenFile = func(name string, flag int, perm os.FileMode) (_ *os.File, err error) {
+		f.raw, err = os.OpenFile(name, flag&^os.O_CREATE, perm)
+		return f.raw, err
 	}
-	dir, err := os.Open(filepath.Dir(path))
+	if size := info.Size() + mapReserve; mode == readWrite && size <= math.MaxInt && runtime.GOOS != "windows" { // where a file is as large as its map
+		options.InitialMmapSize = int(size)
+	}
+	f.db, err = bbolt.Open(path, 0o600, options)
+	if errors.Is(err, syscall.ENOMEM) { // the process has a limit on its address space
+		options.InitialMmapSize = 0
+		f.db, err = bbolt.Open(path, 0o600, options)
+	}
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return errors.Join(dir.Sync(), dir.Close())
+	f.pageSize = uint64(f.db.Info().PageSize)
+	return f, nil
 }
 
-// openCurrent opens the file, and first rewrites it if it has an older format.
-func openCurrent(config *Config) (*file, contents, error) {
+func (f *file) close() error {
+	err := f.db.Close()
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return errors.Join(err, f.abandonUpgrade())
+}
+
+func openOrCreate(config *Config) (*file, contents, error) {
+	if _, err := os.Stat(config.Path); errors.Is(err, fs.ErrNotExist) {
+		if err := createFile(config.Path, revisionAt(config.now())); err != nil {
+			return nil, contents{}, fmt.Errorf("create %s: %w", config.Path, err)
+		}
+	}
 	f, found, err := openFile(config.Path)
-	if err != nil || found.format == formatVersion {
-		return f, found, err
+	switch {
+	case err != nil:
+		return nil, found, err
+	case found.format < formatVersion:
+		return f.beginUpgrade(config, found)
+	case found.unfit != nil && !found.readOnly:
+		return nil, found, errors.Join(explain(config.Path, found.unfit), f.close())
 	}
-	if err := f.rewrite(context.Background(), found, config.now()); err != nil {
-		return nil, found, fmt.Errorf("upgrade %s from format %d: %w", config.Path, found.format, err)
-	}
-	config.Logger.Info("upgraded the store's file", "from_format", found.format, "to_format", formatVersion)
-	return openFile(config.Path)
+	return f, found, nil
 }
 
-// openFile reads and verifies the whole file without the right to write it, and only then opens
-// it for writing.
+// openFile loads the file without the right to write it, and only then opens it for writing. Where
+// that is not allowed, as on a read-only mount, it opens it for reading.
 func openFile(path string) (*file, contents, error) {
 	found, err := load(path)
-	var db *bbolt.DB
-	if err == nil {
-		db, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: lockWait, NoStatistics: true})
+	if err != nil {
+		return nil, contents{}, explain(path, err)
 	}
-	if err == nil {
-		err = db.View(func(tx *bbolt.Tx) error {
-			// Another process may have written the file, or replaced it, between the two opens.
-			info, err := os.Stat(path)
-			if err == nil && (tx.ID() != found.txID || !os.SameFile(info, found.info)) {
-				return berrors.ErrTimeout
-			}
-			return err
-		})
-		if err != nil {
-			err = errors.Join(err, db.Close())
+	f, err := openBolt(path, readWrite)
+	if errors.Is(err, syscall.EROFS) || errors.Is(err, fs.ErrPermission) {
+		found.readOnly = true
+		f, err = openBolt(path, readOnly)
+	}
+	if err != nil {
+		return nil, contents{}, explain(path, err)
+	}
+	f.format, f.lost, f.tailSum = found.format, found.lost, found.tailSum
+	if err := f.db.View(func(tx *bbolt.Tx) error {
+		// Another process may have written the file, or replaced it, between the two opens.
+		info, err := os.Stat(path)
+		if err == nil && (tx.ID() != found.txID || !os.SameFile(info, found.info)) {
+			return berrors.ErrTimeout
 		}
+		return err
+	}); err != nil {
+		return nil, contents{}, explain(path, cmp.Or(f.close(), err))
 	}
+	if !found.readOnly {
+		removeLeftovers(path)
+	}
+	return f, found, nil
+}
+
+// explain says what is wrong with the file at path, and what to do.
+func explain(path string, err error) error {
 	var pathErr *fs.PathError
 	switch {
 	case err == nil:
-		return &file{db: db}, found, nil
+		return nil
 	case errors.Is(err, berrors.ErrTimeout):
-		err = fmt.Errorf("%s %w; stop it, or use its endpoint", path, ErrLocked)
+		return fmt.Errorf("%s %w; stop it, or use its endpoint", path, ErrLocked)
 	case errors.Is(err, ErrTooNew):
-		err = fmt.Errorf("%s %w; upgrade Remit", path, err)
-	case !errors.As(err, &pathErr):
-		err = fmt.Errorf("%s %w (%w); restore it from a backup", path, ErrDamaged, err)
+		return fmt.Errorf("%s %w; upgrade Remit", path, err)
+	case errors.As(err, &historyError{}):
+		return fmt.Errorf("%s: %w", path, err)
+	case errors.As(err, &pathErr):
+		return err
 	}
-	return nil, contents{}, err
+	return fmt.Errorf("%s %w (%w); restore it from a copy or a backup", path, ErrDamaged, err)
 }

@@ -17,6 +17,8 @@ func revisionAt(t time.Time) revision { return revision(t.UnixNano()) }
 
 func (r revision) String() string { return strconv.FormatInt(int64(r), 10) }
 
+func (r revision) time() string { return time.Unix(0, int64(r)).UTC().Format(time.RFC3339) }
+
 func (revision) ByteSortable() bool { return false }
 
 func (r revision) Equal(other datastore.Revision) bool { return other == r }

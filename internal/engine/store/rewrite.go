@@ -2,56 +2,78 @@ package store
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"time"
 
 	"go.etcd.io/bbolt"
+	berrors "go.etcd.io/bbolt/errors"
 )
 
-// Compact rewrites a store that no process has open, without the room that its file no longer
-// needs. It returns the file's size before and after. The store keeps its identity, its revisions
-// and its audit trail.
-func Compact(ctx context.Context, path string) (before, after int64, err error) {
-	f, found, err := openFile(path)
-	if err != nil {
-		return 0, 0, err
-	}
-	if err := f.rewrite(ctx, found, time.Now()); err != nil {
-		return 0, 0, fmt.Errorf("compact %s: %w", path, err)
-	}
-	info, err := os.Stat(path)
-	if err != nil {
-		return 0, 0, err
-	}
-	return found.info.Size(), info.Size(), nil
+// A Rewrite is the outcome of Compact or Repair.
+type Rewrite struct {
+	BytesBefore, BytesAfter int64
+	// Upgraded says that the file had an older format.
+	Upgraded bool
 }
 
-// rewrite replaces the file with a fresh one in today's format, and closes it. The new file gets the
-// old one's name only once it is whole and has been read back, so a kill leaves one or the other.
-func (f *file) rewrite(ctx context.Context, found contents, now time.Time) error {
-	defer f.db.Close()
-	path, err := filepath.EvalSymlinks(f.db.Path())
+// Compact rewrites a store that no process has open, without the room that its file no longer
+// needs. The store keeps its identity, its revisions and its audit trail.
+func Compact(ctx context.Context, path string) (Rewrite, error) {
+	return rewrite(ctx, path, func(damage error) error { return damage })
+}
+
+// rewrite replaces the file by a fresh one in today's format. The new file gets the old one's name
+// only once it is whole and has been read back, so a kill leaves one or the other.
+func rewrite(ctx context.Context, path string, onDamage func(error) error) (Rewrite, error) {
+	f, found, err := openFile(path)
+	if err != nil {
+		return Rewrite{}, err
+	}
+	defer f.close()
+	if found.readOnly {
+		return Rewrite{}, writeError(path, berrors.ErrDatabaseReadOnly)
+	}
+	temp, err := f.rewritePath()
+	if err != nil {
+		return Rewrite{}, err
+	}
+	defer os.Remove(temp)
+	if err := f.copyTo(ctx, temp, found, time.Now(), onDamage); err != nil {
+		return Rewrite{}, fmt.Errorf("rewrite %s: %w", path, err)
+	}
+	written, err := os.Stat(temp)
+	if err != nil {
+		return Rewrite{}, err
+	}
+	return Rewrite{found.info.Size(), written.Size(), found.format < formatVersion}, f.replaceBy(temp)
+}
+
+// rewritePath returns the name for the file's successor, which the file's lock covers too.
+func (f *file) rewritePath() (string, error) {
+	path, err := filepath.EvalSymlinks(f.path)
+	if err != nil {
+		return "", err
+	}
+	return path + rewriteSuffix, nil
+}
+
+func (f *file) replaceBy(temp string) error {
+	path := strings.TrimSuffix(temp, rewriteSuffix)
+	info, err := f.raw.Stat()
 	if err != nil {
 		return err
 	}
-	temp := path + ".rewrite" // the lock on the file covers this name too
-	_ = os.Remove(temp)       // what a killed rewrite left; if it stays, newFile fails
-	defer os.Remove(temp)
-	if err := f.copyTo(ctx, temp, found, now); err != nil {
-		return fmt.Errorf("%w; nothing was changed", err)
-	}
-	if _, err := load(temp); err != nil {
-		return fmt.Errorf("read the new file back: %w; nothing was changed", err)
-	}
-	if err := errors.Join(os.Chmod(temp, found.info.Mode().Perm()), keepOwner(temp, found.info)); err != nil {
-		return fmt.Errorf("%w; nothing was changed", err)
+	if err := errors.Join(os.Chmod(temp, info.Mode().Perm()), keepOwner(temp, info)); err != nil {
+		return err
 	}
 	// A process that is waiting for the old file's lock must see that it has been overtaken.
-	if err := f.db.Update(func(*bbolt.Tx) error { return nil }); err != nil {
+	if err := f.commit(func(*bbolt.Tx) error { return nil }); err != nil {
 		return err
 	}
 	if runtime.GOOS == "windows" { // which replaces no file that is open
@@ -65,43 +87,113 @@ func (f *file) rewrite(ctx context.Context, found contents, now time.Time) error
 	return syncDirectoryOf(path)
 }
 
-func (f *file) copyTo(ctx context.Context, path string, found contents, now time.Time) (err error) {
+// copyTo writes the store anew, and verifies the result. Damage to the history goes to onDamage,
+// and is left out if that returns nil.
+func (f *file) copyTo(ctx context.Context, path string, found contents, now time.Time, onDamage func(error) error) error {
 	h := found.header
 	if found.format == 1 {
 		upgradeHeader(&h, now)
 	}
 	h.Checkpoint, h.Tail, h.Sum = checkpoint{}, 0, 0
-	fresh, err := newFile(path, h)
-	if err != nil {
+	err := writeEmpty(path, h)
+	if err == nil {
+		err = (&copier{from: f, state: found.state, header: h, onDamage: onDamage}).fill(ctx, path)
+	}
+	if err == nil {
+		err = verifyWhole(ctx, path)
+	}
+	if err != nil && !strings.Contains(err.Error(), unchanged) {
+		err = fmt.Errorf("%w; %s", err, unchanged)
+	}
+	return err
+}
+
+type copier struct {
+	from, to *file
+	state    *state
+	header   header
+	onDamage func(error) error
+}
+
+func (c *copier) fill(ctx context.Context, path string) (err error) {
+	if c.to, err = openBolt(path, readWrite); err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, fresh.db.Close()) }()
-	fresh.db.NoSync, fresh.db.AllocSize = true, 1<<20
+	defer func() { err = errors.Join(err, c.to.close()) }()
+	c.to.db.NoSync = true
 	// With the checkpoint written first, none of the log counts as its tail.
-	if err := fresh.checkpoint(ctx, found.state); err != nil {
+	if err := c.to.checkpoint(ctx, c.state); err != nil {
 		return err
 	}
-	if err := f.db.View(func(old *bbolt.Tx) error {
-		var items []change
-		eachRecord(old.Bucket(catalogBucket), func(c change) { items = append(items, c) })
-		if err := fresh.update(func(tx *bbolt.Tx, h *header) error { return h.putCatalog(tx, items) }); err != nil {
+	if err := c.from.survey(func(old *survey) error {
+		lost, err := c.copyLog(ctx, old)
+		if err != nil {
 			return err
 		}
-		return fresh.copyLog(ctx, old, func(key, value []byte) (p packed, err error) {
-			if found.format == 1 {
-				return upgradeEntry(key, value, &h, found.state)
-			}
-			p.label, _, err = readLabel(key, value)
-			p.value = value
-			return p, err
+		return c.to.update(func(tx *bbolt.Tx, h *header) error {
+			var items []change
+			eachRecord(old.tx.Bucket(catalogBucket), func(item change) { items = append(items, item) })
+			return errors.Join(h.putCatalog(tx, items), c.copyCursors(old.tx, tx), h.putLost(tx, lost))
 		})
 	}); err != nil {
 		return err
 	}
-	if err := fresh.db.View(func(tx *bbolt.Tx) error { return trim(path, tx.Size()) }); err != nil {
+	if err := c.to.db.View(func(tx *bbolt.Tx) error { return trim(path, tx.Size()) }); err != nil {
 		return err
 	}
-	return fresh.db.Sync()
+	return c.to.db.Sync()
+}
+
+// copyLog returns the revision up to which the copy has gaps, or 0.
+func (c *copier) copyLog(ctx context.Context, old *survey) (lost revision, err error) {
+	const commitBytes = 4 << 20
+	r, err := c.from.logReader(old.tx, old.buckets)
+	if err != nil {
+		return 0, err
+	}
+	var batch []packed
+	flush := func() error {
+		return errors.Join(ctx.Err(), c.to.update(func(tx *bbolt.Tx, _ *header) error { return c.to.putEntries(tx, batch) }))
+	}
+	lost, size, inGap := c.from.lost, 0, false
+	for e, err := range r.after(position{}) {
+		if err != nil {
+			if err := c.onDamage(err); err != nil {
+				return 0, err
+			}
+			inGap = true
+			continue
+		}
+		if inGap && e.part == 0 {
+			lost, inGap = max(lost, e.rev-1), false
+		}
+		p := packed{label: e.label, value: e.stored}
+		if c.from.format == 1 {
+			if p, err = upgradeEntry(&e, &c.header, c.state); err != nil {
+				return 0, err
+			}
+		}
+		batch, size = append(batch, p), size+len(p.value)
+		if size >= commitBytes {
+			if err := flush(); err != nil {
+				return 0, err
+			}
+			batch, size = nil, 0
+		}
+	}
+	if inGap {
+		lost = c.header.Head
+	}
+	return lost, flush()
+}
+
+// putLost also ends the reads of snapshots that would need the lost entries.
+func (h *header) putLost(tx *bbolt.Tx, lost revision) error {
+	if lost == 0 {
+		return nil
+	}
+	h.Floor, h.Swept = max(h.Floor, lost), max(h.Swept, lost)
+	return putMeta(tx, lostKey, binary.BigEndian.AppendUint64(nil, uint64(lost)))
 }
 
 // trim cuts off the room that bbolt has set aside for growth.
@@ -110,23 +202,4 @@ func trim(path string, size int64) error {
 		return nil
 	}
 	return os.Truncate(path, size)
-}
-
-func (f *file) copyLog(ctx context.Context, old *bbolt.Tx, convert func(key, value []byte) (packed, error)) error {
-	const commitBytes = 4 << 20
-	c := old.Bucket(logBucket).Cursor()
-	for key, value := c.First(); key != nil; {
-		var batch []packed
-		for size := 0; key != nil && size < commitBytes; key, value = c.Next() {
-			p, err := convert(key, value)
-			if err != nil {
-				return logError(old, err)
-			}
-			batch, size = append(batch, p), size+len(p.value)
-		}
-		if err := errors.Join(ctx.Err(), f.update(func(tx *bbolt.Tx, _ *header) error { return putEntries(tx, batch) })); err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"log/slog"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -23,7 +24,7 @@ const rewriterEnv = "STORE_TEST_REWRITER"
 func rewriteUntilKilled(path string) {
 	fmt.Println("begun")
 	for range 5000 {
-		if _, _, err := Compact(context.Background(), path); err != nil {
+		if _, err := Compact(context.Background(), path); err != nil {
 			panic(err)
 		}
 	}
@@ -43,6 +44,7 @@ func TestKillDuringAnUpgradeOrACompactionLosesNothing(t *testing.T) {
 		require.NoError(t, victim.Process.Kill())
 		require.Error(t, victim.Wait())
 		requireFixture(t, path)
+		require.NoFileExists(t, path+rewriteSuffix)
 	}
 }
 
@@ -50,6 +52,27 @@ func TestDamagedFormat1IsRefusedAndNotUpgraded(t *testing.T) {
 	path := oldFile(t)
 	require.NoError(t, os.WriteFile(path, bytes.ReplaceAll(contentsOf(t, path), []byte("ada=40"), []byte("eve=40")), 0o600))
 	requireRefused(t, path, ErrDamaged)
+}
+
+func TestAnOlderFormatIsUpgradedByTheFirstWriteAlone(t *testing.T) {
+	const forever = 50 * 365 * 24 * time.Hour
+	path := oldFile(t)
+	before := contentsOf(t, path)
+	requireFixture(t, path)
+	require.True(t, bytes.Equal(before, contentsOf(t, path)), "reading has changed the file")
+	require.NoFileExists(t, path+rewriteSuffix)
+
+	var log bytes.Buffer
+	s := open(t, Config{Path: path, GCWindow: forever, Retention: forever, Logger: slog.New(slog.NewTextHandler(&log, nil))})
+	requireRefused(t, path, ErrLocked)
+	write(t, s, "doc:z#view@user:a")
+	require.Contains(t, log.String(), UpgradeNotice)
+	requireRefused(t, path, ErrLocked)
+	s = reopen(t, s)
+	require.Nil(t, s.file.upgrade)
+	require.Equal(t, append(fixtureTuples, "doc:z#view@user:a"), readAll(t, s))
+	require.Len(t, auditOf(t, s), 3)
+	requireWhole(t, s)
 }
 
 func TestUpgradeThatCannotBeWrittenLeavesTheOldFile(t *testing.T) {
@@ -85,21 +108,25 @@ func TestCompactShrinksTheFileAndKeepsTheTrailTheTokensAndTheID(t *testing.T) {
 	require.NoError(t, s.collect(t.Context()))
 	token := write(t, s, "organization:acme#o_admin@user:ada")
 	write(t, s, "-organization:acme#o_admin@user:ada", "organization:acme#o_admin@user:bob")
+	require.NoError(t, s.SetCursor("webhook", "place"))
 	events, id := auditOf(t, s), s.id
 	require.Len(t, events, 2)
 
-	_, _, err := Compact(t.Context(), s.config.Path)
+	_, err := Compact(t.Context(), s.config.Path)
 	require.ErrorIs(t, err, ErrLocked)
 	require.NoError(t, s.Close())
 	link := filepath.Join(t.TempDir(), "link.db")
 	require.NoError(t, os.Symlink(s.config.Path, link))
-	before, after, err := Compact(t.Context(), link)
+	done, err := Compact(t.Context(), link)
 	require.NoError(t, err)
-	require.Less(t, after, before/20)
-	require.Equal(t, after, fileSize(t, s))
+	require.Less(t, done.BytesAfter, done.BytesBefore/20)
+	require.Equal(t, done.BytesAfter, fileSize(t, s))
 
 	s = open(t, s.config)
 	require.Equal(t, id, s.id)
+	cursor, err := s.Cursor("webhook")
+	require.NoError(t, err)
+	require.Equal(t, "place", cursor)
 	require.Equal(t, events, auditOf(t, s))
 	require.Equal(t, events, trailOf(t, s, trail.Query{Scope: "acme"}))
 	require.Equal(t, []string{"organization:acme#o_admin@user:ada"}, read(t, s, token, datastore.RelationshipsFilter{}))

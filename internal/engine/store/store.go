@@ -11,9 +11,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/slog"
-	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -27,9 +25,6 @@ const (
 	DefaultGCWindow  = time.Hour
 	DefaultRetention = 400 * 24 * time.Hour
 )
-
-// ErrClosed is the answer to everything after Close.
-var ErrClosed = errors.New("the store is closed")
 
 // Config describes a store. Only Path is required.
 type Config struct {
@@ -53,6 +48,7 @@ type Store struct {
 	file   *file
 	id     string
 	clock  provenClock
+	opened revision // the head at the start
 
 	timeline atomic.Pointer[timeline]
 	past     past
@@ -61,13 +57,17 @@ type Store struct {
 	tailGrown     chan struct{} // wakes checkpointLoop
 	checkpointing sync.Mutex
 
+	failedWrites, failedCheckpoints, failedSweeps atomic.Uint64
+	collected                                     atomic.Int64 // when garbage was last collected, by clock
+
 	turn   chan struct{} // holds a value while a transaction runs
 	staged chan struct{} // wakes commitLoop
 
-	mu      sync.Mutex // guards the rest, and changes of timeline
-	tip     *commit    // the last staged commit; nil once stopped
-	queue   []*commit
-	stopped error
+	mu        sync.Mutex // guards the rest, and changes of timeline
+	tip       *commit    // the last staged commit; nil once stopped
+	published *commit    // the last one that is durable
+	queue     []*commit
+	stopped   error
 
 	stopGC     context.CancelFunc
 	background sync.WaitGroup
@@ -95,25 +95,26 @@ func Open(config Config) (*Store, error) {
 		config.uptime = monotonic()
 	}
 
-	if _, err := os.Stat(config.Path); errors.Is(err, fs.ErrNotExist) {
-		if err := createFile(config.Path, revisionAt(config.now())); err != nil {
-			return nil, fmt.Errorf("create %s: %w", config.Path, err)
-		}
-	}
-	f, found, err := openCurrent(&config)
+	f, found, err := openOrCreate(&config)
 	if err != nil {
 		return nil, err
 	}
-	st := found.state
 	s := &Store{
 		config: config, file: f, id: uuid.UUID(found.header.ID).String(), clock: resumeClock(found.header.Proven, config.uptime),
 		past: past{states: map[revision]*oldState{}, building: make(chan struct{}, maxRebuilds)},
-		turn: make(chan struct{}, 1), staged: make(chan struct{}, 1), tailGrown: make(chan struct{}, 1), tip: durable(st),
+		turn: make(chan struct{}, 1), staged: make(chan struct{}, 1), tailGrown: make(chan struct{}, 1), opened: found.state.rev,
 	}
-	s.replaceTimeline(&timeline{recent: []*state{st}})
+	s.tip = durable(found.state, found.changed)
+	s.published = s.tip
+	s.collected.Store(s.clock.now())
+	s.replaceTimeline(&timeline{recent: []*state{found.state}})
 	ctx, cancel := context.WithCancel(context.Background())
 	s.stopGC = cancel
 	s.background.Go(s.commitLoop)
+	if found.readOnly {
+		config.Logger.Warn("the store's file is read-only, so every write will fail", "path", config.Path)
+		return s, nil
+	}
 	// A full disk must not keep the store from answering reads, so this failure is only logged.
 	if err := s.refreshHead(ctx); err != nil {
 		config.Logger.Error("cannot write to the store", "error", err)
@@ -128,18 +129,28 @@ func Open(config Config) (*Store, error) {
 func (s *Store) Close() (err error) {
 	s.closeOnce.Do(func() {
 		s.stopGC()
-		// After an import this spares the next start a long replay. The log is whole without it.
-		if err := s.checkpointIf(context.Background(), checkpointDue); err != nil {
-			s.config.Logger.Warn("cannot write a checkpoint", "error", err)
+		// This spares the next start a replay. The log is whole without it.
+		if st, err := s.head(); err == nil && st.rev != s.opened {
+			if err := s.checkpointIf(context.Background(), checkpointCheap); err != nil {
+				s.config.Logger.Warn("cannot write a checkpoint", "error", err)
+			}
 		}
 		s.mu.Lock()
 		s.halt(ErrClosed)
 		close(s.staged)
 		s.mu.Unlock()
 		s.background.Wait()
-		err = s.file.db.Close()
+		err = s.file.close()
 	})
 	return err
+}
+
+// Failure returns the error that has stopped the store for good, after which only a restart helps.
+func (s *Store) Failure() error {
+	if _, err := s.head(); errors.Is(err, errUnknownOutcome) {
+		return err
+	}
+	return nil
 }
 
 // Used reports whether the store has ever held a relationship.

@@ -1,157 +1,160 @@
 package store
 
 import (
-	"encoding/binary"
-	"errors"
+	"bytes"
 	"fmt"
 	"hash/fnv"
-	"os"
-	"slices"
+
+	"go.etcd.io/bbolt"
 )
 
-// bbolt trusts the sizes and links in its pages: one flipped bit can make it loop or allocate
-// without end, and with a bad meta page it silently uses the other, which undoes the last write.
-// So before bbolt reads a file, this checks that every page stays inside its bounds.
+// A meta page and the freelist, after their page headers:
 //
-//	page    = id:8 kind:2 count:2 overflow:4 element...
-//	branch  = offset:4 keySize:4 child:8
-//	leaf    = flags:4 offset:4 keySize:4 valueSize:4
-//	bucket  = root:8 sequence:8 [an inline page, when root is 0]
-//	meta    = 16 bytes, bucket, freelist:8 pages:8 transaction:8 fnv64a:8
+//	meta     = 16 bytes, bucket, freelist:8 pages:8 transaction:8 fnv64a:8
+//	freelist = [count:8, if the header's is longFreelist] id:8...
 const (
-	pageHeaderSize   = 16
-	elementSize      = 16
-	bucketHeaderSize = 16
-	metaSize         = 56
-
-	branchPage   = 0x01
-	leafPage     = 0x02
-	freelistPage = 0x10
-	bucketFlag   = 0x01
-	longFreelist = 0xFFFF // the real count is then the first word
+	metaSize     = 56
+	longFreelist = 0xFFFF
 )
 
-var errBounds = errors.New("it points outside itself")
-
-var native = binary.NativeEndian
-
-type pageChecker struct {
-	file     *os.File
-	pageSize uint64
-	seen     []bool
-	spare    [][]byte // buffers that no visit is using
+// A survey is a read of the file that accounts for its pages.
+type survey struct {
+	tx      *bbolt.Tx
+	buckets tree
+	claimed []bool // by page: it is free, or has been found in use
 }
 
-func checkStructure(path string, pageSize int) error {
-	f, err := os.Open(path)
+// survey calls fn once it has checked the structure of all but the history, which bbolt may then read.
+func (f *file) survey(fn func(*survey) error) (err error) {
+	defer recoverDamage(&err)
+	f.mu.Lock() // so that the meta page is the transaction's
+	tx, err := f.db.Begin(false)
+	if err != nil {
+		f.mu.Unlock()
+		return err
+	}
+	defer func() { _ = tx.Rollback() }() // which fails only when repeated
+	freelist, err := f.checkMeta(tx)
+	f.mu.Unlock()
 	if err != nil {
 		return err
 	}
-	defer f.Close()
-	info, err := f.Stat()
-	if err != nil {
+	s := &survey{tx: tx, buckets: f.buckets(tx)}
+	s.claimed = make([]bool, s.buckets.pages.count)
+	if err := s.readFreelist(freelist); err != nil {
+		return fmt.Errorf("the list of free pages: %w", err)
+	}
+	if err := s.buckets.eachPage(s.claim); err != nil {
 		return err
 	}
-	var latest []byte
-	for i := range 2 {
+	for b, err := range s.buckets.ascend(nil) {
+		if err == nil && !bytes.Equal(b.key, logBucket) && !bytes.Equal(b.key, trailBucket) {
+			err = s.claimBucket(b.key)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return fn(s)
+}
+
+// recoverDamage turns into an error the panic with which bbolt answers some kinds of damage.
+func recoverDamage(err *error) {
+	if cause := recover(); cause != nil {
+		*err = fmt.Errorf("%w: %v", errUnreadable, cause)
+	}
+}
+
+func (f *file) buckets(tx *bbolt.Tx) tree {
+	pages := &pager{file: f.raw, size: f.pageSize, count: uint64(tx.Size()) / f.pageSize}
+	return tree{pages: pages, rootID: uint64(tx.Cursor().Bucket().Root()), flags: bucketFlag}
+}
+
+// checkMeta returns the freelist's page. With one bad meta page bbolt silently uses the other,
+// which undoes the last write.
+func (f *file) checkMeta(tx *bbolt.Tx) (freelist uint64, err error) {
+	for i := range uint64(2) {
 		meta := make([]byte, metaSize+wordSize)
-		if _, err := f.ReadAt(meta, int64(i*pageSize+pageHeaderSize)); err != nil {
-			return fmt.Errorf("meta page %d: %w", i, err)
+		if _, err := f.raw.ReadAt(meta, int64(i*f.pageSize+pageHeaderSize)); err != nil {
+			return 0, fmt.Errorf("meta page %d: %w", i, err)
 		}
 		hash := fnv.New64a()
 		hash.Write(meta[:metaSize])
 		if hash.Sum64() != native.Uint64(meta[metaSize:]) {
-			return fmt.Errorf("meta page %d: %w", i, errChecksum)
+			return 0, fmt.Errorf("meta page %d: %w", i, errChecksum)
 		}
-		if latest == nil || native.Uint64(meta[48:]) > native.Uint64(latest[48:]) {
-			latest = meta
+		if native.Uint64(meta[48:]) == uint64(tx.ID()) {
+			freelist = native.Uint64(meta[32:])
 		}
 	}
-	root, freelist, pages := native.Uint64(latest[16:]), native.Uint64(latest[32:]), native.Uint64(latest[40:])
-	if size := pages * uint64(pageSize); size > uint64(info.Size()) {
-		return fmt.Errorf("it is cut short at %d of %d bytes", info.Size(), size)
+	info, err := f.raw.Stat()
+	if err == nil && tx.Size() > info.Size() {
+		err = fmt.Errorf("it is cut short at %d of %d bytes", info.Size(), tx.Size())
 	}
-	c := pageChecker{file: f, pageSize: uint64(pageSize), seen: make([]bool, pages)}
-	return errors.Join(c.visit(root), c.visit(freelist))
+	return freelist, err
 }
 
-func (c *pageChecker) visit(id uint64) error {
-	if id >= uint64(len(c.seen)) || c.seen[id] {
-		return fmt.Errorf("a link to page %d is wrong", id)
-	}
-	c.seen[id] = true
-	var data []byte
-	if last := len(c.spare) - 1; last >= 0 {
-		data, c.spare = c.spare[last], c.spare[:last]
-	}
-	defer func() { c.spare = append(c.spare, data) }()
-	data = slices.Grow(data[:0], int(c.pageSize))[:c.pageSize]
-	if _, err := c.file.ReadAt(data, int64(id*c.pageSize)); err != nil {
+func (s *survey) readFreelist(id uint64) error {
+	pages := s.buckets.pages
+	p, err := pages.head(id)
+	if err != nil {
 		return err
 	}
-	overflow := uint64(native.Uint32(data[12:]))
-	if native.Uint64(data) != id || id+overflow >= uint64(len(c.seen)) {
-		return fmt.Errorf("page %d has a wrong header", id)
+	start, count := uint64(pageHeaderSize), uint64(p.count())
+	if count == longFreelist {
+		start, count = start+wordSize, native.Uint64(p[start:])
 	}
-	if overflow > 0 {
-		size := int((overflow + 1) * c.pageSize)
-		data = slices.Grow(data[:0], size)[:size]
-		if _, err := c.file.ReadAt(data, int64(id*c.pageSize)); err != nil {
-			return err
-		}
+	if p.kind() != freelistPage || count > (p.span()*pages.size-start)/wordSize {
+		return pageError(id)
 	}
-	if err := c.check(data); err != nil {
-		return fmt.Errorf("page %d: %w", id, err)
+	if p, err = pages.extend(p, start+count*wordSize); err != nil {
+		return err
 	}
-	return nil
-}
-
-func (c *pageChecker) check(data []byte) error {
-	size := uint64(len(data))
-	if size < pageHeaderSize {
-		return errBounds
-	}
-	kind, count := native.Uint16(data[8:]), uint64(native.Uint16(data[10:]))
-	if kind == freelistPage {
-		if count == longFreelist && size > pageHeaderSize+wordSize {
-			count = native.Uint64(data[pageHeaderSize:]) + 1
-		}
-		if count > (size-pageHeaderSize)/wordSize {
-			return errBounds
-		}
-		return nil
-	}
-	if kind != branchPage && kind != leafPage || pageHeaderSize+count*elementSize > size {
-		return errors.New("its kind or count is wrong")
-	}
+	last := uint64(1) // the meta pages are 0 and 1
 	for i := range count {
-		if err := c.checkElement(kind, data[pageHeaderSize+i*elementSize:]); err != nil {
-			return err
+		free := native.Uint64(p[start+i*wordSize:])
+		if free <= last || free >= pages.count {
+			return pageError(id)
 		}
+		pages.free, s.claimed[free], last = append(pages.free, free), true, free
 	}
+	s.claimed[0], s.claimed[1] = true, true
+	return s.claim(p)
+}
+
+func (s *survey) claimID(id uint64) error {
+	if id >= uint64(len(s.claimed)) || s.claimed[id] {
+		return fmt.Errorf("page %d is used twice, or both used and free", id)
+	}
+	s.claimed[id] = true
 	return nil
 }
 
-func (c *pageChecker) checkElement(kind uint16, e []byte) error {
-	word := func(i int) uint64 { return uint64(native.Uint32(e[4*i:])) }
-	if kind == branchPage {
-		if word(0)+word(1) > uint64(len(e)) {
-			return errBounds
+func (s *survey) claim(p page) (err error) {
+	for id := p.id(); err == nil && id < p.id()+p.span(); id++ {
+		err = s.claimID(id)
+	}
+	return err
+}
+
+func (s *survey) claimBucket(name []byte) error {
+	b, err := s.buckets.bucket(name, nil)
+	if err != nil {
+		return err
+	}
+	return b.eachPage(s.claim)
+}
+
+// claimTop claims a tree's root and the pages that it points to, without reading those.
+func (s *survey) claimTop(t tree) error {
+	root, err := t.root()
+	if err != nil || t.rootID == 0 {
+		return err
+	}
+	for i := 0; root.kind() == branchPage && i < root.count(); i++ {
+		if err := s.claimID(root.child(i)); err != nil {
+			return err
 		}
-		return c.visit(native.Uint64(e[8:]))
 	}
-	start := word(1) + word(2)
-	if start+word(3) > uint64(len(e)) {
-		return errBounds
-	}
-	switch value := e[start : start+word(3)]; {
-	case word(0)&bucketFlag == 0:
-		return nil
-	case len(value) < bucketHeaderSize:
-		return errBounds
-	case native.Uint64(value) == 0:
-		return c.check(value[bucketHeaderSize:])
-	default:
-		return c.visit(native.Uint64(value))
-	}
+	return s.claim(root.page)
 }

@@ -1,6 +1,11 @@
 package store
 
-import "go.etcd.io/bbolt"
+import (
+	"bytes"
+	"slices"
+
+	"go.etcd.io/bbolt"
+)
 
 // sweepLimit bounds one sweep, so that writers never wait long behind it.
 const sweepLimit = 5000
@@ -20,12 +25,10 @@ const (
 func (f *file) sweep(window, keep int64) (result outcome, err error) {
 	var drop []label
 	var next header
-	err = f.db.View(func(tx *bbolt.Tx) error {
-		if next, err = readHeader(tx); err != nil {
-			return err
-		}
+	err = f.readLog(func(r *logReader) error {
+		next = r.header
 		seen := 0
-		if err := eachLabel(tx, 0, func(l label, _ []byte) bool {
+		if err := r.eachLabel(0, func(l label, _ []byte) bool {
 			if l.proven > keep || l.rev > next.Swept {
 				return false
 			}
@@ -38,7 +41,7 @@ func (f *file) sweep(window, keep int64) (result outcome, err error) {
 		}); err != nil {
 			return err
 		}
-		return eachLabel(tx, next.Swept+1, func(l label, _ []byte) bool {
+		return r.eachLabel(next.Swept+1, func(l label, _ []byte) bool {
 			if l.proven > window || seen >= sweepLimit {
 				return false
 			}
@@ -56,16 +59,40 @@ func (f *file) sweep(window, keep int64) (result outcome, err error) {
 	}
 	return sweepAgain, f.update(func(tx *bbolt.Tx, h *header) error {
 		h.Floor, h.Swept = next.Floor, next.Swept
-		for _, l := range drop {
-			if err := tx.Bucket(logBucket).Delete(l.key()); err != nil {
-				return err
-			}
-			for _, trail := range l.trails {
-				if err := tx.Bucket(trailBucket).Delete(listing(trail, l.position)); err != nil {
-					return err
-				}
-			}
-		}
-		return nil
+		return f.dropEntries(tx, drop)
 	})
+}
+
+func (f *file) dropEntries(tx *bbolt.Tx, drop []label) error {
+	r, err := f.logReader(tx, f.buckets(tx))
+	if err != nil {
+		return err
+	}
+	var keys, listings [][]byte
+	for _, l := range drop {
+		keys = append(keys, l.key())
+		for _, trail := range l.trails {
+			listings = append(listings, listing(trail, l.position))
+		}
+	}
+	if len(listings) > 0 {
+		clear(f.listable) // a trail may end in another page afterwards
+	}
+	slices.SortFunc(listings, bytes.Compare)
+	if err := r.deleteAll(r.log, tx.Bucket(logBucket), keys); err != nil {
+		return err
+	}
+	return r.deleteAll(r.trails, tx.Bucket(trailBucket), listings)
+}
+
+func (r *logReader) deleteAll(t tree, bucket *bbolt.Bucket, keys [][]byte) error {
+	for _, key := range keys {
+		if err := t.vet(key, forDelete); err != nil {
+			return r.damaged(err)
+		}
+		if err := bucket.Delete(key); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/datastore/options"
@@ -30,6 +31,8 @@ type tx struct {
 	base    *commit // nil until the first use
 	current *state
 	draft   draft
+	// waitOnly marks a write of no updates, by which a client waits for the writes before it.
+	waitOnly bool
 }
 
 func (t *tx) begin(ctx context.Context) (*state, error) {
@@ -39,12 +42,13 @@ func (t *tx) begin(ctx context.Context) (*state, error) {
 			return nil, err
 		}
 		t.base, t.draft.label, t.current = base, at, newState(at.rev, base.state.Tuples, base.state.catalog)
+		t.draft.previous = base.changed
 	}
 	return t.current, nil
 }
 
 // errRetry marks a transaction that built on a write which the disk then refused.
-var errRetry = errors.New("an earlier write failed; try again")
+var errRetry = errors.New("an earlier write failed")
 
 const maxAttempts = 3
 
@@ -67,11 +71,12 @@ func (s *Store) transact(ctx context.Context, config *options.RWTOptions, fn fun
 	t := &tx{store: s}
 	t.reader = readerOf(func() (*state, error) { return t.begin(ctx) })
 	staged, err := t.run(ctx, config, fn)
+	// A refusal may rest on writes that are not durable yet, and so may an outcome that wrote
+	// nothing. Either stands only once they are.
+	if t.base != nil && (err != nil || staged == t.base) && t.base.wait() != nil {
+		return 0, fmt.Errorf("%w: %w", errRetry, t.base.err)
+	}
 	if err != nil {
-		// A refusal may rest on writes that are not durable yet. It stands only once they are.
-		if t.base != nil && t.base.wait() != nil {
-			return 0, errRetry
-		}
 		return 0, err
 	}
 	return staged.state.rev, staged.wait()
@@ -101,6 +106,9 @@ func (t *tx) run(ctx context.Context, config *options.RWTOptions, fn func(*tx) e
 	}
 	if err := ctx.Err(); err != nil {
 		return nil, err
+	}
+	if t.waitOnly && t.draft.empty() {
+		return t.base, nil // which needs no disk, and so works on a full one
 	}
 	var metadata []byte
 	if len(config.Metadata.GetFields()) > 0 {

@@ -115,6 +115,7 @@ func (b *batch) flush() error {
 }
 
 func (t *tx) WriteRelationships(_ context.Context, updates []tuple.RelationshipUpdate) error {
+	t.waitOnly = len(updates) == 0
 	mutations := make([]mutation, len(updates))
 	for i, u := range updates {
 		m, err := mutationOf(u.Relationship, Overwrite)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"time"
 
 	"github.com/authzed/spicedb/pkg/datastore"
@@ -35,7 +36,7 @@ func (s *Store) Watch(ctx context.Context, after datastore.Revision, opts datast
 		errs <- datastore.NewInvalidRevisionErr(after, datastore.CouldNotDetermineRevision)
 		close(updates)
 	default:
-		w := &watcher{store: s, opts: opts, updates: updates, through: through, next: position{rev: through + 1}}
+		w := &watcher{store: s, opts: opts, updates: updates, through: through, last: endOf(through)}
 		go func() {
 			defer close(updates)
 			err := w.run(ctx)
@@ -53,19 +54,19 @@ type watcher struct {
 	opts    datastore.WatchOptions
 	updates chan<- datastore.RevisionChanges
 	through revision // the last revision sent in full
-	next    position
+	last    position
 }
 
 func (w *watcher) run(ctx context.Context) error {
 	for {
-		batch, replaced, err := w.read()
-		if err != nil {
-			return err
-		}
+		batch, replaced, readErr := w.read()
 		for _, e := range batch {
 			if err := w.emit(ctx, e); err != nil {
 				return err
 			}
+		}
+		if readErr != nil {
+			return readErr
 		}
 		if len(batch) == 0 {
 			select {
@@ -83,20 +84,17 @@ func (w *watcher) read() ([]entry, <-chan struct{}, error) {
 	if now.err != nil {
 		return nil, nil, now.err
 	}
-	var batch []entry
-	size := 0
-	err := w.store.file.replay(w.through, w.next, func(e entry) bool {
-		if e.rev > now.head().rev { // on the disk, but not yet visible to checks
-			return false
-		}
-		batch, size = append(batch, e), size+1+len(e.tuples)
-		return size < partSize
-	})
+	rest := func(r *logReader, _ *label) (iter.Seq2[entry, error], error) {
+		return r.after(w.last), r.readable(w.through)
+	}
+	// An entry is on the disk before checks can see it.
+	batch, _, err := w.store.file.batch(rest, nil, func(e *entry) bool { return e.rev <= now.head().rev }, partSize)
 	return batch, now.replaced, err
 }
 
 func (w *watcher) emit(ctx context.Context, e entry) error {
-	if w.next = (position{e.rev, e.part + 1}); !e.more {
+	w.last = e.end()
+	if !e.more {
 		w.through = e.rev
 	}
 	if w.opts.Content&datastore.WatchRelationships == 0 {

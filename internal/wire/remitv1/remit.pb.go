@@ -23,6 +23,193 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type CopyStoreRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CopyStoreRequest) Reset() {
+	*x = CopyStoreRequest{}
+	mi := &file_remit_v1_remit_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CopyStoreRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CopyStoreRequest) ProtoMessage() {}
+
+func (x *CopyStoreRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_remit_v1_remit_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CopyStoreRequest.ProtoReflect.Descriptor instead.
+func (*CopyStoreRequest) Descriptor() ([]byte, []int) {
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{0}
+}
+
+type CopyStoreResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Part          []byte                 `protobuf:"bytes,1,opt,name=part,proto3" json:"part,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CopyStoreResponse) Reset() {
+	*x = CopyStoreResponse{}
+	mi := &file_remit_v1_remit_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CopyStoreResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CopyStoreResponse) ProtoMessage() {}
+
+func (x *CopyStoreResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_remit_v1_remit_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CopyStoreResponse.ProtoReflect.Descriptor instead.
+func (*CopyStoreResponse) Descriptor() ([]byte, []int) {
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *CopyStoreResponse) GetPart() []byte {
+	if x != nil {
+		return x.Part
+	}
+	return nil
+}
+
+type VerifyStoreRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VerifyStoreRequest) Reset() {
+	*x = VerifyStoreRequest{}
+	mi := &file_remit_v1_remit_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VerifyStoreRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VerifyStoreRequest) ProtoMessage() {}
+
+func (x *VerifyStoreRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_remit_v1_remit_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VerifyStoreRequest.ProtoReflect.Descriptor instead.
+func (*VerifyStoreRequest) Descriptor() ([]byte, []int) {
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{2}
+}
+
+// Damage to the current data is the error DATA_LOSS instead.
+type VerifyStoreResponse struct {
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Bytes        int64                  `protobuf:"varint,1,opt,name=bytes,proto3" json:"bytes,omitempty"`
+	Transactions int64                  `protobuf:"varint,2,opt,name=transactions,proto3" json:"transactions,omitempty"`
+	// Damage to the history.
+	Faults []string `protobuf:"bytes,3,rep,name=faults,proto3" json:"faults,omitempty"`
+	// Set if a repair has left gaps in the history before this time.
+	WholeSince    *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=whole_since,json=wholeSince,proto3" json:"whole_since,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VerifyStoreResponse) Reset() {
+	*x = VerifyStoreResponse{}
+	mi := &file_remit_v1_remit_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VerifyStoreResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VerifyStoreResponse) ProtoMessage() {}
+
+func (x *VerifyStoreResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_remit_v1_remit_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VerifyStoreResponse.ProtoReflect.Descriptor instead.
+func (*VerifyStoreResponse) Descriptor() ([]byte, []int) {
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *VerifyStoreResponse) GetBytes() int64 {
+	if x != nil {
+		return x.Bytes
+	}
+	return 0
+}
+
+func (x *VerifyStoreResponse) GetTransactions() int64 {
+	if x != nil {
+		return x.Transactions
+	}
+	return 0
+}
+
+func (x *VerifyStoreResponse) GetFaults() []string {
+	if x != nil {
+		return x.Faults
+	}
+	return nil
+}
+
+func (x *VerifyStoreResponse) GetWholeSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.WholeSince
+	}
+	return nil
+}
+
 type ListRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A stored ID. Without one, the organizations that have a member are listed.
@@ -45,7 +232,7 @@ type ListRequest struct {
 
 func (x *ListRequest) Reset() {
 	*x = ListRequest{}
-	mi := &file_remit_v1_remit_proto_msgTypes[0]
+	mi := &file_remit_v1_remit_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -57,7 +244,7 @@ func (x *ListRequest) String() string {
 func (*ListRequest) ProtoMessage() {}
 
 func (x *ListRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_remit_v1_remit_proto_msgTypes[0]
+	mi := &file_remit_v1_remit_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -70,7 +257,7 @@ func (x *ListRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRequest.ProtoReflect.Descriptor instead.
 func (*ListRequest) Descriptor() ([]byte, []int) {
-	return file_remit_v1_remit_proto_rawDescGZIP(), []int{0}
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ListRequest) GetOrganization() string {
@@ -135,7 +322,7 @@ type ListResponse struct {
 
 func (x *ListResponse) Reset() {
 	*x = ListResponse{}
-	mi := &file_remit_v1_remit_proto_msgTypes[1]
+	mi := &file_remit_v1_remit_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -147,7 +334,7 @@ func (x *ListResponse) String() string {
 func (*ListResponse) ProtoMessage() {}
 
 func (x *ListResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_remit_v1_remit_proto_msgTypes[1]
+	mi := &file_remit_v1_remit_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -160,7 +347,7 @@ func (x *ListResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListResponse.ProtoReflect.Descriptor instead.
 func (*ListResponse) Descriptor() ([]byte, []int) {
-	return file_remit_v1_remit_proto_rawDescGZIP(), []int{1}
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ListResponse) GetAnswered() bool {
@@ -208,7 +395,7 @@ type SignLinkRequest struct {
 
 func (x *SignLinkRequest) Reset() {
 	*x = SignLinkRequest{}
-	mi := &file_remit_v1_remit_proto_msgTypes[2]
+	mi := &file_remit_v1_remit_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -220,7 +407,7 @@ func (x *SignLinkRequest) String() string {
 func (*SignLinkRequest) ProtoMessage() {}
 
 func (x *SignLinkRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_remit_v1_remit_proto_msgTypes[2]
+	mi := &file_remit_v1_remit_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -233,7 +420,7 @@ func (x *SignLinkRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignLinkRequest.ProtoReflect.Descriptor instead.
 func (*SignLinkRequest) Descriptor() ([]byte, []int) {
-	return file_remit_v1_remit_proto_rawDescGZIP(), []int{2}
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *SignLinkRequest) GetOrganization() string {
@@ -289,7 +476,7 @@ type SignLinkResponse struct {
 
 func (x *SignLinkResponse) Reset() {
 	*x = SignLinkResponse{}
-	mi := &file_remit_v1_remit_proto_msgTypes[3]
+	mi := &file_remit_v1_remit_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -301,7 +488,7 @@ func (x *SignLinkResponse) String() string {
 func (*SignLinkResponse) ProtoMessage() {}
 
 func (x *SignLinkResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_remit_v1_remit_proto_msgTypes[3]
+	mi := &file_remit_v1_remit_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -314,7 +501,7 @@ func (x *SignLinkResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignLinkResponse.ProtoReflect.Descriptor instead.
 func (*SignLinkResponse) Descriptor() ([]byte, []int) {
-	return file_remit_v1_remit_proto_rawDescGZIP(), []int{3}
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *SignLinkResponse) GetUrl() string {
@@ -354,7 +541,7 @@ type AuditRequest struct {
 
 func (x *AuditRequest) Reset() {
 	*x = AuditRequest{}
-	mi := &file_remit_v1_remit_proto_msgTypes[4]
+	mi := &file_remit_v1_remit_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -366,7 +553,7 @@ func (x *AuditRequest) String() string {
 func (*AuditRequest) ProtoMessage() {}
 
 func (x *AuditRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_remit_v1_remit_proto_msgTypes[4]
+	mi := &file_remit_v1_remit_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -379,7 +566,7 @@ func (x *AuditRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AuditRequest.ProtoReflect.Descriptor instead.
 func (*AuditRequest) Descriptor() ([]byte, []int) {
-	return file_remit_v1_remit_proto_rawDescGZIP(), []int{4}
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *AuditRequest) GetScope() string {
@@ -430,7 +617,7 @@ type AuditResponse struct {
 
 func (x *AuditResponse) Reset() {
 	*x = AuditResponse{}
-	mi := &file_remit_v1_remit_proto_msgTypes[5]
+	mi := &file_remit_v1_remit_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -442,7 +629,7 @@ func (x *AuditResponse) String() string {
 func (*AuditResponse) ProtoMessage() {}
 
 func (x *AuditResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_remit_v1_remit_proto_msgTypes[5]
+	mi := &file_remit_v1_remit_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -455,7 +642,7 @@ func (x *AuditResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AuditResponse.ProtoReflect.Descriptor instead.
 func (*AuditResponse) Descriptor() ([]byte, []int) {
-	return file_remit_v1_remit_proto_rawDescGZIP(), []int{5}
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *AuditResponse) GetRetained() bool {
@@ -482,7 +669,7 @@ type RestoreSchemaRequest struct {
 
 func (x *RestoreSchemaRequest) Reset() {
 	*x = RestoreSchemaRequest{}
-	mi := &file_remit_v1_remit_proto_msgTypes[6]
+	mi := &file_remit_v1_remit_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -494,7 +681,7 @@ func (x *RestoreSchemaRequest) String() string {
 func (*RestoreSchemaRequest) ProtoMessage() {}
 
 func (x *RestoreSchemaRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_remit_v1_remit_proto_msgTypes[6]
+	mi := &file_remit_v1_remit_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -507,7 +694,7 @@ func (x *RestoreSchemaRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreSchemaRequest.ProtoReflect.Descriptor instead.
 func (*RestoreSchemaRequest) Descriptor() ([]byte, []int) {
-	return file_remit_v1_remit_proto_rawDescGZIP(), []int{6}
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *RestoreSchemaRequest) GetPart() []byte {
@@ -526,7 +713,7 @@ type RestoreSchemaResponse struct {
 
 func (x *RestoreSchemaResponse) Reset() {
 	*x = RestoreSchemaResponse{}
-	mi := &file_remit_v1_remit_proto_msgTypes[7]
+	mi := &file_remit_v1_remit_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -538,7 +725,7 @@ func (x *RestoreSchemaResponse) String() string {
 func (*RestoreSchemaResponse) ProtoMessage() {}
 
 func (x *RestoreSchemaResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_remit_v1_remit_proto_msgTypes[7]
+	mi := &file_remit_v1_remit_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -551,7 +738,7 @@ func (x *RestoreSchemaResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreSchemaResponse.ProtoReflect.Descriptor instead.
 func (*RestoreSchemaResponse) Descriptor() ([]byte, []int) {
-	return file_remit_v1_remit_proto_rawDescGZIP(), []int{7}
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *RestoreSchemaResponse) GetWrittenAt() *v1.ZedToken {
@@ -565,7 +752,17 @@ var File_remit_v1_remit_proto protoreflect.FileDescriptor
 
 const file_remit_v1_remit_proto_rawDesc = "" +
 	"\n" +
-	"\x14remit/v1/remit.proto\x12\bremit.v1\x1a\x19authzed/api/v1/core.proto\x1a'authzed/api/v1/permission_service.proto\x1a\"authzed/api/v1/watch_service.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xcb\x01\n" +
+	"\x14remit/v1/remit.proto\x12\bremit.v1\x1a\x19authzed/api/v1/core.proto\x1a'authzed/api/v1/permission_service.proto\x1a\"authzed/api/v1/watch_service.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x12\n" +
+	"\x10CopyStoreRequest\"'\n" +
+	"\x11CopyStoreResponse\x12\x12\n" +
+	"\x04part\x18\x01 \x01(\fR\x04part\"\x14\n" +
+	"\x12VerifyStoreRequest\"\xa4\x01\n" +
+	"\x13VerifyStoreResponse\x12\x14\n" +
+	"\x05bytes\x18\x01 \x01(\x03R\x05bytes\x12\"\n" +
+	"\ftransactions\x18\x02 \x01(\x03R\ftransactions\x12\x16\n" +
+	"\x06faults\x18\x03 \x03(\tR\x06faults\x12;\n" +
+	"\vwhole_since\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"wholeSince\"\xcb\x01\n" +
 	"\vListRequest\x12\"\n" +
 	"\forganization\x18\x01 \x01(\tR\forganization\x12\x1c\n" +
 	"\trelations\x18\x02 \x03(\tR\trelations\x12\x16\n" +
@@ -604,12 +801,14 @@ const file_remit_v1_remit_proto_rawDesc = "" +
 	"\x04part\x18\x01 \x01(\fR\x04part\"P\n" +
 	"\x15RestoreSchemaResponse\x127\n" +
 	"\n" +
-	"written_at\x18\x01 \x01(\v2\x18.authzed.api.v1.ZedTokenR\twrittenAt2\x98\x02\n" +
+	"written_at\x18\x01 \x01(\v2\x18.authzed.api.v1.ZedTokenR\twrittenAt2\xae\x03\n" +
 	"\fRemitService\x125\n" +
 	"\x04List\x12\x15.remit.v1.ListRequest\x1a\x16.remit.v1.ListResponse\x12A\n" +
 	"\bSignLink\x12\x19.remit.v1.SignLinkRequest\x1a\x1a.remit.v1.SignLinkResponse\x12:\n" +
 	"\x05Audit\x12\x16.remit.v1.AuditRequest\x1a\x17.remit.v1.AuditResponse0\x01\x12R\n" +
-	"\rRestoreSchema\x12\x1e.remit.v1.RestoreSchemaRequest\x1a\x1f.remit.v1.RestoreSchemaResponse(\x01B4Z2github.com/remit-authz/remit/internal/wire/remitv1b\x06proto3"
+	"\rRestoreSchema\x12\x1e.remit.v1.RestoreSchemaRequest\x1a\x1f.remit.v1.RestoreSchemaResponse(\x01\x12F\n" +
+	"\tCopyStore\x12\x1a.remit.v1.CopyStoreRequest\x1a\x1b.remit.v1.CopyStoreResponse0\x01\x12L\n" +
+	"\vVerifyStore\x12\x1c.remit.v1.VerifyStoreRequest\x1a\x1d.remit.v1.VerifyStoreResponse0\x01B4Z2github.com/remit-authz/remit/internal/wire/remitv1b\x06proto3"
 
 var (
 	file_remit_v1_remit_proto_rawDescOnce sync.Once
@@ -623,42 +822,51 @@ func file_remit_v1_remit_proto_rawDescGZIP() []byte {
 	return file_remit_v1_remit_proto_rawDescData
 }
 
-var file_remit_v1_remit_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_remit_v1_remit_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_remit_v1_remit_proto_goTypes = []any{
-	(*ListRequest)(nil),           // 0: remit.v1.ListRequest
-	(*ListResponse)(nil),          // 1: remit.v1.ListResponse
-	(*SignLinkRequest)(nil),       // 2: remit.v1.SignLinkRequest
-	(*SignLinkResponse)(nil),      // 3: remit.v1.SignLinkResponse
-	(*AuditRequest)(nil),          // 4: remit.v1.AuditRequest
-	(*AuditResponse)(nil),         // 5: remit.v1.AuditResponse
-	(*RestoreSchemaRequest)(nil),  // 6: remit.v1.RestoreSchemaRequest
-	(*RestoreSchemaResponse)(nil), // 7: remit.v1.RestoreSchemaResponse
-	(*timestamppb.Timestamp)(nil), // 8: google.protobuf.Timestamp
-	(*v1.RelationshipFilter)(nil), // 9: authzed.api.v1.RelationshipFilter
-	(*v1.WatchResponse)(nil),      // 10: authzed.api.v1.WatchResponse
-	(*v1.ZedToken)(nil),           // 11: authzed.api.v1.ZedToken
+	(*CopyStoreRequest)(nil),      // 0: remit.v1.CopyStoreRequest
+	(*CopyStoreResponse)(nil),     // 1: remit.v1.CopyStoreResponse
+	(*VerifyStoreRequest)(nil),    // 2: remit.v1.VerifyStoreRequest
+	(*VerifyStoreResponse)(nil),   // 3: remit.v1.VerifyStoreResponse
+	(*ListRequest)(nil),           // 4: remit.v1.ListRequest
+	(*ListResponse)(nil),          // 5: remit.v1.ListResponse
+	(*SignLinkRequest)(nil),       // 6: remit.v1.SignLinkRequest
+	(*SignLinkResponse)(nil),      // 7: remit.v1.SignLinkResponse
+	(*AuditRequest)(nil),          // 8: remit.v1.AuditRequest
+	(*AuditResponse)(nil),         // 9: remit.v1.AuditResponse
+	(*RestoreSchemaRequest)(nil),  // 10: remit.v1.RestoreSchemaRequest
+	(*RestoreSchemaResponse)(nil), // 11: remit.v1.RestoreSchemaResponse
+	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
+	(*v1.RelationshipFilter)(nil), // 13: authzed.api.v1.RelationshipFilter
+	(*v1.WatchResponse)(nil),      // 14: authzed.api.v1.WatchResponse
+	(*v1.ZedToken)(nil),           // 15: authzed.api.v1.ZedToken
 }
 var file_remit_v1_remit_proto_depIdxs = []int32{
-	8,  // 0: remit.v1.SignLinkRequest.expires:type_name -> google.protobuf.Timestamp
-	8,  // 1: remit.v1.SignLinkResponse.expires:type_name -> google.protobuf.Timestamp
-	8,  // 2: remit.v1.AuditRequest.since:type_name -> google.protobuf.Timestamp
-	8,  // 3: remit.v1.AuditRequest.until:type_name -> google.protobuf.Timestamp
-	9,  // 4: remit.v1.AuditRequest.filters:type_name -> authzed.api.v1.RelationshipFilter
-	10, // 5: remit.v1.AuditResponse.transaction:type_name -> authzed.api.v1.WatchResponse
-	11, // 6: remit.v1.RestoreSchemaResponse.written_at:type_name -> authzed.api.v1.ZedToken
-	0,  // 7: remit.v1.RemitService.List:input_type -> remit.v1.ListRequest
-	2,  // 8: remit.v1.RemitService.SignLink:input_type -> remit.v1.SignLinkRequest
-	4,  // 9: remit.v1.RemitService.Audit:input_type -> remit.v1.AuditRequest
-	6,  // 10: remit.v1.RemitService.RestoreSchema:input_type -> remit.v1.RestoreSchemaRequest
-	1,  // 11: remit.v1.RemitService.List:output_type -> remit.v1.ListResponse
-	3,  // 12: remit.v1.RemitService.SignLink:output_type -> remit.v1.SignLinkResponse
-	5,  // 13: remit.v1.RemitService.Audit:output_type -> remit.v1.AuditResponse
-	7,  // 14: remit.v1.RemitService.RestoreSchema:output_type -> remit.v1.RestoreSchemaResponse
-	11, // [11:15] is the sub-list for method output_type
-	7,  // [7:11] is the sub-list for method input_type
-	7,  // [7:7] is the sub-list for extension type_name
-	7,  // [7:7] is the sub-list for extension extendee
-	0,  // [0:7] is the sub-list for field type_name
+	12, // 0: remit.v1.VerifyStoreResponse.whole_since:type_name -> google.protobuf.Timestamp
+	12, // 1: remit.v1.SignLinkRequest.expires:type_name -> google.protobuf.Timestamp
+	12, // 2: remit.v1.SignLinkResponse.expires:type_name -> google.protobuf.Timestamp
+	12, // 3: remit.v1.AuditRequest.since:type_name -> google.protobuf.Timestamp
+	12, // 4: remit.v1.AuditRequest.until:type_name -> google.protobuf.Timestamp
+	13, // 5: remit.v1.AuditRequest.filters:type_name -> authzed.api.v1.RelationshipFilter
+	14, // 6: remit.v1.AuditResponse.transaction:type_name -> authzed.api.v1.WatchResponse
+	15, // 7: remit.v1.RestoreSchemaResponse.written_at:type_name -> authzed.api.v1.ZedToken
+	4,  // 8: remit.v1.RemitService.List:input_type -> remit.v1.ListRequest
+	6,  // 9: remit.v1.RemitService.SignLink:input_type -> remit.v1.SignLinkRequest
+	8,  // 10: remit.v1.RemitService.Audit:input_type -> remit.v1.AuditRequest
+	10, // 11: remit.v1.RemitService.RestoreSchema:input_type -> remit.v1.RestoreSchemaRequest
+	0,  // 12: remit.v1.RemitService.CopyStore:input_type -> remit.v1.CopyStoreRequest
+	2,  // 13: remit.v1.RemitService.VerifyStore:input_type -> remit.v1.VerifyStoreRequest
+	5,  // 14: remit.v1.RemitService.List:output_type -> remit.v1.ListResponse
+	7,  // 15: remit.v1.RemitService.SignLink:output_type -> remit.v1.SignLinkResponse
+	9,  // 16: remit.v1.RemitService.Audit:output_type -> remit.v1.AuditResponse
+	11, // 17: remit.v1.RemitService.RestoreSchema:output_type -> remit.v1.RestoreSchemaResponse
+	1,  // 18: remit.v1.RemitService.CopyStore:output_type -> remit.v1.CopyStoreResponse
+	3,  // 19: remit.v1.RemitService.VerifyStore:output_type -> remit.v1.VerifyStoreResponse
+	14, // [14:20] is the sub-list for method output_type
+	8,  // [8:14] is the sub-list for method input_type
+	8,  // [8:8] is the sub-list for extension type_name
+	8,  // [8:8] is the sub-list for extension extendee
+	0,  // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_remit_v1_remit_proto_init() }
@@ -672,7 +880,7 @@ func file_remit_v1_remit_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_remit_v1_remit_proto_rawDesc), len(file_remit_v1_remit_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -23,6 +23,8 @@ const (
 	RemitService_SignLink_FullMethodName      = "/remit.v1.RemitService/SignLink"
 	RemitService_Audit_FullMethodName         = "/remit.v1.RemitService/Audit"
 	RemitService_RestoreSchema_FullMethodName = "/remit.v1.RemitService/RestoreSchema"
+	RemitService_CopyStore_FullMethodName     = "/remit.v1.RemitService/CopyStore"
+	RemitService_VerifyStore_FullMethodName   = "/remit.v1.RemitService/VerifyStore"
 )
 
 // RemitServiceClient is the client API for RemitService service.
@@ -39,6 +41,11 @@ type RemitServiceClient interface {
 	Audit(ctx context.Context, in *AuditRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[AuditResponse], error)
 	// RestoreSchema is WriteSchema for a schema that a server has stored before, of up to 16 MiB.
 	RestoreSchema(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[RestoreSchemaRequest, RestoreSchemaResponse], error)
+	// CopyStore sends the embedded store's file, as it is at one moment. Only a command on the data
+	// directory may call it: the file has the store's ID, with which sign-in links are signed.
+	CopyStore(ctx context.Context, in *CopyStoreRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[CopyStoreResponse], error)
+	// VerifyStore checks that file, for the same callers. It sends one response, and has no time limit.
+	VerifyStore(ctx context.Context, in *VerifyStoreRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[VerifyStoreResponse], error)
 }
 
 type remitServiceClient struct {
@@ -101,6 +108,44 @@ func (c *remitServiceClient) RestoreSchema(ctx context.Context, opts ...grpc.Cal
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type RemitService_RestoreSchemaClient = grpc.ClientStreamingClient[RestoreSchemaRequest, RestoreSchemaResponse]
 
+func (c *remitServiceClient) CopyStore(ctx context.Context, in *CopyStoreRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[CopyStoreResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &RemitService_ServiceDesc.Streams[2], RemitService_CopyStore_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[CopyStoreRequest, CopyStoreResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type RemitService_CopyStoreClient = grpc.ServerStreamingClient[CopyStoreResponse]
+
+func (c *remitServiceClient) VerifyStore(ctx context.Context, in *VerifyStoreRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[VerifyStoreResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &RemitService_ServiceDesc.Streams[3], RemitService_VerifyStore_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[VerifyStoreRequest, VerifyStoreResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type RemitService_VerifyStoreClient = grpc.ServerStreamingClient[VerifyStoreResponse]
+
 // RemitServiceServer is the server API for RemitService service.
 // All implementations must embed UnimplementedRemitServiceServer
 // for forward compatibility.
@@ -115,6 +160,11 @@ type RemitServiceServer interface {
 	Audit(*AuditRequest, grpc.ServerStreamingServer[AuditResponse]) error
 	// RestoreSchema is WriteSchema for a schema that a server has stored before, of up to 16 MiB.
 	RestoreSchema(grpc.ClientStreamingServer[RestoreSchemaRequest, RestoreSchemaResponse]) error
+	// CopyStore sends the embedded store's file, as it is at one moment. Only a command on the data
+	// directory may call it: the file has the store's ID, with which sign-in links are signed.
+	CopyStore(*CopyStoreRequest, grpc.ServerStreamingServer[CopyStoreResponse]) error
+	// VerifyStore checks that file, for the same callers. It sends one response, and has no time limit.
+	VerifyStore(*VerifyStoreRequest, grpc.ServerStreamingServer[VerifyStoreResponse]) error
 	mustEmbedUnimplementedRemitServiceServer()
 }
 
@@ -136,6 +186,12 @@ func (UnimplementedRemitServiceServer) Audit(*AuditRequest, grpc.ServerStreaming
 }
 func (UnimplementedRemitServiceServer) RestoreSchema(grpc.ClientStreamingServer[RestoreSchemaRequest, RestoreSchemaResponse]) error {
 	return status.Error(codes.Unimplemented, "method RestoreSchema not implemented")
+}
+func (UnimplementedRemitServiceServer) CopyStore(*CopyStoreRequest, grpc.ServerStreamingServer[CopyStoreResponse]) error {
+	return status.Error(codes.Unimplemented, "method CopyStore not implemented")
+}
+func (UnimplementedRemitServiceServer) VerifyStore(*VerifyStoreRequest, grpc.ServerStreamingServer[VerifyStoreResponse]) error {
+	return status.Error(codes.Unimplemented, "method VerifyStore not implemented")
 }
 func (UnimplementedRemitServiceServer) mustEmbedUnimplementedRemitServiceServer() {}
 func (UnimplementedRemitServiceServer) testEmbeddedByValue()                      {}
@@ -212,6 +268,28 @@ func _RemitService_RestoreSchema_Handler(srv interface{}, stream grpc.ServerStre
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type RemitService_RestoreSchemaServer = grpc.ClientStreamingServer[RestoreSchemaRequest, RestoreSchemaResponse]
 
+func _RemitService_CopyStore_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(CopyStoreRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(RemitServiceServer).CopyStore(m, &grpc.GenericServerStream[CopyStoreRequest, CopyStoreResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type RemitService_CopyStoreServer = grpc.ServerStreamingServer[CopyStoreResponse]
+
+func _RemitService_VerifyStore_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(VerifyStoreRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(RemitServiceServer).VerifyStore(m, &grpc.GenericServerStream[VerifyStoreRequest, VerifyStoreResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type RemitService_VerifyStoreServer = grpc.ServerStreamingServer[VerifyStoreResponse]
+
 // RemitService_ServiceDesc is the grpc.ServiceDesc for RemitService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -238,6 +316,16 @@ var RemitService_ServiceDesc = grpc.ServiceDesc{
 			StreamName:    "RestoreSchema",
 			Handler:       _RemitService_RestoreSchema_Handler,
 			ClientStreams: true,
+		},
+		{
+			StreamName:    "CopyStore",
+			Handler:       _RemitService_CopyStore_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "VerifyStore",
+			Handler:       _RemitService_VerifyStore_Handler,
+			ServerStreams: true,
 		},
 	},
 	Metadata: "remit/v1/remit.proto",
