@@ -66,7 +66,7 @@ func recordOf(rel *v1.Relationship) (r avroRecord, err error) {
 	subject := rel.GetSubject()
 	r.SubjectType, r.SubjectID, r.SubjectRelation = subject.GetObject().GetObjectType(), subject.GetObject().GetObjectId(), subject.GetOptionalRelation()
 	if at := rel.GetOptionalExpiresAt(); at != nil {
-		r.Expiration = at.AsTime()
+		r.Expiration = expiryOf(at)
 	}
 	r.CaveatName = rel.GetOptionalCaveat().GetCaveatName()
 	r.CaveatContext, err = proto.Marshal(rel.GetOptionalCaveat().GetContext())
@@ -80,7 +80,7 @@ func (r *avroRecord) relationship() (*v1.Relationship, error) {
 		Subject:  &v1.SubjectReference{Object: &v1.ObjectReference{ObjectType: r.SubjectType, ObjectId: r.SubjectID}, OptionalRelation: r.SubjectRelation},
 	}
 	if !r.Expiration.IsZero() {
-		rel.OptionalExpiresAt = timestamppb.New(r.Expiration)
+		rel.OptionalExpiresAt = timestamppb.New(expiryOf(timestamppb.New(r.Expiration)))
 	}
 	if r.CaveatName == "" {
 		return rel, nil
@@ -105,6 +105,7 @@ func parseAvro(text string) (avro.Schemas, error) {
 // CreateBackup writes the schema and all relationships of one snapshot, while writes go on, in
 // zed's format. The file appears at path only when it is complete. It tells progress the count
 // so far, and returns the total. The format keeps expiries to the millisecond, rounded down.
+// One after the year 9999, which earlier releases took, is saved as the end of that year.
 func CreateBackup(ctx context.Context, client *authzed.Client, path string, progress func(count int)) (count int, err error) {
 	text, at, err := wire.ReadSchema(ctx, client)
 	if err != nil {
@@ -155,7 +156,7 @@ func newBackupWriter(f *os.File, token string) (*backupWriter, error) {
 	if w.kinds, err = parseAvro(avroSchema); err != nil {
 		return nil, err
 	}
-	w.container, err = ocf.NewEncoder(avroSchema, w.buffer, ocf.WithCodec(ocf.Snappy), ocf.WithBlockLength(1000),
+	w.container, err = ocf.NewEncoder(avroSchema, w.buffer, ocf.WithCodec(ocf.Snappy), ocf.WithBlockLength(1000), ocf.WithBlockSize(1<<20),
 		ocf.WithEncoderSchemaCache(&avro.SchemaCache{}),
 		ocf.WithMetadata(map[string][]byte{tokenKey: []byte(token), countKey: []byte(countUnknown)}))
 	return w, err

@@ -14,10 +14,14 @@ import (
 	"github.com/hamba/avro/v2/ocf"
 )
 
-// maxBlockSize keeps a damaged length from being allocated.
-const maxBlockSize = 128 << 20
+// These keep a damaged length from being allocated.
+const (
+	maxFieldSize = 128 << 20
+	// maxRatio is more than Snappy can compress.
+	maxRatio = 32
+)
 
-var avroConfig = avro.Config{MaxByteSliceSize: maxBlockSize, MaxSliceAllocSize: 1 << 16}.Freeze()
+var avroConfig = avro.Config{MaxByteSliceSize: maxFieldSize, MaxSliceAllocSize: 1 << 16}.Freeze()
 
 // A Backup is an open backup file of Remit's or zed's.
 type Backup struct {
@@ -31,17 +35,21 @@ type Backup struct {
 // OpenBackup reads the whole file once, and refuses it if any of it is damaged or missing. Only
 // a backup of zed's that was cut exactly between two blocks cannot be told from a whole one.
 func OpenBackup(name string, r io.ReadSeeker) (*Backup, error) {
+	size, err := r.Seek(0, io.SeekEnd)
+	if err != nil {
+		return nil, fmt.Errorf("read %s: %w", name, err)
+	}
 	b := &Backup{}
 	read := func(visit func(Record) bool) error {
 		if _, err := r.Seek(0, io.SeekStart); err != nil {
 			return fmt.Errorf("read %s: %w", name, err)
 		}
-		if err := b.read(avro.NewReader(r, 64<<10, avro.WithReaderConfig(avroConfig)), visit); err != nil && !errors.Is(err, errStopped) {
+		if err := b.read(avro.NewReader(r, 64<<10, avro.WithReaderConfig(avroConfig)), size, visit); err != nil && !errors.Is(err, errStopped) {
 			return fmt.Errorf("%s is damaged, or is not a backup: %w", name, err)
 		}
 		return nil
 	}
-	b.Source = Source{name, func(yield func(Record, error) bool) {
+	b.Source = Source{Name: name, stored: true, Records: func(yield func(Record, error) bool) {
 		if err := read(func(record Record) bool { return yield(record, nil) }); err != nil {
 			yield(Record{}, err)
 		}
@@ -56,7 +64,7 @@ var errCutShort = errors.New("it is cut short")
 
 // read does the container's framing itself: ocf.Decoder takes a file that ends inside a block
 // for a whole one, and does not notice a block with more records than its count.
-func (b *Backup) read(file *avro.Reader, visit func(Record) bool) error {
+func (b *Backup) read(file *avro.Reader, fileSize int64, visit func(Record) bool) error {
 	var header ocf.Header
 	if file.ReadVal(ocf.HeaderSchema, &header); file.Error != nil || string(header.Magic[:]) != "Obj\x01" {
 		return errors.New("it has no whole Avro header")
@@ -73,7 +81,7 @@ func (b *Backup) read(file *avro.Reader, visit func(Record) bool) error {
 
 	count := -1 // the schema comes first
 	for file.Peek(); !errors.Is(file.Error, io.EOF); file.Peek() {
-		records, block, err := readBlock(file, header.Sync, codec)
+		records, block, err := readBlock(file, fileSize, header.Sync, codec)
 		if err != nil {
 			return err
 		}
@@ -109,10 +117,13 @@ func (b *Backup) read(file *avro.Reader, visit func(Record) bool) error {
 	return nil
 }
 
-func readBlock(file *avro.Reader, sync [16]byte, codec ocf.Codec) (records int64, block *avro.Reader, err error) {
+func readBlock(file *avro.Reader, fileSize int64, sync [16]byte, codec ocf.Codec) (records int64, block *avro.Reader, err error) {
 	records, size := file.ReadLong(), file.ReadLong()
-	if records < 0 || size < 0 || size > maxBlockSize {
+	if records < 0 || size < 0 {
 		return 0, nil, errors.New("a block has an impossible size")
+	}
+	if size > fileSize {
+		return 0, nil, errCutShort
 	}
 	data := make([]byte, size+int64(len(sync)))
 	if file.Read(data); errors.Is(file.Error, io.EOF) || errors.Is(file.Error, io.ErrUnexpectedEOF) {
@@ -124,7 +135,7 @@ func readBlock(file *avro.Reader, sync [16]byte, codec ocf.Codec) (records int64
 		return 0, nil, errors.New("a block does not end in the file's marker")
 	}
 	if _, compressed := codec.(*ocf.SnappyCodec); compressed {
-		if length, _ := binary.Uvarint(data); length > maxBlockSize {
+		if length, _ := binary.Uvarint(data); length > maxRatio*uint64(size) {
 			return 0, nil, errors.New("a block has an impossible size")
 		}
 	}

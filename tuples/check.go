@@ -10,9 +10,9 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/spicedb/pkg/caveats"
-	"github.com/authzed/spicedb/pkg/caveats/types"
 	core "github.com/authzed/spicedb/pkg/proto/core/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/remit-authz/remit/internal/caveat"
 	"github.com/remit-authz/remit/internal/text/suggest"
 	"github.com/remit-authz/remit/schema"
 )
@@ -35,6 +35,7 @@ func (s Source) check(ctx context.Context, schemaText string, op v1.Relationship
 	if err != nil {
 		return 0, err
 	}
+	c.stored = s.stored
 	var faults []error
 	count, bad := 0, 0
 	for record, err := range s.Records {
@@ -62,6 +63,8 @@ func (s Source) check(ctx context.Context, schemaText string, op v1.Relationship
 type checker struct {
 	relations map[string]map[string]*core.Relation
 	caveats   map[string]*core.CaveatDefinition
+	// stored means that a server has held the relationships, so that only the schema can refuse them.
+	stored bool
 }
 
 func newChecker(ctx context.Context, schemaText string) (*checker, error) {
@@ -69,7 +72,7 @@ func newChecker(ctx context.Context, schemaText string) (*checker, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &checker{map[string]map[string]*core.Relation{}, map[string]*core.CaveatDefinition{}}
+	c := &checker{relations: map[string]map[string]*core.Relation{}, caveats: map[string]*core.CaveatDefinition{}}
 	for _, def := range compiled.ObjectDefinitions {
 		c.relations[def.GetName()] = map[string]*core.Relation{}
 		for _, rel := range def.GetRelation() {
@@ -101,20 +104,37 @@ func (c *checker) check(rel *v1.Relationship, op v1.RelationshipUpdate_Operation
 	if !slices.ContainsFunc(allowed, func(a *core.AllowedRelation) bool { return allows(a, rel, op) }) {
 		return fmt.Errorf("%s#%s does not take %s; it takes %s", objectType, rel.GetRelation(), kindOf(rel), strings.Join(kindsOf(relation), " | "))
 	}
-	if caveat := rel.GetOptionalCaveat(); caveat != nil && op != v1.RelationshipUpdate_OPERATION_DELETE {
-		if caveat.SizeVT() > maxCaveatSize {
-			return fmt.Errorf("the caveat has %d bytes, and the limit is %d", caveat.SizeVT(), maxCaveatSize)
-		}
-		if err := schema.GuardContext(caveat.GetContext()); err != nil {
-			return fmt.Errorf("the context of caveat %s: %w", caveat.GetCaveatName(), err)
-		}
-		_, err := caveats.ConvertContextToParameters(types.Default.TypeSet, caveat.GetContext().AsMap(),
-			c.caveats[caveat.GetCaveatName()].GetParameterTypes(), caveats.ErrorForUnknownParameters)
-		if err != nil {
-			return fmt.Errorf("caveat %s: %w", caveat.GetCaveatName(), err)
+	if op == v1.RelationshipUpdate_OPERATION_DELETE {
+		return nil
+	}
+	if !c.stored {
+		if err := checkLimits(rel); err != nil {
+			return err
 		}
 	}
+	return c.checkContext(rel.GetOptionalCaveat())
+}
+
+func (c *checker) checkContext(given *v1.ContextualizedCaveat) error {
+	if given == nil {
+		return nil
+	}
+	if err := schema.GuardContext(given.GetContext()); err != nil {
+		return fmt.Errorf("the context of caveat %s: %w", given.GetCaveatName(), err)
+	}
+	_, err := caveats.ConvertContextToParameters(caveat.Types.TypeSet, given.GetContext().AsMap(),
+		c.caveats[given.GetCaveatName()].GetParameterTypes(), caveats.ErrorForUnknownParameters)
+	if err != nil {
+		return fmt.Errorf("caveat %s: %w", given.GetCaveatName(), err)
+	}
 	return nil
+}
+
+func checkLimits(rel *v1.Relationship) error {
+	if size := rel.GetOptionalCaveat().SizeVT(); size > maxCaveatSize {
+		return fmt.Errorf("the caveat has %d bytes, and the limit is %d", size, maxCaveatSize)
+	}
+	return checkExpiry(rel.GetOptionalExpiresAt())
 }
 
 func isWildcard(rel *v1.Relationship) bool {

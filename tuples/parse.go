@@ -151,8 +151,12 @@ func parseTraits(rel *v1.Relationship, traits string) error {
 	if i := strings.LastIndex(traits, marker); i >= 0 && !strings.HasSuffix(traits, "}]") {
 		text := traits[i+len(marker) : len(traits)-1]
 		at, err := time.Parse(time.RFC3339Nano, text)
-		if rel.OptionalExpiresAt = timestamppb.New(at); err != nil || !rel.GetOptionalExpiresAt().IsValid() {
+		if err != nil {
 			return fmt.Errorf("the expiration %s is not a time such as 2031-01-01T00:00:00Z", quote(text))
+		}
+		rel.OptionalExpiresAt = timestamppb.New(at)
+		if err := checkExpiry(rel.GetOptionalExpiresAt()); err != nil {
+			return err
 		}
 		traits = traits[:i]
 	}
@@ -192,7 +196,7 @@ func Format(rel *v1.Relationship) (string, error) {
 		line += "]"
 	}
 	if at := rel.GetOptionalExpiresAt(); at != nil {
-		line += "[expiration:" + at.AsTime().Format(time.RFC3339Nano) + "]"
+		line += "[expiration:" + expiryOf(at).Format(time.RFC3339Nano) + "]"
 	}
 	return line, nil
 }

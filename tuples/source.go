@@ -26,6 +26,9 @@ type Source struct {
 	Name string
 	// Records starts from the beginning each time. An error is a failure to read on.
 	Records iter.Seq2[Record, error]
+
+	// stored marks a backup. A server has held all of it, so the limits on new data do not apply.
+	stored bool
 }
 
 const maxLineSize = 1 << 20
@@ -44,7 +47,7 @@ var (
 
 // lineSource reads some lines of r, and adds offset to their numbers.
 func lineSource(name string, r io.ReadSeeker, lines lineRange, offset int) Source {
-	return Source{name, func(yield func(Record, error) bool) {
+	return Source{Name: name, Records: func(yield func(Record, error) bool) {
 		err := scanLines(name, r, maxLineSize, func(number int, line string) error {
 			if number > lines.last {
 				return errStopped
@@ -93,7 +96,7 @@ func withoutComment(line string) string {
 
 // List is a source of relationships that are already in memory.
 func List(name string, relationships ...*v1.Relationship) Source {
-	return Source{name, func(yield func(Record, error) bool) {
+	return Source{Name: name, Records: func(yield func(Record, error) bool) {
 		for i, rel := range relationships {
 			if !yield(Record{Relationship: rel, Line: i + 1}, nil) {
 				return
@@ -134,12 +137,14 @@ func (s Source) batches(size int) iter.Seq2[[]*v1.Relationship, error] {
 				yield(nil, err)
 				return
 			}
-			if batch, bytes = append(batch, rel), bytes+rel.SizeVT(); len(batch) == size || bytes > maxBytes {
+			relBytes := rel.SizeVT()
+			if len(batch) == size || len(batch) > 0 && bytes+relBytes > maxBytes {
 				if !yield(batch, nil) {
 					return
 				}
 				batch, bytes = make([]*v1.Relationship, 0, size), 0
 			}
+			batch, bytes = append(batch, rel), bytes+relBytes
 		}
 		if len(batch) > 0 {
 			yield(batch, nil)

@@ -29,6 +29,7 @@ func CheckSchemaMoves(ctx context.Context, client *authzed.Client, text string, 
 	if err != nil {
 		return false, 0, err
 	}
+	next.stored = true
 	live, at, err := wire.ReadSchema(ctx, client)
 	if err != nil || live == "" {
 		return true, 0, err

@@ -124,7 +124,7 @@ func (w *writer) importAll(ctx context.Context, live string) (_ Result, err erro
 		}
 	}
 	if replaces {
-		if _, err := client.WriteSchema(ctx, &v1.WriteSchemaRequest{Schema: w.Schema}); err != nil {
+		if err := w.writeSchema(ctx); err != nil {
 			return Result{}, err
 		}
 	}
@@ -140,7 +140,7 @@ func (w *writer) importAll(ctx context.Context, live string) (_ Result, err erro
 	case split && w.OnConflict == Skip:
 		return w.inBatches(ctx, v1.RelationshipUpdate_OPERATION_CREATE)
 	case err != nil && replaces && live != "":
-		if _, undoErr := client.WriteSchema(context.WithoutCancel(ctx), &v1.WriteSchemaRequest{Schema: live}); undoErr != nil {
+		if _, undoErr := wire.RestoreSchema(context.WithoutCancel(ctx), client, live); undoErr != nil {
 			err = errors.Join(err, fmt.Errorf("the new schema was written, and stays: %w", undoErr))
 		}
 	}
@@ -152,9 +152,21 @@ func (w *writer) importAll(ctx context.Context, live string) (_ Result, err erro
 	return w.finish(), err
 }
 
+func (w *writer) writeSchema(ctx context.Context) (err error) {
+	if w.source.stored {
+		_, err = wire.RestoreSchema(ctx, w.client, w.Schema)
+	} else {
+		_, err = w.client.WriteSchema(ctx, &v1.WriteSchemaRequest{Schema: w.Schema})
+	}
+	return err
+}
+
 func (w *writer) stream(ctx context.Context) error {
 	if w.total == 0 {
 		return nil
+	}
+	if w.source.stored {
+		ctx = wire.Restoring(ctx)
 	}
 	// Canceling is what rolls the import back if the source fails halfway.
 	ctx, cancel := context.WithCancel(metadata.AppendToOutgoingContext(ctx, wire.OnConflict, string(w.OnConflict)))
