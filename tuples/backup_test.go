@@ -58,6 +58,7 @@ func filled(tb testing.TB, count int) *authzed.Client {
 }
 
 func TestBackupMovesToSpiceDBAndBack(t *testing.T) {
+	t.Parallel()
 	from := filled(t, 2500)
 	want := enginetest.Dump(t, from)
 	for _, to := range []*authzed.Client{enginetest.Dial(t, enginetest.Plain(t), enginetest.Token), enginetest.Open(t, remit.Config{}).Client()} {
@@ -71,6 +72,7 @@ func TestBackupMovesToSpiceDBAndBack(t *testing.T) {
 }
 
 func TestBackupCutAnywhereOrDamagedIsRefused(t *testing.T) {
+	t.Parallel()
 	data := backupOf(t, filled(t, 2100))
 	want, err := linesOf(data)
 	require.NoError(t, err)
@@ -97,6 +99,7 @@ func TestBackupCutAnywhereOrDamagedIsRefused(t *testing.T) {
 }
 
 func TestBackupIsOneSnapshotWhileWritesGoOn(t *testing.T) {
+	t.Parallel()
 	client := filled(t, 3000)
 	ctx, stop := context.WithCancel(t.Context())
 	var writing sync.WaitGroup
@@ -118,6 +121,7 @@ func TestBackupIsOneSnapshotWhileWritesGoOn(t *testing.T) {
 }
 
 func TestFailedBackupLeavesNoFile(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	ctx, cancel := context.WithCancel(t.Context())
 	_, err := tuples.CreateBackup(ctx, filled(t, 50_000), filepath.Join(dir, "backup"), func(int) {

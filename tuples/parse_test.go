@@ -45,6 +45,7 @@ func randomRelationship(rng *rand.Rand) *v1.Relationship {
 }
 
 func TestBothFormsRoundTrip(t *testing.T) {
+	t.Parallel()
 	rng := rand.New(rand.NewPCG(1, 1))
 	for range 3000 {
 		want := randomRelationship(rng)
@@ -61,6 +62,7 @@ func TestBothFormsRoundTrip(t *testing.T) {
 }
 
 func TestNamesRoundTripAndNeverCollide(t *testing.T) {
+	t.Parallel()
 	require.Equal(t, "ada=40example=2Ecom", tuples.EncodeName("ada@example.com"))
 	rng, names := rand.New(rand.NewPCG(2, 2)), map[string]string{}
 	for range 5000 {
@@ -79,6 +81,7 @@ func TestNamesRoundTripAndNeverCollide(t *testing.T) {
 }
 
 func TestParseSaysWhatIsWrong(t *testing.T) {
+	t.Parallel()
 	for line, cause := range map[string]string{
 		"doc:1#viewer":                                    "is not a relationship",
 		"doc:1 viewer user:a user:b":                      "is not a relationship",

@@ -54,6 +54,7 @@ func text(lines ...string) tuples.Source {
 }
 
 func TestOneBadLineAmongThousandsWritesNothing(t *testing.T) {
+	t.Parallel()
 	client := enginetest.Open(t, remit.Config{}).Client()
 	enginetest.WriteSchema(t, client, docSchema)
 	for bad, cause := range map[string]string{
@@ -78,6 +79,7 @@ func TestOneBadLineAmongThousandsWritesNothing(t *testing.T) {
 }
 
 func TestRepeatsAndASecondRunAreHarmless(t *testing.T) {
+	t.Parallel()
 	onRemitAndSpiceDB(t, func(t *testing.T, client *authzed.Client) {
 		t.Helper()
 		lines := append(viewers(1500), viewers(3)...)
@@ -95,6 +97,7 @@ func TestRepeatsAndASecondRunAreHarmless(t *testing.T) {
 }
 
 func TestConflictStrategies(t *testing.T) {
+	t.Parallel()
 	onRemitAndSpiceDB(t, func(t *testing.T, client *authzed.Client) {
 		t.Helper()
 		const kept = "doc:7 viewer user:u7[expiration:2999-01-01T00:00:00Z]"
@@ -125,6 +128,7 @@ func (timesOut) ImportBulkRelationships(context.Context, ...grpc.CallOption) (v1
 }
 
 func TestImportTooLongForOneTransactionGoesOnInBatches(t *testing.T) {
+	t.Parallel()
 	client := enginetest.Dial(t, enginetest.Plain(t), enginetest.Token)
 	client.PermissionsServiceClient = timesOut{client.PermissionsServiceClient}
 	enginetest.WriteSchema(t, client, docSchema)
@@ -140,6 +144,7 @@ func TestImportTooLongForOneTransactionGoesOnInBatches(t *testing.T) {
 }
 
 func TestSourceThatFailsWhileItIsSentWritesNothing(t *testing.T) {
+	t.Parallel()
 	client := enginetest.Open(t, remit.Config{}).Client()
 	passes, good := 0, text(viewers(3000)...)
 	_, err := tuples.Import(t.Context(), client, tuples.Source{Records: func(yield func(tuples.Record, error) bool) {
@@ -154,6 +159,7 @@ func TestSourceThatFailsWhileItIsSentWritesNothing(t *testing.T) {
 }
 
 func TestTextAsPeopleSaveIt(t *testing.T) {
+	t.Parallel()
 	plain := "// export\r\n\r\ndoc:1#viewer@user:zoë\r\n  # more\r\n\tdoc:2\tviewer  user:* \r\n"
 	files := []string{plain, "\uFEFF" + plain, strings.ReplaceAll(plain, "\n", "")}
 	for _, order := range []unicode.Endianness{unicode.LittleEndian, unicode.BigEndian} {
@@ -200,6 +206,7 @@ func TestMemoryDoesNotGrowWithAValidationFile(t *testing.T) {
 }
 
 func TestStrandedRelationshipsAreCounted(t *testing.T) {
+	t.Parallel()
 	client := enginetest.Open(t, remit.Config{}).Client()
 	enginetest.WriteSchema(t, client, docSchema)
 	enginetest.Write(t, client, "doc:1#viewer@user:*", "doc:2#viewer@user:*", "doc:2#viewer@user:a")

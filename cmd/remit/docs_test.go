@@ -128,6 +128,7 @@ func shell(t *testing.T, dir, line string) (string, error) {
 }
 
 func TestEveryHelpExampleRuns(t *testing.T) {
+	t.Parallel()
 	// These serve until they are stopped, or need a server or a database. Other tests run them.
 	longRunning := []string{"serve", "health", "org link", "loadtest", "relationship watch", "datastore migrate"}
 	furnished := t.TempDir()
@@ -156,22 +157,30 @@ func TestEveryHelpExampleRuns(t *testing.T) {
 
 // Each page's console blocks are one session. In their output, "..." stands for any text.
 func TestSessionsInTheDocs(t *testing.T) {
+	t.Parallel()
 	pages, err := filepath.Glob("../../docs/*.md")
 	require.NoError(t, err)
-	ran := 0
+	sessions := 0
 	for _, path := range append(pages, "../../README.md") {
 		page, err := os.ReadFile(path)
 		require.NoError(t, err)
-		dir := t.TempDir()
-		for _, block := range regexp.MustCompile("(?s)```console(\n.*?)\n```").FindAllStringSubmatch(string(page), -1) {
-			for _, exchange := range strings.Split(block[1], "\n$ ")[1:] {
-				line, want, _ := strings.Cut(exchange, "\n")
-				output, _ := shell(t, dir, line) // a refusal is output like any other
-				pattern := strings.ReplaceAll(regexp.QuoteMeta(strings.TrimSpace(want)), `\.\.\.`, ".*")
-				require.Regexp(t, "(?s)^"+pattern+"$", strings.TrimSpace(output), "%s: %s", path, line)
-				ran++
-			}
+		blocks := regexp.MustCompile("(?s)```console(\n.*?)\n```").FindAllStringSubmatch(string(page), -1)
+		if blocks == nil {
+			continue
 		}
+		sessions++
+		t.Run(filepath.Base(path), func(t *testing.T) {
+			t.Parallel()
+			dir := t.TempDir()
+			for _, block := range blocks {
+				for _, exchange := range strings.Split(block[1], "\n$ ")[1:] {
+					line, want, _ := strings.Cut(exchange, "\n")
+					output, _ := shell(t, dir, line) // a refusal is output like any other
+					pattern := strings.ReplaceAll(regexp.QuoteMeta(strings.TrimSpace(want)), `\.\.\.`, ".*")
+					require.Regexp(t, "(?s)^"+pattern+"$", strings.TrimSpace(output), line)
+				}
+			}
+		})
 	}
-	require.Greater(t, ran, 15)
+	require.Greater(t, sessions, 3)
 }

@@ -35,6 +35,7 @@ func home(dir string) []string {
 }
 
 func TestScripts(t *testing.T) {
+	t.Parallel()
 	root := repository(t)
 	testscript.Run(t, testscript.Params{
 		Dir: "testdata",

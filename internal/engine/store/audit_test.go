@@ -52,6 +52,7 @@ func changesIn(events []trail.Transaction) []string {
 }
 
 func TestAnOrganizationsTrailHasItsResourcesAndReadsNoOthers(t *testing.T) {
+	t.Parallel()
 	s := open(t, Config{})
 	write(t, s, "organization:acme#o_owner@user:ada", "organization:acme2#o_owner@user:eve")
 	compiled, err := schema.Compile(t.Context(), "schema", "definition project {}\n// @remit:resource\ndefinition chat { relation project: project; }")
@@ -76,6 +77,7 @@ func TestAnOrganizationsTrailHasItsResourcesAndReadsNoOthers(t *testing.T) {
 }
 
 func TestATrailGoesOnFromAnyPositionAndEndsWithItsRetention(t *testing.T) {
+	t.Parallel()
 	var c clock
 	s := open(t, c.in(Config{}))
 	var lines []string

@@ -18,6 +18,7 @@ func checkpointNow(t *testing.T, s *Store) {
 }
 
 func TestARevocationThatIsMissingFromTheLogIsDamage(t *testing.T) {
+	t.Parallel()
 	s := open(t, Config{})
 	write(t, s, "doc:a#view@user:a")
 	checkpointNow(t, s)
@@ -42,6 +43,7 @@ func (c *counted) Next(context.Context) (*tuple.Relationship, error) {
 }
 
 func TestALoadOfManyBatchesIsOneTransaction(t *testing.T) {
+	t.Parallel()
 	s := open(t, Config{})
 	start := write(t, s, "doc:stored#view@user:a")
 	size := index.Tuples{}.BatchSize() + 500

@@ -13,6 +13,7 @@ import (
 const day = 24 * time.Hour
 
 func TestAClockThatJumpsAheadDestroysNothing(t *testing.T) {
+	t.Parallel()
 	for name, meanwhile := range map[string]func(testing.TB, *Store) *Store{
 		"while running": func(_ testing.TB, s *Store) *Store { return s },
 		"at the start":  reopen,
@@ -45,6 +46,7 @@ func TestAClockThatJumpsAheadDestroysNothing(t *testing.T) {
 }
 
 func TestEventsAfterAJumpCarryTheRightTime(t *testing.T) {
+	t.Parallel()
 	var c clock
 	s := open(t, c.in(Config{}))
 	c.jump(day)
@@ -62,6 +64,7 @@ func TestEventsAfterAJumpCarryTheRightTime(t *testing.T) {
 }
 
 func TestACreateTakesThePlaceOfAGrantThatEndedWhileTheStoreWasClosed(t *testing.T) {
+	t.Parallel()
 	var c clock
 	c.jump(-30 * day)
 	s := open(t, c.in(Config{}))

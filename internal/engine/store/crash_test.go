@@ -63,6 +63,7 @@ func writeUntilKilled(path, round string) {
 }
 
 func TestKillLosesNothingAcknowledgedAndTearsNothing(t *testing.T) {
+	t.Parallel()
 	path := filepath.Join(t.TempDir(), "remit.db")
 	rng := rand.New(rand.NewPCG(2, 2))
 	var acknowledged []string
@@ -101,6 +102,7 @@ func TestKillLosesNothingAcknowledgedAndTearsNothing(t *testing.T) {
 }
 
 func TestFailedDiskWriteLeavesMemoryEqualToDisk(t *testing.T) {
+	t.Parallel()
 	s := open(t, Config{})
 	write(t, s, "doc:kept#view@user:a")
 	s.file.db.MaxSize = 256 << 10
@@ -135,6 +137,7 @@ func TestFailedDiskWriteLeavesMemoryEqualToDisk(t *testing.T) {
 }
 
 func TestOnlyAnUnknownOutcomeIsAFailureForGood(t *testing.T) {
+	t.Parallel()
 	s := open(t, Config{})
 	require.Error(t, s.haltIfUnknown(writeError("remit.db", syscall.EIO)))
 	require.NoError(t, s.Failure())

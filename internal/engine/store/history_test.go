@@ -59,6 +59,7 @@ func TestChurnInsideTheWindowIsCheap(t *testing.T) {
 }
 
 func TestChurnPastTheWindowIsFreed(t *testing.T) {
+	t.Parallel()
 	var c clock
 	s := open(t, c.in(Config{Retention: time.Hour, gcInterval: time.Hour}))
 	var settled int64
@@ -77,6 +78,7 @@ func TestChurnPastTheWindowIsFreed(t *testing.T) {
 }
 
 func TestSnapshotThatCannotBeServedIsAnError(t *testing.T) {
+	t.Parallel()
 	var c clock
 	s := open(t, c.in(Config{}))
 	old := write(t, s, "doc:a#view@user:a")
@@ -99,6 +101,7 @@ func TestSnapshotThatCannotBeServedIsAnError(t *testing.T) {
 }
 
 func TestTokenOfAQuietStoreSurvivesTheNextWrite(t *testing.T) {
+	t.Parallel()
 	var c clock
 	s := open(t, c.in(Config{}))
 	write(t, s, "doc:a#view@user:a")
@@ -110,6 +113,7 @@ func TestTokenOfAQuietStoreSurvivesTheNextWrite(t *testing.T) {
 }
 
 func TestExpiredRelationshipsAreCollected(t *testing.T) {
+	t.Parallel()
 	s := open(t, Config{})
 	write(t, s, "doc:a#view@user:old[expiration:2001-01-01T00:00:00Z]", "doc:a#view@user:new[expiration:2999-01-01T00:00:00Z]")
 	require.NoError(t, s.collect(t.Context()))
@@ -120,6 +124,7 @@ func TestExpiredRelationshipsAreCollected(t *testing.T) {
 }
 
 func TestStalledWatchBlocksNoWriterAndResumesAcrossARestart(t *testing.T) {
+	t.Parallel()
 	s := open(t, Config{})
 	start := headOf(t, s)
 	ctx, cancel := context.WithCancel(t.Context())

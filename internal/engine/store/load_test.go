@@ -36,10 +36,12 @@ func requireRefused(t *testing.T, path string, want error) {
 }
 
 func TestSecondOpenerIsRefused(t *testing.T) {
+	t.Parallel()
 	requireRefused(t, open(t, Config{}).config.Path, ErrLocked)
 }
 
 func TestNewerFormatIsRefused(t *testing.T) {
+	t.Parallel()
 	s := open(t, Config{})
 	require.NoError(t, s.file.db.Update(func(tx *bbolt.Tx) error {
 		return tx.Bucket(metaBucket).Put(formatKey, []byte(strconv.Itoa(formatVersion+1)))
@@ -49,6 +51,7 @@ func TestNewerFormatIsRefused(t *testing.T) {
 }
 
 func TestDamageIsRefusedOrHarmless(t *testing.T) {
+	t.Parallel()
 	s := open(t, Config{})
 	var lines []string
 	for i := range 400 {
@@ -100,6 +103,7 @@ func TestDamageIsRefusedOrHarmless(t *testing.T) {
 }
 
 func TestRevisionsRiseAndTheIDStaysWhenTheClockFallsBack(t *testing.T) {
+	t.Parallel()
 	var c clock
 	s := open(t, c.in(Config{}))
 	first, id := write(t, s, "doc:a#view@user:a"), s.id
@@ -111,6 +115,7 @@ func TestRevisionsRiseAndTheIDStaysWhenTheClockFallsBack(t *testing.T) {
 }
 
 func TestAStoreRemembersThatItWasUsed(t *testing.T) {
+	t.Parallel()
 	s := open(t, Config{})
 	used, err := s.Used()
 	require.NoError(t, err)
@@ -146,6 +151,7 @@ func fixture(t *testing.T, format int) string {
 
 // testdata/format-1.db.gz was written by format version 1, and must never be made again.
 func TestFormatVersion1Opens(t *testing.T) {
+	t.Parallel()
 	requireFixture(t, oldFile(t))
 }
 
@@ -184,6 +190,7 @@ func crowd() []string {
 // testdata/format-2.db.gz was written by format version 2, and must never be made again. Its last
 // transaction comes after its checkpoint.
 func TestFormatVersion2Opens(t *testing.T) {
+	t.Parallel()
 	const forever = 50 * 365 * 24 * time.Hour
 	s := open(t, Config{Path: fixture(t, 2), GCWindow: forever, Retention: forever})
 	require.Equal(t, slices.Concat(fixtureTuples, crowd(), []string{"organization:acme#o_owner@user:ada"}), readAll(t, s))

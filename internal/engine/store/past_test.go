@@ -9,6 +9,7 @@ import (
 )
 
 func TestOldSnapshotsReadInTurnAreRebuiltOnce(t *testing.T) {
+	t.Parallel()
 	const snapshots, later = 120, 5000
 	s := open(t, Config{})
 	var revisions []datastore.Revision
@@ -43,6 +44,7 @@ func TestOldSnapshotsReadInTurnAreRebuiltOnce(t *testing.T) {
 }
 
 func TestThePastKeepsToItsMemory(t *testing.T) {
+	t.Parallel()
 	p := past{states: map[revision]*oldState{}}
 	for rev := range revision(100) {
 		p.states[rev] = &oldState{}

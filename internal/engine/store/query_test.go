@@ -51,6 +51,7 @@ func randomFilter(rng *rand.Rand) datastore.RelationshipsFilter {
 }
 
 func TestQueriesAtEveryRevisionMatchAPlainSet(t *testing.T) {
+	t.Parallel()
 	rng := rand.New(rand.NewPCG(1, 1))
 	s := open(t, Config{})
 	model := map[string]bool{}
@@ -96,6 +97,7 @@ func TestQueriesAtEveryRevisionMatchAPlainSet(t *testing.T) {
 }
 
 func TestExpiredRelationshipStaysHiddenWhenTheCallerSkipsExpiry(t *testing.T) {
+	t.Parallel()
 	s := open(t, Config{})
 	rev := write(t, s, "doc:a#view@user:old[expiration:2001-01-01T00:00:00Z]", "doc:a#view@user:far[expiration:9999-01-01T00:00:00Z]")
 	require.Equal(t, []string{"doc:a#view@user:far[expiration:9999-01-01T00:00:00Z]"},

@@ -32,6 +32,7 @@ func rewriteUntilKilled(path string) {
 }
 
 func TestKillDuringAnUpgradeOrACompactionLosesNothing(t *testing.T) {
+	t.Parallel()
 	for round := range 24 {
 		path := oldFile(t)
 		victim := exec.CommandContext(t.Context(), os.Args[0])
@@ -49,12 +50,14 @@ func TestKillDuringAnUpgradeOrACompactionLosesNothing(t *testing.T) {
 }
 
 func TestDamagedFormat1IsRefusedAndNotUpgraded(t *testing.T) {
+	t.Parallel()
 	path := oldFile(t)
 	require.NoError(t, os.WriteFile(path, bytes.ReplaceAll(contentsOf(t, path), []byte("ada=40"), []byte("eve=40")), 0o600))
 	requireRefused(t, path, ErrDamaged)
 }
 
 func TestAnOlderFormatIsUpgradedByTheFirstWriteAlone(t *testing.T) {
+	t.Parallel()
 	const forever = 50 * 365 * 24 * time.Hour
 	path := oldFile(t)
 	before := contentsOf(t, path)
@@ -76,6 +79,7 @@ func TestAnOlderFormatIsUpgradedByTheFirstWriteAlone(t *testing.T) {
 }
 
 func TestUpgradeThatCannotBeWrittenLeavesTheOldFile(t *testing.T) {
+	t.Parallel()
 	path := oldFile(t)
 	before := contentsOf(t, path)
 	require.NoError(t, os.MkdirAll(filepath.Join(path+".rewrite", "in the way"), 0o700))
@@ -94,6 +98,7 @@ func noise(seed, size int) string {
 }
 
 func TestCompactShrinksTheFileAndKeepsTheTrailTheTokensAndTheID(t *testing.T) {
+	t.Parallel()
 	var c clock
 	s := open(t, c.in(Config{Retention: 3 * time.Hour}))
 	for _, sign := range []string{"", "-"} {
