@@ -39,6 +39,13 @@ type ServeConfig struct {
 	// PublicURL is where users reach the HTTP listener, such as https://example.com/access. Sign-in
 	// links start with it, and everything is also served under its path.
 	PublicURL string
+	// AllowOrigins, such as https://app.example.com, may call the role API with a sign-in link, and frame the console.
+	AllowOrigins []string
+	// ProductName, ProductLogo and AccentColor give the console the look of your product. The logo is a
+	// PNG, JPEG, GIF, WebP or SVG file, and the color is #RRGGBB.
+	ProductName string
+	ProductLogo string
+	AccentColor string
 	// Reload replaces Tokens with each list that it receives, if not empty, and has CertFile and
 	// KeyFile read again. A bad list or file is logged, and leaves the old one in force. The watches
 	// and sign-in links of a token end with it.
@@ -52,12 +59,16 @@ type ServeConfig struct {
 
 // Serve answers SpiceDB's v1 API until ctx ends or the engine is closed. It then lets requests
 // in progress finish, and returns nil. Meanwhile, remit commands on the engine's data directory
-// go through it.
+// go through it. It returns an error if a listener fails, or the datastore needs a restart.
 func (e *Engine) Serve(ctx context.Context, config ServeConfig) error {
+	site, err := web.Site(web.Options{AllowOrigins: config.AllowOrigins, ProductName: config.ProductName, LogoFile: config.ProductLogo, AccentColor: config.AccentColor})
+	if err != nil {
+		return err
+	}
 	listeners := server.Listeners{
 		Addresses: server.Addresses(config.Addresses),
 		CertFile:  config.CertFile, KeyFile: config.KeyFile, AllowPlaintext: config.AllowPlaintext,
-		Tokens: serverTokens(config.Tokens), PublicURL: config.PublicURL, Traces: config.Traces, Site: web.New,
+		Tokens: serverTokens(config.Tokens), PublicURL: config.PublicURL, Traces: config.Traces, Site: site,
 	}
 	listeners.NextTokens = func(ctx context.Context) ([]server.Token, bool) {
 		select {

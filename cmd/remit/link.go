@@ -20,6 +20,8 @@ func (a *app) orgLinkSpec() spec {
 		flags: flags([]cli.Flag{
 			stringFlag("expires", "", "when it ends: a `TIME` such as 1h, at most 12h (default: 15m)"),
 			stringFlag("public-url", "", "the `URL` to start it with (default: the server's)"),
+			listFlag("scope", "limit it to the pages of a `SCOPE`: members, teams, projects, roles, check, audit or settings"),
+			stringFlag("return-url", "", "the `URL` that the console offers to go back to"),
 		}, targetFlags()),
 		action: a.connected(reads, a.link),
 	}
@@ -40,7 +42,9 @@ func (a *app) link(c *cli.Context, client *authzed.Client) error {
 	if err != nil {
 		return err
 	}
-	link, err := web.NewLink(c.Context, client, c.Args().First(), user, expires)
+	link, err := web.SignLink(c.Context, client, wire.Link{
+		Organization: c.Args().First(), User: user.Name(), Expires: expires, Scopes: commaSeparated(c, "scope"), ReturnURL: c.String("return-url"),
+	})
 	if err != nil {
 		return err
 	}

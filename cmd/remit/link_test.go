@@ -54,3 +54,22 @@ func TestOrgLinkWorksThroughAServerAndOutlivesARestart(t *testing.T) {
 		require.Equal(t, http.StatusOK, resp.StatusCode)
 	}
 }
+
+func TestALinkOfOneScopeWorksFromAnAllowedOrigin(t *testing.T) {
+	dir := t.TempDir()
+	server := serveWatched(t, dir, nil, "--token", "link-secret", "--allow-origin", "https://a.example,https://b.example")
+	output, err := command(t, dir, "org", "link", "acme", "ada", "--scope", "members", "--return-url", "https://b.example/back", "--json").Output()
+	require.NoError(t, err)
+	var link wire.SignedLink
+	require.NoError(t, json.Unmarshal(output, &link))
+	for path, want := range map[string]int{"organizations/acme/members": http.StatusOK, "audit?organization=acme": http.StatusForbidden} {
+		req, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+server.HTTP+"/api/v1/"+path, nil)
+		require.NoError(t, err)
+		req.Header = http.Header{"Authorization": {"Bearer " + link.Token}, "Origin": {"https://b.example"}}
+		resp, err := http.DefaultClient.Do(req)
+		require.NoError(t, err)
+		require.NoError(t, resp.Body.Close())
+		require.Equal(t, want, resp.StatusCode, path)
+		require.Equal(t, "https://b.example", resp.Header.Get("Access-Control-Allow-Origin"))
+	}
+}

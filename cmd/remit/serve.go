@@ -15,13 +15,9 @@ import (
 	"syscall"
 	"time"
 
-	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	"github.com/authzed/authzed-go/v1"
-	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit"
 	"github.com/remit-authz/remit/internal/engine/server"
 	"github.com/remit-authz/remit/internal/load/child"
-	"github.com/remit-authz/remit/internal/wire"
 	"github.com/urfave/cli/v2"
 )
 
@@ -38,6 +34,10 @@ func (a *app) serveCommand() *cli.Command {
 			stringFlag("metrics-addr", "", "the `HOST:PORT` for Prometheus metrics (default: none)"),
 			stringFlag("public-url", "", "the `URL` at which users reach the HTTP address, with any path prefix; sign-in links start with it"),
 			listFlag("bootstrap", "load `FILE` if the store has never held data"),
+			listFlag("allow-origin", "let pages of this `ORIGIN` call the role API with a sign-in link, and frame the console"),
+			stringFlag("product-name", "", "the `NAME` that the console shows in place of Remit"),
+			stringFlag("product-logo", "", "the console's logo: a PNG, JPEG, GIF, WebP or SVG `FILE`"),
+			stringFlag("accent-color", "", "the console's accent `COLOR`, as #RRGGBB"),
 		}, tokenFlags(), []cli.Flag{
 			stringFlag("tls-cert", "", "the PEM certificate `FILE` for gRPC, HTTP and dispatch"),
 			stringFlag("tls-key", "", "the `FILE` with its key"),
@@ -131,6 +131,8 @@ func (a *app) serve(c *cli.Context) (err error) {
 		Addresses: remit.Addresses{GRPC: c.String("grpc-addr"), HTTP: c.String("http-addr"), Metrics: c.String("metrics-addr")},
 		Tokens:    tokens, CertFile: c.String("tls-cert"), KeyFile: c.String("tls-key"), AllowPlaintext: c.Bool("allow-plaintext"),
 		PublicURL: c.String("public-url"), Reload: reloads(c, hangups, tokenPath, logger), Traces: traces,
+		AllowOrigins: commaSeparated(c, "allow-origin"),
+		ProductName:  c.String("product-name"), ProductLogo: c.String("product-logo"), AccentColor: c.String("accent-color"),
 		Ready: func(bound remit.Addresses) {
 			logger.Info("serving", "grpc", bound.GRPC, "http", bound.HTTP, "datastore", c.String("datastore"), "version", versionOf())
 			if c.Bool("json") {
@@ -145,6 +147,16 @@ func (a *app) serve(c *cli.Context) (err error) {
 		logger.Info("stopped", "fast_answers", stats.FastAnswers, "hand_overs", stats.HandOvers)
 	}
 	return err
+}
+
+// commaSeparated reads a list flag whose values have no commas, so that one variable can give several.
+func commaSeparated(c *cli.Context, name string) (values []string) {
+	for _, given := range c.StringSlice(name) {
+		for value := range strings.SplitSeq(given, ",") {
+			values = append(values, strings.TrimSpace(value))
+		}
+	}
+	return values
 }
 
 // warnOfSpiceDBVariables gives their names only, as one of them is a key.
@@ -179,53 +191,4 @@ func seed(c *cli.Context, engine *remit.Engine, logger *slog.Logger) error {
 	}
 	logger.Info("bootstrapped", "files", strings.Join(files, " "), "tuples", len(plan.Steps))
 	return nil
-}
-
-func (a *app) greet(c *cli.Context, bound remit.Addresses, dir, tokenPath, try string) {
-	scheme := "http://"
-	if c.String("tls-cert") != "" {
-		scheme = "https://"
-	}
-	a.printf("Remit is ready.")
-	for _, row := range [][3]string{
-		{"gRPC", "", bound.GRPC}, {"Console", scheme, bound.HTTP}, {"Metrics", "http://", bound.Metrics}, {"Data", "", dir}, {"Token", "in ", tokenPath},
-	} {
-		if row[2] != "" {
-			a.printf("  %-8s %s%s", row[0], row[1], row[2])
-		}
-	}
-	program := "remit"
-	if path, _ := os.Executable(); strings.Contains(path, "go-build") { // without a path, "remit" will do
-		program = "go run ./cmd/remit"
-	}
-	if c.IsSet("data-dir") {
-		try += " --data-dir " + shellQuote(dir)
-	}
-	a.printf("Try, in another terminal:")
-	a.printf("  %s %s", program, try)
-}
-
-func shellQuote(word string) string {
-	if strings.ContainsAny(word, " \t'\"\\$`!*?[](){}<>|&;#~") {
-		return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
-	}
-	return word
-}
-
-// commandToTry asks about something that is in the store, if it can find anything.
-func commandToTry(ctx context.Context, client *authzed.Client) string {
-	for _, filter := range []*v1.RelationshipFilter{
-		{ResourceType: "project", OptionalRelation: "p_member", OptionalSubjectFilter: &v1.SubjectFilter{SubjectType: "user"}},
-		{ResourceType: "organization", OptionalRelation: "o_owner"},
-	} {
-		for resp, err := range wire.Stream(ctx, client.ReadRelationships, &v1.ReadRelationshipsRequest{RelationshipFilter: filter, OptionalLimit: 1}) {
-			if err != nil {
-				return "schema read"
-			}
-			rel := resp.GetRelationship()
-			permission := map[string]string{"project": "conversation_read", "organization": "member_manage"}[filter.GetResourceType()]
-			return fmt.Sprint("permission check ", shellQuote(tuple.V1StringObjectRef(rel.GetResource())), " ", permission, " ", shellQuote(tuple.V1StringSubjectRef(rel.GetSubject())))
-		}
-	}
-	return "org create acme --owner user:ada"
 }

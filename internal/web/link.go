@@ -53,12 +53,6 @@ func (s *site) createLink(ctx context.Context, c *caller, in *linkRequest) (*res
 	return &response[wire.SignedLink]{link}, err
 }
 
-// NewLink has the server sign a link for a member or a guest. It ends at expires, which may be zero
-// for the default, or with the membership if that is sooner.
-func NewLink(ctx context.Context, client *authzed.Client, organization string, user roles.Subject, expires time.Time) (wire.SignedLink, error) {
-	return SignLink(ctx, client, wire.Link{Organization: organization, User: user.Name(), Expires: expires})
-}
-
 // SignLink has the server sign a link for a member or a guest. It ends at its time, which may be
 // zero for the default, or with the membership if that is sooner.
 func SignLink(ctx context.Context, client *authzed.Client, link wire.Link) (wire.SignedLink, error) {

@@ -44,9 +44,6 @@ type site struct {
 	histories histories
 }
 
-// New is Site with no options.
-func New(host wire.Host) http.Handler { return newSite(host, nil, branding{}) }
-
 // newSite returns the handler for the API and the console. Each call to the host carries its
 // request's token, so the server's own rules apply behind these.
 func newSite(host wire.Host, allowed origins, brand branding) http.Handler {
