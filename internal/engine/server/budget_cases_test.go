@@ -68,6 +68,8 @@ func TestItemsAreCountedBeforeTheyAreDecoded(t *testing.T) {
 	_, code, refusal := s.overHTTP("/v1/permissions/check", enginetest.Token, []byte(`{"context":{"a":[`+strings.Repeat("0,", 2_000_000)+"0]}}"))
 	require.Equal(t, http.StatusBadRequest, code)
 	require.Contains(t, string(refusal), "limit of 500000 items")
+	_, _, refusal = s.overHTTP("/v1/relationships/importbulk", enginetest.Token, []byte(strings.Repeat("{}", 100_000)))
+	require.Contains(t, string(refusal), "limit of 500000 items")
 }
 
 func TestTooManyItemsAreRefusedAsSpiceDBRefusesThem(t *testing.T) {
@@ -132,7 +134,7 @@ func TestAHostileContextIsCheapOnEveryWayIn(t *testing.T) {
 				req := dynamicpb.NewMessage(method.Input())
 				require.NoError(t, protojson.Unmarshal([]byte(row[1]), req))
 				allocated, err := s.overGRPC(method, req)
-				require.Error(t, err, "%.200s", row)
+				require.Equal(t, codes.InvalidArgument, status.Code(err), "%.200s: %v", row, err)
 				require.Less(t, allocated, uint64(maxCost), "%.200s", row)
 				require.Less(t, proto.Size(status.Convert(err).Proto()), maxRefusal, "%.200s", row)
 			}

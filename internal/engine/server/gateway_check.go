@@ -51,7 +51,8 @@ func (g *gateway) serveCheck(w http.ResponseWriter, r *http.Request, caller *key
 	defer plainBodies.Put(buffer)
 	n, err := io.ReadFull(r.Body, buffer[:r.ContentLength])
 	req := &v1.CheckPermissionRequest{}
-	if err != nil || fromJSON.Unmarshal(buffer[:n], req) != nil {
+	mayBeDeep := bytes.Count(buffer[:n], []byte("["))+bytes.Count(buffer[:n], []byte("{")) > maxJSONDepth
+	if err != nil || mayBeDeep || fromJSON.Unmarshal(buffer[:n], req) != nil {
 		r.Body = io.NopCloser(io.MultiReader(bytes.NewReader(bytes.Clone(buffer[:n])), r.Body))
 		return false
 	}

@@ -142,7 +142,7 @@ func callerOf(ctx context.Context) *key {
 
 // report bounds a call's error, and logs one that is the server's fault.
 func (s *Server) report(method string, err error) error {
-	err = bounded(err)
+	err = bounded(blameClient(err))
 	if code := status.Code(err); code == codes.Internal || code == codes.Unknown || code == codes.DataLoss {
 		s.config.Logger.Error("request failed", "method", method, "error", scrub(err, s.config.DatastoreURI))
 	}

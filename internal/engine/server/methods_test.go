@@ -176,3 +176,15 @@ func TestAStrayCharacterInADiffNamesItsLine(t *testing.T) {
 	require.Equal(t, codes.InvalidArgument, status.Code(err))
 	require.ErrorContains(t, err, "schema:3: unrecognized character")
 }
+
+func TestAProbeGivesOnlyAReasonThatIsMeantForTheOperator(t *testing.T) {
+	for body, err := range map[string]error{
+		`{"status":"NOT_SERVING","reason":"run remit datastore repair"}`: status.Error(codes.FailedPrecondition, "run remit datastore repair"),
+		`{"status":"NOT_SERVING"}`:                                       status.Error(codes.Unavailable, "dial db.internal"),
+	} {
+		answer := httptest.NewRecorder()
+		new(Server).replyToProbe(answer, err)
+		require.Equal(t, http.StatusServiceUnavailable, answer.Code)
+		require.JSONEq(t, body, answer.Body.String())
+	}
+}
