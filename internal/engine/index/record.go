@@ -152,10 +152,16 @@ func (r *row) reference() tuple.RelationshipReference {
 	}
 }
 
+// lastExpiry stands for any later one. Earlier releases stored times that JSON cannot hold.
+var lastExpiry = time.Date(9999, 12, 31, 23, 59, 59, 0, time.UTC)
+
 func (r *row) relationship() (tuple.Relationship, error) {
 	rel := tuple.Relationship{RelationshipReference: r.reference()}
 	if hasFlag(r.trailer, flagExpires) {
 		rel.OptionalExpiration = new(expiryOf(r.trailer))
+		if rel.OptionalExpiration.Unix() > lastExpiry.Unix() {
+			*rel.OptionalExpiration = lastExpiry
+		}
 	}
 	var err error
 	if rel.OptionalCaveat, err = caveatOf(r.trailer).Decode(); err != nil {
