@@ -12,6 +12,7 @@ import (
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit/internal/caveat"
 	"github.com/remit-authz/remit/internal/wire"
+	"github.com/remit-authz/remit/rows"
 	"github.com/remit-authz/remit/tuples"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/structpb"
@@ -107,6 +108,10 @@ func (e *Engine) Filter(ctx context.Context, resources []string, permission, sub
 	}
 	return allowed, nil
 }
+
+// Rows answers questions about the app's own rows, which need no tuples: checks with supplied
+// relations, and filters for SQL.
+func (e *Engine) Rows() *rows.Client { return rows.New(e.Client()) }
 
 // bulkSize keeps a bulk check of the longest IDs within the size limit of a message.
 const bulkSize = 1000

@@ -1,9 +1,7 @@
 package roles
 
 import (
-	"cmp"
 	"context"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -59,10 +57,6 @@ func (q Question) tuple() state.Tuple {
 	return state.Holding(q.Resource.object(), state.PermissionName(q.Permission), q.Subject.object)
 }
 
-func (q Question) validate(model *schema.Model) error {
-	return cmp.Or(q.Resource.validate(), q.Subject.validate(), findName(model, q.Resource.Type, q.Permission))
-}
-
 // findName refuses a type, or a permission or relation of it, that the schema lacks.
 func findName(model *schema.Model, kind, typed string) error {
 	names := model.Names(kind)
@@ -77,36 +71,17 @@ func findName(model *schema.Model, kind, typed string) error {
 // CheckAll is Check for any types, and up to 1,000 questions at one snapshot. An actor may ask
 // about others only on what belongs to an organization in which they have member_read.
 func (m *Manager) CheckAll(ctx context.Context, questions []Question) ([]bool, error) {
-	if len(questions) > state.MaxChecks {
-		return nil, refusal.Invalid.Errorf("%d questions are too many; ask up to %d at a time", len(questions), state.MaxChecks)
+	asked := make([]RowQuestion, len(questions))
+	for i, q := range questions {
+		asked[i].Question = q
 	}
-	var answers []bool
-	err := m.survey(ctx, func(s *state.Snapshot) error {
-		var asked []state.Tuple
-		var places []int // a hidden question is not asked: its error could name what the caller may not see
-		gate := m.caller.Gate(s)
-		for i, q := range questions {
-			hidden, err := false, q.validate(s.Model)
-			if err == nil {
-				hidden, err = gate.Hides(q.tuple())
-			}
-			switch {
-			case err != nil && len(questions) > 1:
-				return fmt.Errorf("question %d: %w", i+1, err)
-			case err != nil:
-				return err
-			case !hidden:
-				asked, places = append(asked, q.tuple()), append(places, i)
-			}
-		}
-		answers = make([]bool, len(questions))
-		for i, yes := range s.Check(asked) {
-			answers[places[i]] = yes
-		}
-		return nil
-	})
+	answers, err := m.CheckRows(ctx, asked)
 	if err != nil {
 		return nil, err
 	}
-	return answers, nil
+	allowed := make([]bool, len(answers))
+	for i, a := range answers {
+		allowed[i] = a.Allowed
+	}
+	return allowed, nil
 }

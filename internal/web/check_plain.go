@@ -18,7 +18,7 @@ func answerPlainCheck(ctx huma.Context, route func(huma.Context)) {
 		return
 	}
 	out, err := check(ctx.Context(), callerOf(ctx.Context()), &in)
-	if err != nil {
+	if err != nil || out.Missing != nil {
 		route(ctx)
 		return
 	}

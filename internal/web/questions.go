@@ -1,9 +1,7 @@
 package web
 
 import (
-	"cmp"
 	"context"
-	"fmt"
 	"net/http"
 
 	"github.com/remit-authz/remit/roles"
@@ -21,26 +19,6 @@ type (
 		Organization string `query:"organization" doc:"Needed without resource. With it, the resource must belong to this organization."`
 		Project      string `query:"project" doc:"Without it, the permission is one of the organization's."`
 		Resource     string `query:"resource" example:"conversation:c1" doc:"TYPE:NAME, of any type in the schema."`
-	}
-	answer struct {
-		Allowed bool `json:"allowed"`
-	}
-
-	question struct {
-		User       string `json:"user"`
-		Permission string `json:"permission"`
-		Resource   string `json:"resource" example:"project:acme/support"`
-	}
-	questions struct {
-		Checks []question `json:"checks" nullable:"false" maxItems:"1000"`
-	}
-	bulkCheckRequest struct {
-		Acting
-		Organization string `query:"organization" doc:"The resources must belong to this one."`
-		Body         questions
-	}
-	answers struct {
-		Results []answer `json:"results" doc:"In the order of the checks, all at one revision."`
 	}
 
 	reasonRequest struct {
@@ -65,16 +43,12 @@ type (
 
 func (s *site) questionRoutes() {
 	get(s, "/check", "check", "Say whether a user has a permission, as of the last write", check, answerPlainCheck)
-	register(s, "POST /check/bulk", "check-bulk", "Answer several checks. It writes nothing, so a read-only token may call it", checkBulk)
 	get(s, "/lookup", "lookup", "List the projects, or the resources of a type, on which a user has a permission", lookup)
 	get(s, "/explain", "explain-resource", "Say why a user has a permission on a resource of any type",
 		func(ctx context.Context, c *caller, in *reasonRequest) (roles.Explanation, error) {
-			q, err := question{in.User, in.Permission, in.Resource}.parse()
-			if err != nil {
-				return roles.Explanation{}, err
-			}
-			return c.within(in.Organization).ExplainResource(ctx, q)
+			return c.explain(ctx, in.Organization, question{User: in.User, Permission: in.Permission, Resource: in.Resource})
 		})
+	s.rowRoutes()
 }
 
 // within is the caller's manager, confined to an organization if one is named.
@@ -85,23 +59,12 @@ func (c *caller) within(organization string) *roles.Manager {
 	return c.Within(organization)
 }
 
-func (q question) parse() (roles.Question, error) {
-	user, userErr := roles.ParseUser(q.User)
-	resource, resourceErr := roles.ParseResource(q.Resource)
-	return roles.Question{Resource: resource, Permission: q.Permission, Subject: user}, cmp.Or(userErr, resourceErr)
-}
-
 func check(ctx context.Context, c *caller, in *checkRequest) (answer, error) {
 	switch {
 	case in.Resource != "" && in.Project != "":
 		return answer{}, invalid("give project or resource, not both")
 	case in.Resource != "":
-		q, err := question{in.User, in.Permission, in.Resource}.parse()
-		if err != nil {
-			return answer{}, err
-		}
-		allowed, err := c.within(in.Organization).CheckAll(ctx, []roles.Question{q})
-		return answer{err == nil && allowed[0]}, err
+		return c.answer(ctx, in.Organization, question{User: in.User, Permission: in.Permission, Resource: in.Resource})
 	case in.Organization == "":
 		return answer{}, newProblem(http.StatusUnprocessableEntity, "invalid", "give the query parameter organization, or resource")
 	}
@@ -110,23 +73,7 @@ func check(ctx context.Context, c *caller, in *checkRequest) (answer, error) {
 		return answer{}, err
 	}
 	allowed, err := c.Check(ctx, roles.Scope{Organization: in.Organization, Project: in.Project}, user, in.Permission)
-	return answer{allowed}, err
-}
-
-func checkBulk(ctx context.Context, c *caller, in *bulkCheckRequest) (*response[answers], error) {
-	asked := make([]roles.Question, len(in.Body.Checks))
-	for i, q := range in.Body.Checks {
-		var err error
-		if asked[i], err = q.parse(); err != nil {
-			return nil, fmt.Errorf("check %d: %w", i+1, err)
-		}
-	}
-	allowed, err := c.within(in.Organization).CheckAll(ctx, asked)
-	out := answers{make([]answer, len(allowed))}
-	for i := range allowed {
-		out.Results[i].Allowed = allowed[i]
-	}
-	return &response[answers]{out}, err
+	return answer{Allowed: allowed}, err
 }
 
 func lookup(ctx context.Context, c *caller, in *lookupRequest) (out page[reached], err error) {

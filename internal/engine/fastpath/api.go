@@ -49,7 +49,8 @@ type question struct {
 func (p *Path) parse(w *walk, m checkMessage) question {
 	resource := tuple.ObjectAndRelation{ObjectType: m.GetResource().GetObjectType(), ObjectID: m.GetResource().GetObjectId(), Relation: m.GetPermission()}
 	q := question{subject: subjectOf(m.GetSubject()), context: m.GetContext()}
-	if p.fits(q.context) {
+	if q.context == w.fitting || p.fits(q.context) {
+		w.fitting = q.context
 		q.vertex = vertex{w.nodeOfCheck(&resource, &q.subject), resource.ObjectID}
 	}
 	return q

@@ -31,6 +31,8 @@ type walk struct {
 	subject  tuple.ObjectAndRelation
 	context  caveat.Context
 
+	fitting *structpb.Struct // the last context found to be within the limit; the items of a batch often share one
+
 	work int // vertices and edges, so far
 	// err is set when ctx ends. Every result from then on is meaningless, and none may be given out.
 	err error
@@ -63,6 +65,7 @@ func (w *walk) discard() {
 
 func (w *walk) recycle() {
 	w.within(nil)
+	w.fitting = nil
 	w.plan, w.snapshot, w.ctx, w.subject, w.work, w.err = nil, nil, nil, tuple.ObjectAndRelation{}, 0, nil
 	walks.Put(w)
 }

@@ -87,12 +87,13 @@ func (c Caller) Gate(s *state.Snapshot) *Gate { return &Gate{c, s.Org(""), map[s
 
 // Hides reports whether the resource of a question about the actor does not exist to the caller. For
 // a question about someone else, that is an error: it needs member_read in the resource's organization.
-func (g *Gate) Hides(question state.Tuple) (bool, error) {
+// homes returns the resource's projects, or the object itself if it is named by its organization.
+func (g *Gate) Hides(question state.Tuple, homes func() []state.Object) (bool, error) {
 	c, own := g.caller, g.caller.Is(question.Subject)
 	if !c.Restricted() || own && !c.Confined {
 		return false, nil
 	}
-	for _, home := range g.loose.Homes(question.Resource) {
+	for _, home := range homes() {
 		id := home.OrganizationID()
 		if g.actors[id] == nil {
 			g.actors[id] = c.In(g.loose.Org(id))
