@@ -3,6 +3,7 @@ package authzen
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"mime"
@@ -14,8 +15,10 @@ import (
 
 	"github.com/authzed/authzed-go/v1"
 	"github.com/go-json-experiment/json"
+	"github.com/remit-authz/remit/internal/partial"
 	"github.com/remit-authz/remit/internal/wire"
 	"google.golang.org/grpc/metadata"
+	"google.golang.org/protobuf/types/known/structpb"
 )
 
 // The handler serves the paths below Prefix, and WellKnown with the paths below it.
@@ -29,13 +32,19 @@ const (
 	jsonType  = "application/json"
 	// maxPooled keeps one large request from holding its memory for good.
 	maxPooled = 64 << 10
+	// maxValues bounds what reading a request allocates, which is some 100 bytes a value.
+	maxValues = 500_000
 )
 
 // A call is one request in progress.
 type call struct {
 	client *authzed.Client
-	// parameters are those of the schema's caveats. They are nil until they are needed.
-	parameters []string
+	// snapshot is nil until the schema is needed.
+	snapshot *partial.Snapshot
+	// contexts is nil for a single question. A batch keeps the caveat context of each set of attributes.
+	contexts    map[[4]*structpb.Struct]caveatContext
+	contextSize int   // of all those
+	err         error // fails the whole request
 }
 
 // An endpoint returns the body of its response.
@@ -97,6 +106,9 @@ func serve(host wire.Host, header http.Header, r *http.Request) ([]byte, error) 
 	if _, err := body.ReadFrom(r.Body); err != nil {
 		return nil, invalid("cannot read the request: %v", err)
 	}
+	if bytes.Count(body.Bytes(), []byte(",")) > maxValues {
+		return nil, invalid("the request has too many values; the limit is %d commas", maxValues)
+	}
 	ctx := metadata.NewOutgoingContext(r.Context(), metadata.MD{"authorization": {authorization}})
 	return answer(&call{client: host.Client}, ctx, body.Bytes())
 }
@@ -130,7 +142,8 @@ func configuration(base, below string, header http.Header, r *http.Request) ([]b
 
 // decode follows I-JSON, as the standard advises: names match exactly, and none may repeat. A
 // lenient reader could see another subject in a request than the gateway that passed it on.
-func decode[T any](body []byte, into *T) error {
+// within is the place of body in the request, or "" for the whole.
+func decode[T any](body []byte, within string, into *T) error {
 	err := json.Unmarshal(bytes.TrimPrefix(body, []byte("\xef\xbb\xbf")), into)
 	var misfit *json.SemanticError
 	switch {
@@ -141,10 +154,7 @@ func decode[T any](body []byte, into *T) error {
 	case !errors.As(err, &misfit):
 		return invalid("the request is not valid JSON: %s", strings.TrimPrefix(err.Error(), "jsontext: "))
 	}
-	place := "the request"
-	if misfit.JSONPointer != "" {
-		place = strings.ReplaceAll(string(misfit.JSONPointer[1:]), "/", ".")
-	}
+	place := cmp.Or(strings.TrimPrefix(within+strings.ReplaceAll(string(misfit.JSONPointer), "/", "."), "."), "the request")
 	if f := new(failure); errors.As(misfit.Err, &f) {
 		return invalid("%s %s", place, f.Message)
 	}

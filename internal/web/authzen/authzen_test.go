@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -19,7 +20,9 @@ const testSchema = `
 caveat office(ip ipaddress) { ip.in_cidr('10.0.0.0/8') }
 caveat cleared(level int) { level >= 3 }
 caveat draft(resource_properties map<any>) { !("state" in resource_properties) || resource_properties.state == "draft" }
+caveat early(time timestamp, note string) { time < timestamp("2000-01-01T00:00:00Z") && note == "1985-10-26T01:22Z" }
 definition user {}
+definition route { relation caller: user | user with early; permission get = caller; permission extend_loan = caller; }
 definition group { relation member: user; }
 definition doc {
 	relation reader: user | user:* | user with office | user with cleared | group#member
@@ -44,6 +47,7 @@ func newSite(t *testing.T, config remit.Config) site {
 		"doc:acme/q1=20plan#reader@user:jon=40example=2Ecom", "doc:acme/q1=20plan#reader@user:a=2Fb", "doc:acme/q1=20plan#reader@user:raw=",
 		"doc:one#reader@user:ada", "doc:one#reader@user:remote[office]", "doc:one#reader@user:spy[cleared]", "doc:one#writer@user:wes[draft]",
 		"doc:one#reader@group:staff#member", "group:staff#member@user:ada", "group:staff#member@user:bob",
+		"route:/todos#caller@user:ada", "route:/todos#caller@user:marty[early]",
 		"organization:acme#owner@user:ada", "doc:open#reader@user:*", "doc:open#banned@user:eve=40x")
 	addr := enginetest.Serve(t, engine, remit.ServeConfig{})
 	return site{t, authzen.New(wire.Host{
@@ -120,6 +124,16 @@ func TestEvaluation(t *testing.T) {
 		{ask("user:spy", `read|{"level":3}`, `doc:one|{"level":3}`), allow},
 		{ask(`user:spy|{"level":1}`, "read", `doc:one|{"level":3}`), lacking("level")},
 		{ask(`user:spy|{"level":1}`, `read|{"level":3}`, `doc:one|{"level":3}`) + `,"context":{"level":3}`, lacking("level")},
+		{ask("user:ada", "GET", "route:/todos"), allow},
+		{ask("user:ada", "extend-Loan", "route:/todos"), allow},
+		{ask("user:bob", "GET", "route:/todos"), deny},
+		{ask("user:marty", "get", "route:/todos") + `,"context":{"time":"1985-10-26T01:22-07:00","note":"1985-10-26T01:22Z"}`, allow},
+		{ask("user:marty", "get", "route:/todos") + `,"context":{"time":"1999-12-31T17:00-07:00","note":"1985-10-26T01:22Z",` + junk + `}`, deny},
+		{ask("user:ada", "read", `doc:one|{"relations":{"reader":null}}`), deny},
+		{ask("user:bob", "READ", `doc:new|{"relations":{"reader":["user:ada","group:staff"]}}`), allow},
+		{ask("user:bob", "read", `doc:one|{"relations":{"banned":"user:bob"}}`), deny},
+		{ask("user:remote", "read", `doc:one|{"relations":{"banned":null}}`), lacking("ip")},
+		{ask("user:wes", "read", `doc:one|{"relations":{"banned":null},"state":"draft"}`), allow},
 		{ask("user:wes", "write", "doc:one"), allow},
 		{ask("user:wes", "write", `doc:one|{"state":"final"}`), deny},
 		{ask("user:wes", "write", `doc:one|{"state":"final"}`) + `,"context":{"resource_properties":{}}`, deny},
@@ -135,7 +149,7 @@ func TestEvaluation(t *testing.T) {
 
 		for _, unknown := range []string{
 			ask("ship:a", "read", "doc:one"), ask("User:ada", "read", "doc:one"), ask("group#boss:a", "read", "doc:one"),
-			ask("user:ada", "fly", "doc:one"), ask("user:ada", "GET", "doc:one"), ask("user:ada", "read", "ship:one"), ask("user:ada", "read", "a-b:one"),
+			ask("user:ada", "fly", "doc:one"), ask("user:ada", "a b", "doc:one"), ask("user:ada", "GET", "doc:one"), ask("user:ada", "read", "ship:one"), ask("user:ada", "read", "a-b:one"),
 		} {
 			require.Contains(t, s.post("evaluation", "{"+unknown+"}"), `{"decision":false,"context":{"error":{"status":404,`, unknown)
 			for _, open := range []string{"subject", "resource"} {
@@ -170,6 +184,11 @@ func TestEvaluationsSemanticsAndFaults(t *testing.T) {
 		require.Equal(t, []string{"false 404", "true 0"}, decide("execute_all", yes+`,"action":{"name":"fly"}`, yes))
 		require.Equal(t, []string{"false 404", "false 400", "false 400", "true 0"},
 			decide("execute_all", yes+`,"action":{"name":"GET"}`, yes+`,"context":{"ip":5}`, yes+`,"subject":{"id":"ada"}`, yes))
+		require.Equal(t, []string{"false 400", "false 400", "false 400", "false 400", "false 404", "true 0"}, decide("execute_all",
+			`"resource":{"type":"doc","id":1}`, yes+`,"action":"read"`, yes+`,"context":[]`, ask("user:ada", "read", `doc:one|{"relations":{"band":null}}`),
+			ask("user:ada", "fly", `doc:one|{"relations":{}}`), yes))
+		require.JSONEq(t, `{"evaluations":[{"decision":false,"context":{"error":{"status":400,"message":"evaluations.0 must be an object"}}},`+allow+"]}",
+			s.post("evaluations", "{"+ask("user:ada", "read", "doc:one")+`,"evaluations":[7,{}]}`))
 	})
 }
 
@@ -194,6 +213,11 @@ func TestRefusals(t *testing.T) {
 		{"evaluation", `{` + ask("user:a", "", "doc:one") + `}`, "action.name is required"},
 		{"evaluation", `{` + ask("user:a", "read", ":one") + `}`, "resource.type is required"},
 		{"evaluation", `{` + ask("user:"+strings.Repeat("@", 400), "read", "doc:one") + `}`, "subject.id is too long"},
+		{"evaluation", `{` + ask("user:a", "read", `doc:one|{"relations":"x"}`) + `}`, "relations must be an object"},
+		{"evaluation", `{` + ask("user:a", "read", `doc:one|{"relations":{"band":null}}`) + `}`, "doc has no relation"},
+		{"search/resource", `{` + ask("user:a", "read", `doc:|{"relations":{}}`) + `}`, "use POST /api/v1/filter"},
+		{"search/action", `{` + ask("user:a", "", `doc:one|{"relations":{"band":null}}`) + `}`, "doc has no relation"},
+		{"evaluations", `{"evaluations":[[0` + strings.Repeat(",0", 500_001) + `]]}`, "too many values"},
 		{"evaluations", `{"evaluations":{}}`, "evaluations must be an array"},
 		{"evaluations", `{"evaluations":[{}` + strings.Repeat(",{}", 10_000) + `]}`, "the limit is 10000"},
 		{"evaluations", `{` + good + `,"options":{"evaluations_semantic":"some"}}`, "use execute_all"},
@@ -216,6 +240,32 @@ func TestRefusals(t *testing.T) {
 	w := s.send(http.MethodPost, path, body, "Authorization", "Bearer wrong")
 	require.Equal(t, http.StatusUnauthorized, w.Code)
 	require.Equal(t, "Bearer", w.Header().Get("WWW-Authenticate"))
+}
+
+// A request's defaults count once, not once for each item.
+func TestLargeDefaultsDoNotMultiply(t *testing.T) {
+	s := newSite(t, remit.Config{})
+	var members []string
+	for i := range 200 {
+		members = append(members, fmt.Sprintf(`"m%d":%[1]d`, i))
+	}
+	small, long := ask("user:ada", "read", "doc:one"), strings.Repeat("@", 100_000)
+	cost := func(defaults string) (allocated uint64, size int) {
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		size = len(s.post("evaluations", "{"+defaults+`,"evaluations":[{}`+strings.Repeat(",{}", 1999)+"]}"))
+		runtime.ReadMemStats(&after)
+		return after.TotalAlloc - before.TotalAlloc, size
+	}
+	plain, _ := cost(small)
+	for _, defaults := range []string{
+		small + `,"context":{` + strings.Join(members, ",") + "}", ask("user:"+long, "read", "doc:one"), ask(long+":a", "read", "doc:one"), ask("user:ada", long, "doc:one"),
+		ask("user:ada", "read", `doc:one|{"relations":{"`+long[:60_000]+`":null}}`),
+	} {
+		allocated, size := cost(defaults)
+		require.Less(t, allocated, 3*plain, "%.100s", defaults)
+		require.Less(t, size, 2000*120)
+	}
 }
 
 func TestConfiguration(t *testing.T) {

@@ -6,12 +6,8 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/go-json-experiment/json"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
+	"github.com/remit-authz/remit/internal/partial"
 )
-
-// maxEvaluations is the engine's limit on a bulk check.
-const maxEvaluations = 10_000
 
 type decision struct {
 	Decision bool     `json:"decision"`
@@ -50,7 +46,7 @@ var plainAllow, plainDeny = []byte(`{"decision":true}`), []byte(`{"decision":fal
 
 func (c *call) evaluation(ctx context.Context, body []byte) ([]byte, error) {
 	var q question
-	if err := decode(body, &q); err != nil {
+	if err := decode(body, "", &q); err != nil {
 		return nil, err
 	}
 	return c.answer(ctx, q)
@@ -79,7 +75,16 @@ func (c *call) check(ctx context.Context, q question) (decision, error) {
 	if err != nil {
 		return decision{}, err
 	}
-	req := &v1.CheckPermissionRequest{Resource: q.Resource.object(), Permission: q.Action.Name, Subject: q.Subject.subject()}
+	if row, err := c.rowCheck(ctx, q, caveatContext); err != nil {
+		return decision{}, err
+	} else if row != nil {
+		answers, err := c.snapshot.Answer(ctx, []*partial.Check{row})
+		if err != nil {
+			return decision{}, err
+		}
+		return decide(answers[0].Permissionship()), answers[0].Err
+	}
+	req := &v1.CheckPermissionRequest{Resource: q.Resource.object(), Permission: q.Action.permission(), Subject: q.Subject.subject()}
 	// Even a bare context costs as much as the check, and only a conditional answer could turn on it.
 	if caveatContext != bare {
 		req.Context = caveatContext
@@ -90,88 +95,4 @@ func (c *call) check(ctx context.Context, q question) (decision, error) {
 		resp, err = c.client.CheckPermission(ctx, req)
 	}
 	return decide(resp.GetPermissionship(), resp.GetPartialCaveatInfo()), q.explain(err)
-}
-
-// endsOn says, for each semantic, which decisions are a response's last.
-var endsOn = map[string]func(decision) bool{
-	"":                       func(decision) bool { return false },
-	"execute_all":            func(decision) bool { return false },
-	"deny_on_first_deny":     func(d decision) bool { return !d.Decision },
-	"permit_on_first_permit": func(d decision) bool { return d.Decision },
-}
-
-func (c *call) evaluations(ctx context.Context, body []byte) ([]byte, error) {
-	var req struct {
-		question
-		Evaluations []question `json:"evaluations"`
-		Options     struct {
-			Semantic string `json:"evaluations_semantic"`
-		} `json:"options"`
-	}
-	if err := decode(body, &req); err != nil {
-		return nil, err
-	}
-	isLast := endsOn[req.Options.Semantic]
-	switch {
-	case isLast == nil:
-		return nil, invalid("options.evaluations_semantic is %.100q; use execute_all, deny_on_first_deny or permit_on_first_permit", req.Options.Semantic)
-	case len(req.Evaluations) > maxEvaluations:
-		return nil, invalid("there are %d evaluations; the limit is %d", len(req.Evaluations), maxEvaluations)
-	case len(req.Evaluations) == 0:
-		return c.answer(ctx, req.question)
-	}
-	for i, q := range req.Evaluations {
-		req.Evaluations[i] = q.or(req.question)
-	}
-	decisions, err := c.checkAll(ctx, req.Evaluations)
-	if err != nil {
-		return nil, err
-	}
-	if last := slices.IndexFunc(decisions, isLast); last >= 0 {
-		decisions = decisions[:last+1]
-	}
-	return json.Marshal(struct {
-		Evaluations []decision `json:"evaluations"`
-	}{decisions})
-}
-
-// checkAll answers at one revision, unless the engine refuses a question. A fault of one question
-// is in its decision.
-func (c *call) checkAll(ctx context.Context, questions []question) ([]decision, error) {
-	decisions, req := make([]decision, len(questions)), &v1.CheckBulkPermissionsRequest{}
-	var asked []int
-	for i, q := range questions {
-		item := &v1.CheckBulkPermissionsRequestItem{}
-		err := q.validate(nothing)
-		if err == nil {
-			item.Context, err = c.caveatContext(ctx, q)
-		}
-		if err != nil {
-			decisions[i] = failed(err)
-			continue
-		}
-		item.Resource, item.Permission, item.Subject = q.Resource.object(), q.Action.Name, q.Subject.subject()
-		asked, req.Items = append(asked, i), append(req.Items, item)
-	}
-	if len(asked) == 0 {
-		return decisions, nil
-	}
-	resp, err := c.client.CheckBulkPermissions(ctx, req)
-	if code := status.Code(err); code != codes.OK && code != codes.InvalidArgument && code != codes.FailedPrecondition {
-		return nil, err
-	}
-	for n, i := range asked {
-		var fault error
-		if err != nil { // it does not say which question
-			decisions[i], fault = c.check(ctx, questions[i])
-		} else {
-			pair := resp.GetPairs()[n]
-			decisions[i] = decide(pair.GetItem().GetPermissionship(), pair.GetItem().GetPartialCaveatInfo())
-			fault = questions[i].explain(status.ErrorProto(pair.GetError()))
-		}
-		if fault != nil {
-			decisions[i] = failed(fault)
-		}
-	}
-	return decisions, nil
 }

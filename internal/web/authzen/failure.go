@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/remit-authz/remit/internal/partial"
 	"github.com/remit-authz/remit/internal/wire"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -50,7 +51,7 @@ func failureOf(err error) *failure {
 	s := status.Convert(err)
 	httpStatus, known := statuses[s.Code()]
 	switch {
-	case wire.HasReason(err, v1.ErrorReason_ERROR_REASON_UNKNOWN_DEFINITION),
+	case errors.Is(err, partial.ErrUnknown), wire.HasReason(err, v1.ErrorReason_ERROR_REASON_UNKNOWN_DEFINITION),
 		wire.HasReason(err, v1.ErrorReason_ERROR_REASON_UNKNOWN_RELATION_OR_PERMISSION):
 		httpStatus = http.StatusNotFound
 	case !known:

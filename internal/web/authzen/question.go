@@ -5,9 +5,9 @@ import (
 	"net/http"
 	"regexp"
 	"strings"
-	"unicode/utf8"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/remit-authz/remit/internal/partial"
 	"github.com/remit-authz/remit/tuples"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -31,13 +31,15 @@ type question struct {
 	Action   *action     `json:"action"`
 	Resource *entity     `json:"resource"`
 	Context  *attributes `json:"context"`
+
+	fault error // of an item of evaluations that could not be read
 }
 
 // or fills in the parts that are left out, each as a whole.
 func (q question) or(defaults question) question {
 	return question{
 		cmp.Or(q.Subject, defaults.Subject), cmp.Or(q.Action, defaults.Action),
-		cmp.Or(q.Resource, defaults.Resource), cmp.Or(q.Context, defaults.Context),
+		cmp.Or(q.Resource, defaults.Resource), cmp.Or(q.Context, defaults.Context), nil,
 	}
 }
 
@@ -50,7 +52,7 @@ const (
 )
 
 func (q question) validate(open string) error {
-	if err := cmp.Or(q.Subject.validate(subjectPart, open), q.Resource.validate(resourcePart, open)); err != nil {
+	if err := cmp.Or(q.fault, q.Subject.validate(subjectPart, open), q.Resource.validate(resourcePart, open)); err != nil {
 		return err
 	}
 	switch {
@@ -71,6 +73,8 @@ func (e *entity) validate(part, open string) error {
 		return invalid("%s.type is required", part)
 	case e.ID == "" && part != open:
 		return invalid("%s.id is required", part)
+	case len(e.ID) > tuples.MaxIDSize && part != open:
+		return tooLong(part)
 	}
 	return nil
 }
@@ -85,53 +89,52 @@ func (q question) explain(err error) error {
 	if status.Code(err) != codes.InvalidArgument {
 		return err
 	}
-	const maxTypeSize = 128
-	subjectType, relation, isSet := strings.Cut(q.Subject.Type, "#")
+	return cmp.Or(q.checkNames(), err)
+}
+
+// checkNames refuses what no schema could have, and an ID that cannot be stored.
+func (q question) checkNames() error {
+	const maxTypeSize, maxNameSize = 128, 64
+	subjectType, relation, isSet := strings.Cut(q.Subject.Type[:min(len(q.Subject.Type), maxTypeSize+maxNameSize+2)], "#")
 	switch {
-	case !typeName.MatchString(subjectType) || len(subjectType) > maxTypeSize || isSet && !relationName.MatchString(relation):
+	case len(subjectType) > maxTypeSize || !typeName.MatchString(subjectType) || isSet && !relationName.MatchString(relation):
 		return fail(http.StatusNotFound, "the schema has no subject type %.200q", q.Subject.Type)
-	case !typeName.MatchString(q.Resource.Type) || len(q.Resource.Type) > maxTypeSize:
+	case len(q.Resource.Type) > maxTypeSize || !typeName.MatchString(q.Resource.Type):
 		return fail(http.StatusNotFound, "the schema has no resource type %.200q", q.Resource.Type)
-	case q.Action != nil && !relationName.MatchString(q.Action.Name):
+	case q.Action != nil && (len(q.Action.Name) > maxNameSize || !relationName.MatchString(q.Action.permission())):
 		return fail(http.StatusNotFound, "%s has no permission %.200q", q.Resource.Type, q.Action.Name)
-	case len(storedID(subjectType, q.Subject.ID)) > tuples.MaxIDSize:
-		return invalid("subject.id is too long: it may take %d bytes when stored", tuples.MaxIDSize)
-	case len(storedID(q.Resource.Type, q.Resource.ID)) > tuples.MaxIDSize:
-		return invalid("resource.id is too long: it may take %d bytes when stored", tuples.MaxIDSize)
+	case len(partial.StoredID(subjectType, q.Subject.ID)) > tuples.MaxIDSize:
+		return tooLong(subjectPart)
+	case len(partial.StoredID(q.Resource.Type, q.Resource.ID)) > tuples.MaxIDSize:
+		return tooLong(resourcePart)
 	}
-	return err
+	return nil
+}
+
+func tooLong(part string) error {
+	return invalid("%s.id is too long: it may take %d bytes when stored", part, tuples.MaxIDSize)
+}
+
+// permission reads a name that no permission can have, such as GET or extend-loan, in lower case
+// and with "_" for "-". That changes no legal name.
+func (a *action) permission() string {
+	return strings.Map(func(r rune) rune {
+		switch {
+		case r == '-':
+			return '_'
+		case 'A' <= r && r <= 'Z':
+			return r - 'A' + 'a'
+		}
+		return r
+	}, a.Name)
 }
 
 func (e *entity) object() *v1.ObjectReference {
-	return &v1.ObjectReference{ObjectType: e.Type, ObjectId: storedID(e.Type, e.ID)}
+	return &v1.ObjectReference{ObjectType: e.Type, ObjectId: partial.StoredID(e.Type, e.ID)}
 }
 
 // subject takes a type such as "team#member" for a set of subjects.
 func (e *entity) subject() *v1.SubjectReference {
 	objectType, relation, _ := strings.Cut(e.Type, "#")
-	return &v1.SubjectReference{Object: &v1.ObjectReference{ObjectType: objectType, ObjectId: storedID(objectType, e.ID)}, OptionalRelation: relation}
-}
-
-// storedID gives no two names one ID, and none the wildcard's. A user's name is one name; others
-// are names joined by slashes.
-func storedID(objectType, name string) string { return eachName(objectType, name, tuples.EncodeName) }
-
-// plainName reports false for a stored ID that no name stands for.
-func plainName(objectType, id string) (string, bool) {
-	name := eachName(objectType, id, tuples.DecodeName)
-	return name, utf8.ValidString(name) && storedID(objectType, name) == id
-}
-
-func eachName(objectType, path string, convert func(string) string) string {
-	if objectType == "user" {
-		return convert(path)
-	}
-	if !strings.Contains(path, "=") && tuples.IsID(path) {
-		return path
-	}
-	names := strings.Split(path, "/")
-	for i, name := range names {
-		names[i] = convert(name)
-	}
-	return strings.Join(names, "/")
+	return &v1.SubjectReference{Object: &v1.ObjectReference{ObjectType: objectType, ObjectId: partial.StoredID(objectType, e.ID)}, OptionalRelation: relation}
 }

@@ -7,6 +7,7 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/go-json-experiment/json"
+	"github.com/remit-authz/remit/internal/partial"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/schema"
 	"google.golang.org/protobuf/types/known/structpb"
@@ -40,7 +41,7 @@ func (c *call) newSearch(ctx context.Context, body []byte, open string) (*search
 		question
 		Page pageRequest `json:"page"`
 	}
-	if err := decode(body, &req); err != nil {
+	if err := decode(body, "", &req); err != nil {
 		return nil, err
 	}
 	err := req.validate(open)
@@ -56,6 +57,11 @@ func (c *call) newSearch(ctx context.Context, body []byte, open string) (*search
 	default:
 		s.Action = nil
 	}
+	if supplies, err := c.suppliesRelations(ctx, s.question); err != nil {
+		return nil, err
+	} else if supplies && open != actionPart {
+		return nil, invalid("resource.properties.%s works in an evaluation and in a search for actions; to list rows, use POST /api/v1/filter", relationsProperty)
+	}
 	if s.caveatContext, err = c.caveatContext(ctx, s.question); err != nil {
 		return nil, err
 	}
@@ -70,20 +76,20 @@ func (c *call) searchSubjects(ctx context.Context, body []byte) ([]byte, error) 
 	subjectType, relation, _ := strings.Cut(s.Subject.Type, "#")
 	return s.respond(func(limit uint32, cursor *v1.Cursor) iter.Seq2[hit, error] {
 		return hitsOf(wire.Stream(ctx, c.client.LookupSubjects, &v1.LookupSubjectsRequest{
-			Resource: s.Resource.object(), Permission: s.Action.Name, SubjectObjectType: subjectType, OptionalSubjectRelation: relation,
+			Resource: s.Resource.object(), Permission: s.Action.permission(), SubjectObjectType: subjectType, OptionalSubjectRelation: relation,
 			Context: s.caveatContext, OptionalConcreteLimit: limit, OptionalCursor: cursor,
 		}), func(resp *v1.LookupSubjectsResponse) hit {
 			found := resp.GetSubject()
 			h := newHit(found.GetSubjectObjectId(), found.GetPermissionship(), found.GetPartialCaveatInfo(), resp.GetAfterResultCursor())
 			for _, excluded := range resp.GetExcludedSubjects() { // one that is only perhaps excluded is denied too
-				if name, ok := plainName(subjectType, excluded.GetSubjectObjectId()); ok {
+				if name, ok := partial.PlainName(subjectType, excluded.GetSubjectObjectId()); ok {
 					h.except = append(h.except, name)
 				}
 			}
 			return h
 		})
 	}, func(id string) (result, bool) {
-		name, ok := plainName(subjectType, id)
+		name, ok := partial.PlainName(subjectType, id)
 		return result{Type: s.Subject.Type, ID: name}, ok
 	})
 }
@@ -95,13 +101,13 @@ func (c *call) searchResources(ctx context.Context, body []byte) ([]byte, error)
 	}
 	return s.respond(func(limit uint32, cursor *v1.Cursor) iter.Seq2[hit, error] {
 		return hitsOf(wire.Stream(ctx, c.client.LookupResources, &v1.LookupResourcesRequest{
-			ResourceObjectType: s.Resource.Type, Permission: s.Action.Name, Subject: s.Subject.subject(),
+			ResourceObjectType: s.Resource.Type, Permission: s.Action.permission(), Subject: s.Subject.subject(),
 			Context: s.caveatContext, OptionalLimit: limit, OptionalCursor: cursor,
 		}), func(resp *v1.LookupResourcesResponse) hit {
 			return newHit(resp.GetResourceObjectId(), resp.GetPermissionship(), resp.GetPartialCaveatInfo(), resp.GetAfterResultCursor())
 		})
 	}, func(id string) (result, bool) {
-		name, ok := plainName(s.Resource.Type, id)
+		name, ok := partial.PlainName(s.Resource.Type, id)
 		return result{Type: s.Resource.Type, ID: name}, ok
 	})
 }

@@ -46,6 +46,8 @@ func TestSearch(t *testing.T) {
 			{"resource", ask("user:eve@x", "read", "doc:"), "", ""},
 			{"action", ask("user:wes", "ignored", "doc:one"), "read,write", ""},
 			{"action", ask("user:ada", "", "doc:one"), "read", ""},
+			{"action", ask("user:zoe", "", `doc:new|{"relations":{"reader":"user:zoe"}}`), "read", ""},
+			{"resource", ask("user:ada", "GET", "route:"), "route:/todos", ""},
 			{"action", ask("user:ada", "", "organization:acme"), "rule", ""},
 			{"action", ask("user:spy", "", "doc:one"), "", `{"missing":["level"]}`},
 			{"action", ask("user:wes", "", `doc:one|{"state":"final"}`), "", ""},
