@@ -11,6 +11,7 @@ import (
 	"github.com/authzed/authzed-go/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit/internal/wire"
+	"github.com/remit-authz/remit/rows"
 	"github.com/remit-authz/remit/tuples"
 	"github.com/urfave/cli/v2"
 	"google.golang.org/grpc/status"
@@ -52,10 +53,24 @@ type query struct {
 	client      *authzed.Client
 	consistency *v1.Consistency
 	context     *structpb.Struct
+	relations   rows.Relations // nil unless --relations gives them
 }
 
 func queryFlags(own ...cli.Flag) []cli.Flag {
-	return flags(own, []cli.Flag{stringFlag("caveat-context", "", "the caveats' context, as a `JSON` object")}, consistencyFlags(), targetFlags())
+	return flags(own, []cli.Flag{caveatContextFlag()}, consistencyFlags(), targetFlags())
+}
+
+func caveatContextFlag() cli.Flag {
+	return stringFlag("caveat-context", "", "the caveats' context, as a `JSON` object")
+}
+
+func caveatContextOf(c *cli.Context) (values *structpb.Struct, err error) {
+	if text := c.String("caveat-context"); text != "" {
+		if values = (&structpb.Struct{}); protojson.Unmarshal([]byte(text), values) != nil {
+			return nil, errors.New(`--caveat-context is not a JSON object; write one such as '{"ip":"10.0.0.1"}'`)
+		}
+	}
+	return values, nil
 }
 
 func (a *app) asking(action func(*cli.Context, query) error) cli.ActionFunc {
@@ -64,27 +79,28 @@ func (a *app) asking(action func(*cli.Context, query) error) cli.ActionFunc {
 		if q.consistency, err = consistencyOf(c); err != nil {
 			return err
 		}
-		if text := c.String("caveat-context"); text != "" {
-			if q.context = (&structpb.Struct{}); protojson.Unmarshal([]byte(text), q.context) != nil {
-				return errors.New(`--caveat-context is not a JSON object; write one such as '{"ip":"10.0.0.1"}'`)
-			}
+		if q.context, err = caveatContextOf(c); err != nil {
+			return err
+		}
+		if q.relations, err = relationsOf(c, q.consistency); err != nil {
+			return err
 		}
 		return action(c, q)
 	})
 }
 
 func (a *app) permissionCommand() *cli.Command {
-	checkFlags := func() []cli.Flag {
-		return queryFlags(
+	checkFlags := func(own ...cli.Flag) []cli.Flag {
+		return queryFlags(append(own,
 			boolFlag("explain", "show how the answer was found"),
 			boolFlag("schema", "show the schema that was used"),
-			boolFlag("error-on-no-permission", "exit with 1 unless the answer is true"))
+			boolFlag("error-on-no-permission", "exit with 1 unless the answer is true"))...)
 	}
 	return group("permission perm", "ask who may do what",
 		spec{
 			name: "check", args: "RESOURCE PERMISSION SUBJECT", usage: "print true, false or caveated",
 			example: "remit permission check project:acme/support conversation_read user:carol",
-			flags:   checkFlags(), action: a.asking(a.check),
+			flags:   checkFlags(relationsFlag()), action: a.asking(a.check),
 		},
 		spec{
 			name: "bulk check-bulk bulk-check", args: "RESOURCE#PERMISSION@SUBJECT...", usage: "make several checks at one revision",
@@ -94,9 +110,9 @@ func (a *app) permissionCommand() *cli.Command {
 		spec{
 			name: "list", args: "RESOURCE SUBJECT", usage: "list all that a subject may do on a resource",
 			example: "remit permission list project:acme/support user:finn",
-			flags:   queryFlags(), action: a.asking(a.listPermissions),
+			flags:   queryFlags(relationsFlag()), action: a.asking(a.listPermissions),
 		},
-		a.expandSpec(), a.lookupResourcesSpec(), a.lookupSubjectsSpec())
+		a.expandSpec(), a.lookupResourcesSpec(), a.lookupSubjectsSpec(), a.filterSpec())
 }
 
 const hasPermission = v1.CheckPermissionResponse_PERMISSIONSHIP_HAS_PERMISSION
@@ -110,15 +126,22 @@ func answerWord(answer v1.CheckPermissionResponse_Permissionship) string {
 
 func traced(c *cli.Context) bool { return c.Bool("explain") || c.Bool("schema") }
 
+func (q query) check(c *cli.Context, asked *v1.Relationship) (*v1.CheckPermissionResponse, error) {
+	if q.relations != nil {
+		return q.checkRow(c, asked)
+	}
+	return q.client.CheckPermission(c.Context, &v1.CheckPermissionRequest{
+		Consistency: q.consistency, Context: q.context, WithTracing: traced(c),
+		Resource: asked.GetResource(), Permission: asked.GetRelation(), Subject: asked.GetSubject(),
+	})
+}
+
 func (a *app) check(c *cli.Context, q query) error {
 	asked, err := tuples.New(c.Args().Get(0), c.Args().Get(1), c.Args().Get(2))
 	if err != nil {
 		return err
 	}
-	resp, err := q.client.CheckPermission(c.Context, &v1.CheckPermissionRequest{
-		Consistency: q.consistency, Context: q.context, WithTracing: traced(c),
-		Resource: asked.GetResource(), Permission: asked.GetRelation(), Subject: asked.GetSubject(),
-	})
+	resp, err := q.check(c, asked)
 	if err != nil {
 		if debug := debugOf(err); debug != nil && c.Bool("json") {
 			return errors.Join(err, a.printMessage(&v1.CheckPermissionResponse{DebugTrace: debug}))
@@ -147,7 +170,17 @@ func (q query) ask(c *cli.Context, checks []*v1.Relationship) (*v1.CheckBulkPerm
 			Context: cmp.Or(check.GetOptionalCaveat().GetContext(), q.context),
 		})
 	}
-	return q.client.CheckBulkPermissions(c.Context, req)
+	if q.relations == nil {
+		return q.client.CheckBulkPermissions(c.Context, req)
+	}
+	answers, at, err := q.askRows(c, checks)
+	resp := &v1.CheckBulkPermissionsResponse{CheckedAt: at}
+	for i, answer := range answers {
+		item := &v1.CheckBulkPermissionsResponseItem{}
+		item.Permissionship, item.PartialCaveatInfo = answer.Permissionship()
+		resp.Pairs = append(resp.Pairs, &v1.CheckBulkPermissionsPair{Request: req.GetItems()[i], Response: &v1.CheckBulkPermissionsPair_Item{Item: item}})
+	}
+	return resp, err
 }
 
 func (a *app) checkBulk(c *cli.Context, q query) error {
