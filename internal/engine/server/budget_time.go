@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"sync/atomic"
 	"time"
@@ -113,7 +114,8 @@ func timed(k kind, stream grpc.ServerStream, call func(grpc.ServerStream) error)
 			}
 		}
 	}).Stop()
-	return nameLimit(ctx, call(s))
+	err := call(s)
+	return nameLimit(ctx, cmp.Or(err, asStatus(ctx.Err()))) // a stream that was cut short must not look whole
 }
 
 func (s *timedStream) Context() context.Context { return s.ctx }

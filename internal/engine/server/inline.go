@@ -154,7 +154,7 @@ func (s *inlineStream) RecvMsg(m any) error {
 		}
 		return io.EOF
 	case <-s.call.ctx.Done():
-		for range s.responses { //nolint:revive // the caller's slot must be held until the handler has stopped
+		for range s.responses { // the caller's slot must be held until the handler has stopped
 		}
 		return asStatus(s.call.ctx.Err())
 	}

@@ -22,7 +22,7 @@ func (r remitService) List(ctx context.Context, req *remitv1.ListRequest) (*remi
 	}
 	st, err := r.source.State(ctx, index.Need{Latest: true})
 	if err != nil {
-		return &remitv1.ListResponse{}, nil //nolint:nilerr // the client reads the tuples, and meets any lasting fault there
+		return &remitv1.ListResponse{}, nil // the client reads the tuples, and meets any lasting fault there
 	}
 	sn := st.Snapshot()
 	defer sn.Release()
