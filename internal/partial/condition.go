@@ -83,6 +83,9 @@ func join(op string, operands ...Condition) Condition {
 			}
 		}
 	}
+	if op == Or {
+		joined.Of = absorb(joined.Of)
+	}
 	switch len(joined.Of) {
 	case 0:
 		return neutral
@@ -95,6 +98,34 @@ func join(op string, operands ...Condition) Condition {
 	return joined
 }
 
+// absorb drops from the operands of an Or what a list beside them selects anyway. In
+// "project IN (a, b) OR (author = x AND project IN (a, c))", the second list needs only c.
+func absorb(operands []Condition) []Condition {
+	kept := make([]Condition, 0, len(operands))
+	for _, c := range operands {
+		for _, list := range operands {
+			i := slices.IndexFunc(c.Of, func(o Condition) bool { return o.Op == In && o.Column == list.Column })
+			if list.Op == In && i >= 0 {
+				of := slices.Clone(c.Of)
+				of[i] = among(list.Column, keep(of[i].Values, list.Values, false), true)
+				c = join(And, of...)
+			}
+		}
+		if c.Op != False {
+			kept = append(kept, c)
+		}
+	}
+	return kept
+}
+
+// keep returns the values that are among the sorted others, or with shared false those that are not.
+func keep(values, others []string, shared bool) []string {
+	return slices.DeleteFunc(slices.Clone(values), func(v string) bool {
+		_, found := slices.BinarySearch(others, v)
+		return found != shared
+	})
+}
+
 // merge joins two tests of one kind on one column.
 func merge(op string, a, b Condition) Condition {
 	switch {
@@ -103,10 +134,7 @@ func merge(op string, a, b Condition) Condition {
 	case (op == Or) == (a.Op == In):
 		a.Values = sortedSet(a.Values, b.Values)
 	default:
-		a.Values = slices.DeleteFunc(slices.Clone(a.Values), func(v string) bool {
-			_, shared := slices.BinarySearch(b.Values, v)
-			return !shared
-		})
+		a.Values = keep(a.Values, b.Values, true)
 	}
 	if a.values = len(a.Values); a.values == 0 {
 		return constant(a.Op == NotIn) // beside IsNull, NotIn none holds for every row

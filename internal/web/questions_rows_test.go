@@ -53,7 +53,7 @@ func TestSuppliedRelationsReplaceTheStoredOnes(t *testing.T) {
 	why := s.ok("POST /explain " + strings.Replace(onRow("erin", `"project":"project:acme/support"`), "c1", "new", 1)).text
 	require.Contains(t, why, `"projects":[{"organization":"acme","project":"support"}],"path":["conversation:new#view","project:acme/support#conversation_read"`)
 	require.Contains(t, why, `acme/delivery`)
-	require.Contains(t, s.ok("POST /explain "+onRow("jon@example.com", inSales+`,"viewer":"team:acme/delivery"`)).text,
+	require.Contains(t, s.ok("POST /explain "+onRow("jon@example.com", `"project":null,"viewer":"team:acme/delivery"`)).text,
 		`"path":["conversation:c1#view","conversation:c1#viewer","team:acme/delivery#member"]`)
 
 	for _, relations := range []string{`"auhtor":null`, `"author":"team:acme/delivery"`} {
@@ -68,10 +68,10 @@ const aFilter = `POST /filter {"type":"conversation","permission":"view","user":
 func TestAFilterOverHTTP(t *testing.T) {
 	t.Parallel()
 	s := sampleSite(t).with("Authorization", "Bearer "+enginetest.ReadOnlyToken)
-	require.JSONEq(t, `{"sql":"(c.org IN (?3) AND (c.project IN (?4) OR (c.author IN (?5) AND c.project IN (?6, ?7, ?8))))",
-		"parameters":["acme","support","carol","research","sales","support"],
+	require.JSONEq(t, `{"sql":"(c.org IN (?3) AND (c.project IN (?4) OR (c.author IN (?5) AND c.project IN (?6, ?7))))",
+		"parameters":["acme","support","carol","research","sales"],
 		"tree":{"op":"and","of":[{"op":"in","column":"c.org","values":["acme"]},{"op":"or","of":[{"op":"in","column":"c.project","values":["support"]},
-		{"op":"and","of":[{"op":"in","column":"c.author","values":["carol"]},{"op":"in","column":"c.project","values":["research","sales","support"]}]}]}]}}`,
+		{"op":"and","of":[{"op":"in","column":"c.author","values":["carol"]},{"op":"in","column":"c.project","values":["research","sales"]}]}]}]}}`,
 		s.ok(aFilter+`,"organization":"acme","organization_column":"c.org","first_parameter":3}`).text)
 	require.Contains(t, s.ok(aFilter+"}").text, `"parameters":["acme/support",`)
 	require.JSONEq(t, `{"sql":"(FALSE)","parameters":[],"tree":{"op":"false"}}`, s.ok(strings.Replace(aFilter, "carol", "nobody", 1)+"}").text)
