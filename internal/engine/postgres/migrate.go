@@ -9,12 +9,16 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
-//go:embed tables.sql
-var tables string
+var (
+	//go:embed tables.sql
+	tables string
+	//go:embed feed.sql
+	feedTables string
+)
 
 // selectMigrated counts the triggers, of which each release that changed the tables has added some.
-const selectMigrated = `SELECT count(*) = 4 FROM pg_trigger WHERE tgname IN ('remit_commit', 'remit_trail', 'remit_settings')
-	AND tgrelid IN ('relation_tuple'::regclass, 'relation_tuple_transaction'::regclass)`
+const selectMigrated = `SELECT count(*) = 5 FROM pg_trigger WHERE tgname IN ('remit_commit', 'remit_trail', 'remit_settings', 'remit_number')
+	AND tgrelid IN ('relation_tuple'::regclass, 'relation_tuple_transaction'::regclass, to_regclass('remit_trail'))`
 
 // Migrate adds what this package needs to a database that SpiceDB has migrated. It is safe to run
 // again, and on several machines at once. When it adds something, it waits for the writes in progress.
@@ -33,8 +37,11 @@ const inOwnSchema = `SELECT pg_advisory_xact_lock(hashtext('remit_trail_tables')
 `
 
 func addTables(ctx context.Context, pool *pgxpool.Pool) error {
-	if err := script(ctx, pool, inOwnSchema+strings.Replace(tables, "{LocalSettings}", LocalSettings, 1)); err != nil {
-		return fmt.Errorf("add the audit trail's tables: %w", err)
+	// The first may hold up writes, and the second may take as long as the trail is, so each commits by itself.
+	for _, statements := range []string{strings.Replace(tables, "{LocalSettings}", LocalSettings, 1), feedTables} {
+		if err := script(ctx, pool, inOwnSchema+statements); err != nil {
+			return fmt.Errorf("add the audit trail's tables: %w", err)
+		}
 	}
 	return nil
 }

@@ -40,6 +40,7 @@ type Datastore struct {
 	lastHead, lastOptimized atomic.Int64
 	stats                   atomic.Pointer[Stats]
 
+	copySooner chan struct{}
 	life       context.Context
 	stop       context.CancelFunc
 	background sync.WaitGroup
@@ -51,14 +52,14 @@ func Open(ctx context.Context, inner datastore.Datastore, config Config) (*Datas
 	if err != nil {
 		return nil, err
 	}
-	d := &Datastore{Datastore: inner, config: config, pool: pool}
+	d := &Datastore{Datastore: inner, config: config, pool: pool, copySooner: make(chan struct{}, 1)}
 	if err := d.prepare(ctx); err != nil {
 		pool.Close()
 		return nil, err
 	}
 	d.life, d.stop = context.WithCancel(context.WithoutCancel(ctx))
 	d.repeat("write the heartbeat", config.Heartbeat, nil, d.beat)
-	d.repeat("copy the audit trail and collect garbage", upkeepInterval, nil, d.copyAndCollect)
+	d.repeat("copy the audit trail and collect garbage", upkeepInterval, d.copySooner, d.copyAndCollect)
 	d.repeat("check the database", upkeepInterval, nil, d.check)
 	d.repeat("renew the audit retention", time.Hour, nil, d.askRetention)
 	return d, nil

@@ -167,7 +167,7 @@ CREATE OR REPLACE FUNCTION remit_keep_trail() RETURNS boolean
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT SET enable_seqscan = off SET jit = off AS $$
 DECLARE
 	most constant integer := 2000;
-	batch xid8[] := ARRAY(SELECT xid FROM remit_commit WHERE pending ORDER BY at, seq LIMIT most);
+	batch xid8[] := ARRAY(SELECT xid FROM remit_commit WHERE pending ORDER BY seq LIMIT most);
 	cutoff timestamptz := now() - (SELECT max(keep) FROM remit_retention WHERE asked >= (SELECT max(asked) FROM remit_retention) - interval '1 day');
 	removed integer;
 BEGIN
@@ -222,6 +222,10 @@ BEGIN
 	IF NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = 'relation_tuple_transaction'::regclass AND tgname = 'remit_settings') THEN
 		CREATE TRIGGER remit_settings BEFORE INSERT ON relation_tuple_transaction
 			FOR EACH ROW WHEN (NEW.metadata ? 'remit_token') EXECUTE FUNCTION remit_use_settings();
+	END IF;
+	-- This comes after the triggers, since a writer locks their table before remit_commit.
+	IF to_regclass('remit_commit_order') IS NULL THEN
+		CREATE INDEX remit_commit_order ON remit_commit (seq) WHERE pending;
 	END IF;
 	FOREACH target IN ARRAY ARRAY['relation_tuple_transaction', 'relation_tuple'] LOOP
 		IF NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = target::regclass AND tgname = 'remit_trail') THEN

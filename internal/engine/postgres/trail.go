@@ -72,7 +72,7 @@ const (
 	withPending = `WITH pending AS MATERIALIZED (
 			SELECT * FROM remit_commit WHERE pending AND (at, seq) <= ($1::timestamptz, $2::bigint) AND (at, seq, 0) < ` + before + ` AND at >= ` + since + `
 			ORDER BY at DESC, seq DESC LIMIT 256)
-		SELECT at, seq, part, xid::text::bigint, snapshot::text, coalesce(metadata::text, ''), definitions, changes FROM (
+		SELECT ` + partColumns + ` FROM (
 			(SELECT * FROM remit_parts(ARRAY(SELECT xid FROM pending))
 				WHERE ` + inRange + ` AND ($6::text = '' OR organizations && ARRAY[$6::text, '']))
 			UNION ALL
@@ -83,12 +83,20 @@ const (
 	selectOrganizationPage = withPending + organizationParts + `) AS parts` + newest
 )
 
+const partColumns = `at, seq, part, xid::text::bigint, snapshot::text, coalesce(metadata::text, ''), definitions, changes`
+
 // A part is a row of remit_trail.
 type part struct {
 	position
 	xid                         int64
 	snapshot, metadata, changes string
 	definitions                 []string
+	number                      int64 // in remit_event, if it was read through that
+}
+
+// columns are where partColumns are scanned into.
+func (p *part) columns() []any {
+	return []any{&p.at, &p.seq, &p.part, &p.xid, &p.snapshot, &p.metadata, &p.definitions, &p.changes}
 }
 
 // Trail yields the transactions of the retention period, newest first. It holds one page in memory,
@@ -140,7 +148,7 @@ func (d *Datastore) page(ctx context.Context, q trail.Query, before position) (p
 	var p part
 	err = d.query(ctx, longTimeout, sql,
 		[]any{before.at, before.seq, before.part, q.Since, d.config.Retention.Microseconds(), layout.OrganizationOf(q.Scope)},
-		[]any{&p.at, &p.seq, &p.part, &p.xid, &p.snapshot, &p.metadata, &p.definitions, &p.changes},
+		p.columns(),
 		func() error {
 			page = append(page, p)
 			return nil

@@ -223,6 +223,13 @@ func TestTrailTakesTheDatabasesTime(t *testing.T) {
 	require.Equal(t, want, trailOf(t, node, wire.AuditSince, began.Format(time.RFC3339Nano), wire.AuditUntil, time.Now().Format(time.RFC3339Nano)))
 }
 
+// age makes the whole trail older.
+func (db *database) age(by string) {
+	for _, table := range []string{"remit_trail", "remit_trail_index", "remit_event"} {
+		db.exec("UPDATE " + table + " SET at = at - interval '" + by + "'")
+	}
+}
+
 func TestLongestRetentionCounts(t *testing.T) {
 	t.Parallel()
 	db := newDatabase(t)
@@ -232,7 +239,7 @@ func TestLongestRetentionCounts(t *testing.T) {
 	short := enginetest.Open(t, config)
 	db.write("organization:old#o_owner@user:a")
 	db.awaitKept()
-	db.count(`WITH t AS (UPDATE remit_trail SET at = at - interval '3 days') UPDATE remit_trail_index SET at = at - interval '3 days'`)
+	db.age("3 days")
 	db.write("organization:new#o_owner@user:a")
 	db.awaitKept()
 	require.Len(t, trailOf(t, short), 1)
