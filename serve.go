@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/remit-authz/remit/internal/engine/server"
+	"github.com/remit-authz/remit/internal/events"
 	"github.com/remit-authz/remit/internal/web"
 	"go.opentelemetry.io/otel/trace"
 )
@@ -53,6 +54,10 @@ type ServeConfig struct {
 	// Traces gets a span for each request, under the trace that OpenTelemetry's global propagator finds
 	// in it. With nil, nothing is traced.
 	Traces trace.TracerProvider
+	// WebhookURL is sent each event, in order and at least once, by the Standard Webhooks
+	// specification. WebhookSecret signs them; it is "whsec_" and a key in base64.
+	WebhookURL    string
+	WebhookSecret string
 	// Ready is called once all listeners accept, with the ports that they got.
 	Ready func(Addresses)
 }
@@ -69,6 +74,11 @@ func (e *Engine) Serve(ctx context.Context, config ServeConfig) error {
 		Addresses: server.Addresses(config.Addresses),
 		CertFile:  config.CertFile, KeyFile: config.KeyFile, AllowPlaintext: config.AllowPlaintext,
 		Tokens: serverTokens(config.Tokens), PublicURL: config.PublicURL, Traces: config.Traces, Site: site,
+	}
+	if webhook, err := events.NewWebhook(config.WebhookURL, config.WebhookSecret); err != nil {
+		return err
+	} else if webhook != nil {
+		listeners.Webhook = webhook
 	}
 	listeners.NextTokens = func(ctx context.Context) ([]server.Token, bool) {
 		select {

@@ -33,6 +33,8 @@ func (a *app) serveCommand() *cli.Command {
 			stringFlag("http-addr", "127.0.0.1:8443", "the `HOST:PORT` for HTTP and the console; empty for none"),
 			stringFlag("metrics-addr", "", "the `HOST:PORT` for Prometheus metrics (default: none)"),
 			stringFlag("public-url", "", "the `URL` at which users reach the HTTP address, with any path prefix; sign-in links start with it"),
+			stringFlag("webhook-url", "", "post each event to this `URL`, by the Standard Webhooks specification"),
+			stringFlag("webhook-secret", "", "the `SECRET` that signs them: whsec_ and a key in base64"),
 			listFlag("bootstrap", "load `FILE` if the store has never held data"),
 			listFlag("allow-origin", "let pages of this `ORIGIN` call the role API with a sign-in link, and frame the console"),
 			stringFlag("product-name", "", "the `NAME` that the console shows in place of Remit"),
@@ -133,6 +135,7 @@ func (a *app) serve(c *cli.Context) (err error) {
 		PublicURL: c.String("public-url"), Reload: reloads(c, hangups, tokenPath, logger), Traces: traces,
 		AllowOrigins: commaSeparated(c, "allow-origin"),
 		ProductName:  c.String("product-name"), ProductLogo: c.String("product-logo"), AccentColor: c.String("accent-color"),
+		WebhookURL: c.String("webhook-url"), WebhookSecret: c.String("webhook-secret"),
 		Ready: func(bound remit.Addresses) {
 			logger.Info("serving", "grpc", bound.GRPC, "http", bound.HTTP, "datastore", c.String("datastore"), "version", versionOf())
 			if c.Bool("json") {

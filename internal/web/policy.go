@@ -101,7 +101,7 @@ var policies = map[string]policy{
 
 	"GET /audit":     {links: scopeAudit},
 	"GET /audit.csv": {links: scopeAudit, lengthy: true},
-	"GET /events":    {lengthy: true},
+	"GET /events":    {links: scopeAudit, lengthy: true},
 
 	"GET /check":       {links: scopeCheck},
 	"GET /lookup":      {links: scopeCheck},

@@ -27,7 +27,7 @@ type problem struct {
 	Title  string `json:"title"`
 	Status int    `json:"status"`
 	Detail string `json:"detail"`
-	Code   string `json:"code" doc:"Stays the same from release to release" enum:"invalid,not_found,already_exists,last_owner,forbidden,escalation,self_extension,cross_tenant,conflict,no_model,old_schema,unauthenticated,read_only,cross_site,no_route,too_large,unavailable,internal"`
+	Code   string `json:"code" doc:"Stays the same from release to release" enum:"invalid,not_found,already_exists,last_owner,forbidden,escalation,self_extension,cross_tenant,conflict,no_model,old_schema,unauthenticated,read_only,cross_site,no_route,cursor_expired,too_large,unavailable,internal"`
 	// ReturnURL is signed, so a page can trust it.
 	ReturnURL string `json:"return_url,omitempty" doc:"Of a sign-in link that has ended, the way back to the app."`
 }

@@ -16,5 +16,6 @@ func (s *site) routes() {
 	s.schemaRoutes()
 	s.reviewRoutes()
 	s.auditRoutes()
+	s.eventRoutes()
 	s.questionRoutes()
 }

@@ -76,6 +76,8 @@ type Host struct {
 	Redeem func(ctx context.Context, header string) (link Link, issuer string, err error)
 	// TrailStart returns a time from which the audit trail lacks nothing. Ask after reading the trail.
 	TrailStart func(context.Context) (time.Time, error)
+	// Feed checks no token, and no right.
+	Feed Feed
 	// BaseURL returns the address at which a request's sender reaches the site, with no slash at its end.
 	BaseURL func(*http.Request) string
 }

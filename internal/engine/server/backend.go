@@ -9,6 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/remit-authz/remit/internal/engine/fastpath"
 	"github.com/remit-authz/remit/internal/engine/trail"
+	"github.com/remit-authz/remit/internal/wire"
 )
 
 // A backend is an open datastore of one kind, and all that differs between the kinds.
@@ -22,6 +23,9 @@ type backend interface {
 	trail(context.Context, trail.Query) iter.Seq2[trail.Transaction, error]
 	// trailStart returns a time from which the trail lacks nothing.
 	trailStart(context.Context) (time.Time, error)
+	// feed reads the trail forwards, as package trail says, and claim is that of a wire.Feed.
+	feed(ctx context.Context, organization, after string) iter.Seq2[trail.Transaction, error]
+	claim(context.Context, wire.FeedClaim) (string, error)
 	// used reports whether the datastore has ever held a relationship.
 	used(context.Context) (bool, error)
 	// ready fails while requests would, and live once only a restart can help.

@@ -42,6 +42,8 @@ type Listeners struct {
 	NextTokens func(context.Context) ([]Token, bool)
 	// Site makes the handler for the HTTP paths that are not SpiceDB's.
 	Site func(wire.Host) http.Handler
+	// Webhook may be nil.
+	Webhook Webhook
 }
 
 // A session is one call of Serve. At its end its listeners drain all at once, so that they share
@@ -128,6 +130,9 @@ func (s *Server) listen(ctx context.Context, run *session) (bound Addresses, err
 	}
 	run.links = &linker{server: s, keys: run.keys, base: public.base}
 
+	if err := s.startWebhook(ctx, run); err != nil {
+		return bound, err
+	}
 	if run.Metrics != "" {
 		listener, err := listenTCP(ctx, "metrics", run.Metrics)
 		if err != nil {
@@ -200,6 +205,7 @@ func (s *Server) gateway(ctx context.Context, run *session, public publicURL) (h
 			Redeem:     run.links.redeem,
 			BaseURL:    public.of,
 			TrailStart: s.backend.trailStart,
+			Feed:       s.newFeed(ctx),
 		})
 	}
 	handler, err := behind.httpHandler(ctx, conn, site)

@@ -1,0 +1,3 @@
+package web_test
+
+func init() { samples["GET /events"] = sample{query: "organization=acme"} }
