@@ -42,6 +42,12 @@ type MemberQuery struct {
 	Role string
 	// EndsBefore keeps those who leave before then. It costs a read of all the organization's roles.
 	EndsBefore time.Time
+	// Near keeps those whose name differs from this one by nothing, by letter case or by one slip.
+	Near string
+	// ByShownName sorts by display name, or else by address or name.
+	ByShownName bool
+	// GrantsIn keeps each Member's Grants to the organization and these projects.
+	GrantsIn *[]string
 	// After is the Next of the page before.
 	After string
 	Limit int
@@ -66,12 +72,13 @@ func (m *Manager) Members(ctx context.Context, organization string, q MemberQuer
 			return page, err
 		}
 		listing := wire.Listing{Organization: org.Object.ID, Relations: relations, Search: q.Search, After: tuples.EncodeName(q.After), Limit: q.Limit}
+		listing.Near, listing.ByShownName = q.Near, q.ByShownName
 		listed := org.List(listing, q.EndsBefore.IsZero(), func() []state.Object { return org.Holders(relations, q.EndsBefore) })
 		users := make([]state.Object, len(listed.IDs))
 		for i, id := range listed.IDs {
 			users[i] = state.Object{Type: layout.User, ID: id}
 		}
-		if len(users) == listed.Total && q.Search == "" && q.Role == "" && q.EndsBefore.IsZero() {
+		if len(users) == listed.Total && q.Search == "" && q.Near == "" && q.Role == "" && q.EndsBefore.IsZero() {
 			org.LoadWhole()
 		}
 		org.LoadSubjects(users...)
@@ -79,7 +86,7 @@ func (m *Manager) Members(ctx context.Context, organization string, q MemberQuer
 		org.LoadLabels(layout.Email, users...)
 		for _, user := range users {
 			// The list may be a moment newer than the snapshot.
-			if member := memberOf(org, org, user); member.Role != "" {
+			if member := memberIn(org, org, user, q.GrantsIn); member.Role != "" {
 				page.Members = append(page.Members, member)
 			}
 		}
@@ -119,7 +126,19 @@ func (m *Manager) Member(ctx context.Context, organization string, user Subject)
 
 // memberOf reads the user's labels, which are in no organization, through the second state.
 func memberOf(org, labels *state.Org, user state.Object) Member {
-	member := Member{User: Subject{user}, DisplayName: labels.Label(layout.DisplayName, user), Organization: org.Object.Name(), Teams: []string{}, Grants: grantsOf(org, user)}
+	return memberIn(org, labels, user, nil)
+}
+
+// memberIn gives the grants in some projects, or with nil in all.
+func memberIn(org, labels *state.Org, user state.Object, projects *[]string) Member {
+	routes, reached := org.Grants(user), map[string]bool{org.Object.ID: true}
+	routes = slices.DeleteFunc(routes, func(r state.Route) bool {
+		scope := r.Grant.Scope()
+		reached[scope.ID] = true
+		return projects != nil && scope != org.Object && !slices.Contains(*projects, scope.ShortName())
+	})
+	member := Member{User: Subject{user}, DisplayName: labels.Label(layout.DisplayName, user), Organization: org.Object.Name(), Teams: []string{}, Grants: grantsBy(org, user, routes)}
+	member.Projects = len(reached) - 1
 	member.Email = labels.Label(layout.Email, user)
 	if t, end, belongs := org.Standing(user); belongs {
 		member.Role, member.Expires, member.Guest = t.Role(), end, t.Kind() == state.KindGuest
@@ -130,12 +149,9 @@ func memberOf(org, labels *state.Org, user state.Object) Member {
 		}
 	}
 	slices.Sort(member.Teams)
-	for i, g := range member.Grants {
+	for _, g := range member.Grants {
 		if g.Temporary {
 			member.Temporary = &g
-		}
-		if g.Scope.Project != "" && (i == 0 || member.Grants[i-1].Scope != g.Scope) {
-			member.Projects++
 		}
 	}
 	return member
@@ -143,7 +159,11 @@ func memberOf(org, labels *state.Org, user state.Object) Member {
 
 // grantsOf returns all of a user's or a team's grants, sorted by project, without what is inherited.
 func grantsOf(org *state.Org, subject state.Object) []Grant {
-	grants, routes := []Grant{}, org.Grants(subject)
+	return grantsBy(org, subject, org.Grants(subject))
+}
+
+func grantsBy(org *state.Org, subject state.Object, routes []state.Route) []Grant {
+	grants := []Grant{}
 	if stay := org.Known(org.GuestPlace(subject)); stay.Exists {
 		routes = append(routes, state.Route{Grant: org.GuestPlace(subject), Until: stay.Until})
 	}

@@ -76,6 +76,8 @@ func (m *Manager) DeleteOrganization(ctx context.Context, name string) (Change, 
 type NameQuery struct {
 	// Search keeps those whose name or display name holds this text, in any case.
 	Search string
+	// ByShownName sorts by display name, or else by name.
+	ByShownName bool
 	// After is the Next of the page before.
 	After string
 	// Limit is the size of the page, or 0 for all.
@@ -101,7 +103,7 @@ func (m *Manager) Organizations(ctx context.Context) ([]string, error) {
 func (m *Manager) OrganizationPage(ctx context.Context, q NameQuery) (NamePage, error) {
 	var listed wire.Listed
 	err := m.survey(ctx, func(s *state.Snapshot) error {
-		listing := wire.Listing{Search: q.Search, After: tuples.EncodeName(q.After), Limit: q.Limit}
+		listing := wire.Listing{Search: q.Search, After: tuples.EncodeName(q.After), Limit: q.Limit, ByShownName: q.ByShownName}
 		if within := tuples.EncodeName(m.caller.Within); !m.caller.Confined || tuples.IsID(within) {
 			listed = s.Org("").List(listing, !m.caller.Restricted(), func() []state.Object { return s.Organizations(m.caller.User, within) })
 		}
