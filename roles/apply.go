@@ -109,9 +109,10 @@ func (p *Plan) Steps() []Step {
 }
 
 // Effects returns who would gain or lose which permission. It leaves out what people inherit in
-// a new project.
+// a new project, and what is beyond LimitEffects.
 func (p *Plan) Effects() []Effect {
-	return effectsOf(p.judged)
+	effects, _ := p.manager.effectsOf(p.judged)
+	return effects
 }
 
 // Notes returns the sentences that Change.Notes would hold.

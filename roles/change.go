@@ -20,6 +20,8 @@ type Change struct {
 	Steps []Step `json:"steps"`
 	// Effects is filled in by a preview only.
 	Effects []Effect `json:"effects,omitempty"`
+	// MoreEffects says that Effects stops at the limit of LimitEffects.
+	MoreEffects bool `json:"more_effects,omitempty"`
 	// Token is a ZedToken at which the change can be seen.
 	Token string `json:"token"`
 	// Notes are sentences for whoever asked, where the result is not quite what they may expect.
@@ -105,7 +107,7 @@ func (m *Manager) attempt(ctx context.Context, change *Change, judge func(*state
 	steps := stepsOf(plans)
 	var effects []Effect
 	if m.preview {
-		effects = effectsOf(plans)
+		effects, change.MoreEffects = m.effectsOf(plans)
 	}
 	if s.Err != nil {
 		return s.Err

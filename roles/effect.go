@@ -44,11 +44,18 @@ func (e *Effect) changeEnd(permission string, was, now time.Time) {
 	e.Ends[i].Permissions = append(e.Ends[i].Permissions, permission)
 }
 
-func effectsOf(plans []rules.Judged) []Effect {
-	effects := []Effect{}
+// effectsOf reports true if it has stopped at the manager's limit.
+func (m *Manager) effectsOf(plans []rules.Judged) (effects []Effect, more bool) {
+	effects = []Effect{}
+	looked := 0
 	for _, judged := range plans {
 		first := len(effects)
-		for _, e := range judged.Plan().Effects() {
+		for e := range judged.Plan().Effects() {
+			looked++
+			more = m.maxEffects > 0 && looked > m.maxEffects
+			if more {
+				break
+			}
 			if effect := effectOf(judged.Plan().After.Model, e); len(effect.Gains)+len(effect.Loses)+len(effect.Ends) > 0 {
 				effects = append(effects, effect)
 			}
@@ -57,7 +64,15 @@ func effectsOf(plans []rules.Judged) []Effect {
 			return cmp.Or(strings.Compare(a.User.object.ID, b.User.object.ID), strings.Compare(a.Where(), b.Where()))
 		})
 	}
-	return effects
+	return effects, more
+}
+
+// LimitEffects returns a manager whose previews look at no more than so many pairs of a user and a
+// scope. A team's change has one for each member in each of its projects.
+func (m *Manager) LimitEffects(pairs int) *Manager {
+	limited := *m
+	limited.maxEffects = pairs
+	return &limited
 }
 
 func effectOf(model *schema.Model, e plan.Effect) Effect {

@@ -25,9 +25,10 @@ import (
 // safe for concurrent use, also beside managers in other processes.
 type Manager struct {
 	*shared
-	caller  rules.Caller
-	preview bool
-	batch   *batch // where changes are planned, and not committed
+	caller     rules.Caller
+	preview    bool
+	maxEffects int    // 0 for all
+	batch      *batch // where changes are planned, and not committed
 }
 
 type shared struct {

@@ -46,7 +46,7 @@ type MemberQuery struct {
 	Near string
 	// ByShownName sorts by display name, or else by address or name.
 	ByShownName bool
-	// GrantsIn keeps each Member's Grants to the organization and these projects.
+	// GrantsIn keeps each Member's Grants to the organization and these projects, unless it is nil.
 	GrantsIn *[]string
 	// After is the Next of the page before.
 	After string
@@ -86,7 +86,7 @@ func (m *Manager) Members(ctx context.Context, organization string, q MemberQuer
 		org.LoadLabels(layout.Email, users...)
 		for _, user := range users {
 			// The list may be a moment newer than the snapshot.
-			if member := memberIn(org, org, user, q.GrantsIn); member.Role != "" {
+			if member := memberOf(org, org, user, q.GrantsIn); member.Role != "" {
 				page.Members = append(page.Members, member)
 			}
 		}
@@ -120,17 +120,13 @@ func (m *Manager) Member(ctx context.Context, organization string, user Subject)
 		permission = ""
 	}
 	return answer(ctx, m, Scope{Organization: organization}, permission, func(a *rules.Actor) (Member, error) {
-		return memberOf(a.Org, a.Org, user.object), a.Org.FindSubject(user.object)
+		return memberOf(a.Org, a.Org, user.object, nil), a.Org.FindSubject(user.object)
 	})
 }
 
-// memberOf reads the user's labels, which are in no organization, through the second state.
-func memberOf(org, labels *state.Org, user state.Object) Member {
-	return memberIn(org, labels, user, nil)
-}
-
-// memberIn gives the grants in some projects, or with nil in all.
-func memberIn(org, labels *state.Org, user state.Object, projects *[]string) Member {
+// memberOf gives the grants in some projects, or with nil in all. It reads the user's labels, which
+// are in no organization, through the second state.
+func memberOf(org, labels *state.Org, user state.Object, projects *[]string) Member {
 	routes, reached := org.Grants(user), map[string]bool{org.Object.ID: true}
 	routes = slices.DeleteFunc(routes, func(r state.Route) bool {
 		scope := r.Grant.Scope()

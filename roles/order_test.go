@@ -225,3 +225,20 @@ func TestAccessPagesJoinUpToTheWholeList(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, []roles.Grant{{Subject: dan, Scope: support, Role: "p_member", Via: roles.ThroughTeam, Team: "delivery"}}, page.Grants)
 }
+
+func TestAPreviewOfALargeTeamStopsAtItsLimit(t *testing.T) {
+	c, ctx := newCompany(t), t.Context()
+	var lines []string
+	for i := range 30 {
+		lines = append(lines, fmt.Sprintf("project:acme/p%d#p_viewer@team:acme/delivery#member", i), fmt.Sprintf("team:acme/delivery#member@user:u%d", i))
+	}
+	enginetest.Write(t, c.client, lines...)
+	all, err := c.Preview().DeleteTeam(ctx, delivery)
+	require.NoError(t, err)
+	require.Len(t, all.Effects, 900)
+	require.False(t, all.MoreEffects)
+	some, err := c.Preview().LimitEffects(60).DeleteTeam(ctx, delivery)
+	require.NoError(t, err)
+	require.Equal(t, all.Effects[:60], some.Effects)
+	require.True(t, some.MoreEffects)
+}

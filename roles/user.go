@@ -24,7 +24,7 @@ func (m *Manager) Memberships(ctx context.Context, user Subject) ([]Member, erro
 		presences, err := s.Presences(user.object)
 		loose := presences[len(presences)-1]
 		for _, p := range presences[:len(presences)-1] {
-			if member := memberOf(p.Org, loose.Org, user.object); member.Role != "" || len(member.Grants)+len(member.Teams) > 0 {
+			if member := memberOf(p.Org, loose.Org, user.object, nil); member.Role != "" || len(member.Grants)+len(member.Teams) > 0 {
 				members = append(members, member)
 			}
 		}

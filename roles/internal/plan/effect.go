@@ -1,6 +1,9 @@
 package plan
 
 import (
+	"iter"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/remit-authz/remit/internal/layout"
@@ -14,46 +17,71 @@ type Effect struct {
 	Had, Has                  map[string]time.Time
 }
 
-// An exposure is a user in a scope where a change may matter to them.
-type exposure struct{ scope, user state.Object }
-
-// Effects returns them in no order, and leaves out what people inherit in a new project.
-func (p *Plan) Effects() []Effect {
-	exposed := map[exposure]bool{}
-	for _, c := range p.Changes() {
-		if p.After.Inside(c.Resource) {
-			expose(p.Before, c.Tuple, exposed)
-			expose(p.After, c.Tuple, exposed)
+// Effects yields them by user, each as it is worked out: a team's change has one for each member in
+// each of its projects. It leaves out what people inherit in a new project.
+func (p *Plan) Effects() iter.Seq[Effect] {
+	return func(yield func(Effect) bool) {
+		for p := p; p != nil; p = p.Partner {
+			changed, users := p.exposed()
+			for _, user := range users {
+				had, has := p.Before.GrantsByScope(user), p.After.GrantsByScope(user)
+				for _, scope := range changedScopes(user, changed, had, has) {
+					if !yield(Effect{p.After.Object, scope, user, p.Before.HeldIn(scope, had), p.After.HeldIn(scope, has)}) {
+						return
+					}
+				}
+			}
 		}
 	}
-	var effects []Effect
-	for e := range exposed {
-		effects = append(effects, Effect{p.After.Object, e.scope, e.user, p.Before.Held(e.scope, e.user), p.After.Held(e.scope, e.user)})
-	}
-	if p.Partner != nil {
-		effects = append(effects, p.Partner.Effects()...)
-	}
-	return effects
 }
 
-func expose(org *state.Org, t state.Tuple, exposed map[exposure]bool) {
-	switch kind := t.Kind(); {
-	case kind == state.KindGrant && t.Subject.Type == layout.Team:
-		for _, place := range org.On(t.Subject, layout.RelMember) {
-			exposed[exposure{t.Scope(), place.Subject}] = true
+// exposed returns the grants and team places that the plan changes, or whose custom role it does,
+// and the users whom they reach, sorted.
+func (p *Plan) exposed() (changed map[state.Tuple]bool, users []state.Object) {
+	changed = map[state.Tuple]bool{}
+	holders := map[state.Object]bool{}
+	for _, c := range p.Changes() {
+		held := []state.Tuple{c.Tuple}
+		if c.Kind() == state.KindPermission {
+			held = append(p.Before.On(c.Subject, layout.RelAssignee), p.After.On(c.Subject, layout.RelAssignee)...)
 		}
-	case kind == state.KindGrant:
-		exposed[exposure{t.Scope(), t.Subject}] = true
-		if t.IsMembership() {
-			exposed[exposure{state.AnyProject, t.Subject}] = true
-		}
-	case kind == state.KindTeamMember:
-		for _, grant := range org.TeamGrants(t) {
-			exposed[exposure{grant.Scope(), t.Subject}] = true
-		}
-	case kind == state.KindPermission:
-		for _, holder := range org.On(t.Subject, layout.RelAssignee) {
-			expose(org, holder, exposed)
+		for _, t := range held {
+			if p.After.Inside(t.Resource) && (t.Kind() == state.KindGrant || t.Kind() == state.KindTeamMember) {
+				changed[t], holders[t.Subject] = true, true
+			}
 		}
 	}
+	for holder := range holders {
+		if holder.Type == layout.User {
+			users = append(users, holder)
+			continue
+		}
+		for _, place := range append(p.Before.On(holder, layout.RelMember), p.After.On(holder, layout.RelMember)...) {
+			users = append(users, place.Subject)
+		}
+	}
+	slices.SortFunc(users, byID)
+	return changed, slices.Compact(users)
+}
+
+func byID(a, b state.Object) int { return strings.Compare(a.ID, b.ID) }
+
+// changedScopes returns, sorted, those in which any of a user's routes runs over a changed tuple.
+func changedScopes(user state.Object, changed map[state.Tuple]bool, states ...map[state.Object][]state.Route) []state.Object {
+	var scopes []state.Object
+	for _, byScope := range states {
+		for scope, routes := range byScope {
+			if !slices.ContainsFunc(routes, func(r state.Route) bool {
+				return changed[r.Grant] || changed[state.Holding(r.Grant.Subject, layout.RelMember, user)]
+			}) {
+				continue
+			}
+			scopes = append(scopes, scope)
+			if scope.Type == layout.Organization {
+				scopes = append(scopes, state.AnyProject)
+			}
+		}
+	}
+	slices.SortFunc(scopes, byID)
+	return slices.Compact(scopes)
 }

@@ -53,12 +53,12 @@ func (p *Plan) Offer(offer state.Offer, user state.Object) error {
 
 // Costs reports whether anyone loses a permission by the plan, or has it for less long.
 func (p *Plan) Costs() bool {
-	return slices.ContainsFunc(p.Effects(), func(e Effect) bool {
+	for e := range p.Effects() {
 		for permission, was := range e.Had {
 			if now, has := e.Has[permission]; !has || state.Outlasts(was, now) {
 				return true
 			}
 		}
-		return false
-	})
+	}
+	return false
 }

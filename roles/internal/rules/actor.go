@@ -53,6 +53,7 @@ type Actor struct {
 	Org *state.Org
 
 	checked map[state.Slot]bool
+	grants  map[state.Object][]state.Route
 	held    map[state.Object]map[string]time.Time
 	request Request // the one being judged
 }
@@ -94,7 +95,10 @@ func (a *Actor) holds(scope state.Object) map[string]time.Time {
 		scope = state.AnyProject
 	}
 	if a.held[scope] == nil {
-		a.held[scope] = a.Org.Held(scope, a.User)
+		if a.grants == nil {
+			a.grants = a.Org.GrantsByScope(a.User)
+		}
+		a.held[scope] = a.Org.HeldIn(scope, a.grants)
 	}
 	return a.held[scope]
 }

@@ -45,7 +45,14 @@ func holdsWhatTheyChange(a *Actor, p *plan.Plan) error {
 			asked = append(asked, c.Tuple)
 		}
 	}
+	teams := map[state.Object]bool{}
 	for _, t := range asked {
+		if t.Kind() == state.KindTeamMember && !a.Is(t.Subject) {
+			if teams[t.Resource] {
+				continue
+			}
+			teams[t.Resource] = true
+		}
 		org := p.After
 		if !org.Known(t).Exists {
 			org = p.Before

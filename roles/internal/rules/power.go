@@ -183,7 +183,7 @@ func notLengthened(a *Actor, p *plan.Plan) error {
 	var scopes []state.Object
 	seen := map[state.Object]bool{}
 	for _, c := range p.Changes() {
-		if !c.Now.Exists {
+		if !c.Now.Exists || c.Subject.Type == layout.User && !a.Is(c.Subject) {
 			continue
 		}
 		for _, t := range append(p.After.TeamGrants(c.Tuple), c.Tuple) {
@@ -192,8 +192,12 @@ func notLengthened(a *Actor, p *plan.Plan) error {
 			}
 		}
 	}
+	if len(scopes) == 0 {
+		return nil
+	}
+	grants := p.After.GrantsByScope(a.User)
 	for _, scope := range scopes {
-		for permission, until := range p.After.Held(scope, a.User) {
+		for permission, until := range p.After.HeldIn(scope, grants) {
 			if was, had := a.holds(scope)[permission]; had && state.Outlasts(until, was) {
 				return a.selfExtension(scope, was)
 			}

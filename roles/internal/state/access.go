@@ -40,10 +40,14 @@ func (o *Org) Grants(subject Object) []Route {
 	return found
 }
 
+func (o *Org) inherits(scope Object) bool {
+	return scope == AnyProject || scope != o.Object && o.Has(scope)
+}
+
 // Routes returns every way in which a user or a team holds a role in the organization, a project, or AnyProject.
 func (o *Org) Routes(scope, subject Object) []Route {
 	var found []Route
-	if scope == AnyProject || scope != o.Object && o.Has(scope) {
+	if o.inherits(scope) {
 		for _, t := range o.OrgRoles(subject) {
 			found = append(found, Route{t, true, o.Known(t).Until})
 		}
@@ -51,10 +55,22 @@ func (o *Org) Routes(scope, subject Object) []Route {
 	return append(found, Where(o.Grants(subject), func(r Route) bool { return r.Grant.Scope() == scope })...)
 }
 
-// Held returns until when a subject's roles give each permission in a scope.
-func (o *Org) Held(scope, subject Object) map[string]time.Time {
-	held := map[string]time.Time{}
-	for _, r := range o.Routes(scope, subject) {
+// GrantsByScope is Grants, for many calls of HeldIn.
+func (o *Org) GrantsByScope(subject Object) map[Object][]Route {
+	byScope := map[Object][]Route{}
+	for _, r := range o.Grants(subject) {
+		byScope[r.Grant.Scope()] = append(byScope[r.Grant.Scope()], r)
+	}
+	return byScope
+}
+
+// HeldIn returns until when a subject's roles give each permission in the organization, a project, or AnyProject.
+func (o *Org) HeldIn(scope Object, grants map[Object][]Route) map[string]time.Time {
+	held, routes := map[string]time.Time{}, grants[scope]
+	if o.inherits(scope) {
+		routes = slices.Concat(routes, grants[o.Object])
+	}
+	for _, r := range routes {
 		for _, permission := range o.RoleOf(r.Grant).At(scope.Level()) {
 			if other, has := held[permission]; !has || Outlasts(r.Until, other) {
 				held[permission] = r.Until
