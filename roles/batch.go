@@ -97,7 +97,7 @@ type batch struct {
 	actor *rules.Actor
 }
 
-func newBatch(a *rules.Actor) *batch { return &batch{a.Unchanged(), a} }
+func newBatch(a *rules.Actor) *batch { return &batch{a.EmptyPlan(), a} }
 
 func (b *batch) add(r rules.Request, build func(*plan.Plan) error) error {
 	judged, err := b.actor.Judge(b.Plan().After, r, build)

@@ -60,42 +60,47 @@ func one(judged rules.Judged, err error) ([]rules.Judged, error) { return []rule
 
 // run commits what judge returns. It takes the turns of the organizations that are known beforehand.
 func (m *Manager) run(ctx context.Context, organizations []string, judge func(*state.Snapshot) ([]rules.Judged, error)) (Change, error) {
-	change, err := m.runInTurn(ctx, organizations, judge)
+	change, wrote, err := m.runInTurn(ctx, organizations, judge)
 	// Whoever repeats a delete or a create takes these two refusals for done.
-	if isDone := err == nil || errors.Is(err, ErrNotFound) || errors.Is(err, ErrExists); isDone && !change.Changed() && !m.preview {
+	if isDone := err == nil || errors.Is(err, ErrNotFound) || errors.Is(err, ErrExists); isDone && !wrote && !m.preview {
 		err = cmp.Or(commit.Settle(ctx, m.client), err)
 	}
 	return change, err
 }
 
 // runInTurn starts again from a new snapshot when another change came first.
-func (m *Manager) runInTurn(ctx context.Context, organizations []string, judge func(*state.Snapshot) ([]rules.Judged, error)) (Change, error) {
+func (m *Manager) runInTurn(ctx context.Context, organizations []string, judge func(*state.Snapshot) ([]rules.Judged, error)) (change Change, wrote bool, err error) {
 	for _, name := range slices.Compact(slices.Sorted(slices.Values(organizations))) {
 		if err := m.caller.Reaches(name); err != nil {
-			return Change{}, err
+			return change, false, err
 		}
 		if !m.preview {
 			release, err := m.turns.Take(ctx, name)
 			if err != nil {
-				return Change{}, err
+				return change, false, err
 			}
 			defer release()
 		}
 	}
-	change := Change{Steps: []Step{}}
-	err := commit.Retry(ctx, func() error { return m.attempt(ctx, &change, judge) })
+	change = Change{Steps: []Step{}}
+	err = commit.Retry(ctx, func() error {
+		w := &commit.Writer{}
+		err := m.attempt(ctx, w, &change, judge)
+		wrote = wrote || w.Token != ""
+		return err
+	})
 	if !errors.Is(err, commit.ErrStale) {
-		return change, err
+		return change, wrote, err
 	}
 	what := "the user's access"
 	if len(organizations) > 0 {
 		what = fmt.Sprintf("organization %q", organizations[0])
 	}
-	return change, refusal.Conflict.Errorf("%s kept changing during %d attempts; try again", what, commit.MaxAttempts)
+	return change, wrote, refusal.Conflict.Errorf("%s kept changing during %d attempts; try again", what, commit.MaxAttempts)
 }
 
 // attempt adds to change what it has written, also when it fails part of the way.
-func (m *Manager) attempt(ctx context.Context, change *Change, judge func(*state.Snapshot) ([]rules.Judged, error)) error {
+func (m *Manager) attempt(ctx context.Context, w *commit.Writer, change *Change, judge func(*state.Snapshot) ([]rules.Judged, error)) error {
 	s, err := m.begin(ctx)
 	if err != nil {
 		return err
@@ -117,7 +122,7 @@ func (m *Manager) attempt(ctx context.Context, change *Change, judge func(*state
 		change.Steps, change.Effects = steps, effects
 		return nil
 	}
-	w := &commit.Writer{Snapshot: s}
+	w.Snapshot = s
 	_, _, err = w.Commit(plans, func(done int) { change.Steps, steps = append(change.Steps, steps[:done]...), steps[done:] })
 	change.Token = cmp.Or(w.Token, change.Token)
 	return err

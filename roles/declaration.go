@@ -28,7 +28,10 @@ type Declaration struct {
 
 func (d *Declaration) origin() string { return fmt.Sprintf("%s:%d", d.File, d.Line) }
 
-func (d *Declaration) terms() Terms { return Terms{d.Expires, d.Temporary && !d.Removed, d.Guest} }
+// terms takes a project's temporary role for a plain expiry.
+func (d *Declaration) terms() Terms {
+	return Terms{d.Expires, d.Temporary && !d.Removed && (d.Scope.Project == "" || d.Expires.IsZero()), d.Guest}
+}
 
 // text is that of a label.
 func (d *Declaration) text() string {

@@ -12,7 +12,7 @@ import (
 	"github.com/remit-authz/remit/schema"
 )
 
-// An Effect is what a change does to one user's permissions in one place.
+// An Effect is what a change does to one user's permissions in one scope.
 type Effect struct {
 	User  Subject `json:"user"`
 	Scope Scope   `json:"scope"`

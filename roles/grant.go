@@ -54,7 +54,17 @@ func (m *Manager) GrantOn(ctx context.Context, scope Scope, subject Subject, rol
 	if subject.IsTeam() && scope.Project != "" {
 		r.team = subject
 	}
-	return m.change(ctx, r, func(p *plan.Plan) error { return terms.plan(p, scope, subject, role, p.GrantOnly) })
+	return m.change(ctx, r, func(p *plan.Plan) error {
+		err := p.Grant(scope.object(), subject.object, role, terms.planned())
+		if err == nil && scope.Project == "" && !terms.Temporary {
+			p.EndTemporaryRoles(subject.object, role, stored(terms.Expires))
+		}
+		return err
+	})
+}
+
+func (t Terms) planned() plan.Terms {
+	return plan.Terms{Until: stored(t.Expires), Temporary: t.Temporary, Guest: t.Guest}
 }
 
 func (t Terms) validate(scope Scope, subject Subject) error {
@@ -67,17 +77,6 @@ func (t Terms) validate(scope Scope, subject Subject) error {
 		return cmp.Or(subject.requireUser(), checkExpiry(t.Expires))
 	}
 	return cmp.Or(subject.validate(), checkExpiry(t.Expires))
-}
-
-// plan uses plain for a grant that is neither a guest's nor temporary.
-func (t Terms) plan(p *plan.Plan, scope Scope, subject Subject, role string, plain func(scope, subject state.Object, role string, until time.Time) error) error {
-	grant := plain
-	if t.Guest {
-		grant = p.GrantGuest
-	} else if t.Temporary {
-		grant = p.GrantTemporary
-	}
-	return grant(scope.object(), subject.object, role, stored(t.Expires))
 }
 
 // stored cuts an expiry to microseconds, as PostgreSQL does: asking for the same grant again must change nothing.

@@ -95,7 +95,7 @@ func TestAnInvitationIsJudgedTwiceAsItsInviters(t *testing.T) {
 	c.refuses(roles.ErrForbidden, "no longer")(c.AcceptInvitation(ctx, "acme", nell, newcomer))
 
 	c.changes(c.GrantTemporary(ctx, acme, carol, "o_admin", soon))
-	c.changes(c.As(carol).Invite(ctx, "acme", roles.Invitation{Email: nell, Role: "o_admin"}))
+	c.changes(c.As(carol).Invite(ctx, "acme", roles.Invitation{Email: nell, Role: "o_admin", Expires: later}))
 	c.refuses(roles.ErrSelfExtension)(c.AcceptInvitation(ctx, "acme", nell, carol))
 	c.changes(c.AcceptInvitation(ctx, "acme", nell, newcomer))
 	require.Equal(t, []string{"organization:acme o_admin user:u-7" + until(soon)}, c.tuples("o_admin user:u-7"))
@@ -106,16 +106,17 @@ func TestAcceptingTakesNothingFromAMember(t *testing.T) {
 	c.changes(c.Grant(ctx, acme, carol, "o_billing", never))
 	c.changes(c.Grant(ctx, acme, dan, "o_member", never))
 	c.changes(c.GrantTemporary(ctx, acme, dan, "o_owner", soon))
+	c.changes(c.Grant(ctx, acme, erin, "o_member", later))
 	c.changes(c.SetEmail(ctx, ada, "ada@example.com"))
 	viewer := []roles.InvitedGrant{{Project: "support", Role: "p_viewer"}}
-	for user, invitation := range map[roles.Subject]roles.Invitation{ada: {Grants: viewer}, carol: {Role: "o_admin"}, dan: {Role: "o_admin"}, bob: {Guest: true, Grants: viewer}} {
+	for user, invitation := range map[roles.Subject]roles.Invitation{erin: {}, ada: {Grants: viewer}, carol: {Role: "o_admin"}, dan: {Role: "o_admin"}, bob: {Guest: true, Grants: viewer}} {
 		invitation.Email = nell
 		c.changes(c.As(bob).Invite(ctx, "acme", invitation))
 		c.changes(c.AcceptInvitation(ctx, "acme", nell, user))
 	}
 	require.Equal(t, []string{
 		"organization:acme o_admin user:bob", "organization:acme o_admin user:dan", "organization:acme o_billing user:carol",
-		"organization:acme o_owner user:ada", "organization:acme o_owner user:dan" + until(soon),
+		"organization:acme o_member user:erin" + until(later), "organization:acme o_owner user:ada", "organization:acme o_owner user:dan" + until(soon),
 	}, c.tuples("organization:acme o_"))
 	require.Len(t, c.tuples("p_viewer"), 2)
 	require.Equal(t, []string{"user:ada email_address email_address:ada=40example=2Ecom"}, c.tuples("user:ada email"))

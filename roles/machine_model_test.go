@@ -188,6 +188,9 @@ func (p *plan) stand(g holds, end int) {
 
 func (p *plan) overlay(g holds, end int) {
 	standing, temporary := p.membership(g.who)
+	if standing.role == roles.GuestRole && p.grants[standing] == p.grants[temporary]+1 {
+		p.grants[standing] = max(p.grants[standing], end+1)
+	}
 	p.drop(temporary)
 	if end >= p.grants[standing] {
 		end = p.grants[standing] - second

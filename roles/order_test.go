@@ -21,8 +21,8 @@ const documents = `
 definition document {
 	relation project: project
 	relation parent: document
-	relation viewer: user | user with expiration | team#member | project#p_member | custom_role#assignee
-	relation banned: user | team#member | project#p_viewer
+	relation viewer: user | user with expiration | team#member | project#p_member | custom_role#assignee | custom_role#holder
+	relation banned: user | team#member | project#p_viewer | custom_role#assignee
 	permission view = (viewer + parent->view + project->knowledge_read) - banned
 	permission share = project->knowledge_write - banned
 }`
@@ -106,6 +106,11 @@ func TestWhatActorsGiveThemselvesEndsWithTheirRight(t *testing.T) {
 	c.changes(self.Grant(ctx, support, carol, "p_member", never))
 	require.Equal(t, []string{"project:acme/support p_member user:carol" + until(soon)}, c.tuples("p_member user:carol"))
 
+	c.changes(c.SetCustomRole(ctx, sales, "pc_x", nil))
+	enginetest.Write(t, c.client, "document:d#viewer@custom_role:acme/sales/pc_x#holder")
+	c.changes(self.Grant(ctx, sales, carol, "pc_x", never))
+	require.Equal(t, []string{"custom_role:acme/sales/pc_x assignee user:carol" + until(soon)}, c.tuples("assignee user:carol"))
+
 	c.changes(self.AddToTeam(ctx, delivery, erin, never))
 	require.Contains(t, c.tuples("user:erin"), "team:acme/delivery member user:erin", "another's place stays as asked")
 	c.changes(c.AddToTeam(ctx, delivery, carol, later))
@@ -180,8 +185,10 @@ func TestAGuestLeavesWithATemporaryRoleThatIsTheirLast(t *testing.T) {
 	c.changes(c.GrantTemporary(ctx, acme, dan, "o_viewer", later))
 	c.changes(c.Revoke(ctx, support, dan, ""))
 	require.Equal(t, stay(later), c.tuples("user:dan"))
-	c.changes(c.GrantTemporary(ctx, acme, dan, "o_viewer", soon))
-	require.Equal(t, stay(soon), c.tuples("user:dan"))
+	for _, end := range []time.Time{soon, later, soon} {
+		c.changes(c.GrantTemporary(ctx, acme, dan, "o_viewer", end))
+		require.Equal(t, stay(end), c.tuples("user:dan"))
+	}
 	c.requireHealthy()
 	c.changes(c.Revoke(ctx, acme, dan, "o_viewer"))
 	require.Empty(t, c.tuples("user:dan"))
@@ -241,4 +248,29 @@ func TestAPreviewOfALargeTeamStopsAtItsLimit(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, all.Effects[:60], some.Effects)
 	require.True(t, some.MoreEffects)
+}
+
+func TestDeletingWhatABanNamesNeedsTheRightToManageIt(t *testing.T) {
+	c, ctx := newOffice(t), t.Context()
+	c.changes(c.SetCustomRole(ctx, support, "pc_del", []string{"project_delete", "role_manage"}))
+	c.changes(c.SetCustomRole(ctx, support, "pc_b", nil))
+	c.changes(c.Grant(ctx, support, erin, "pc_del", never))
+	ban := "document:d#banned@custom_role:acme/support/pc_b#assignee"
+	enginetest.Write(t, c.client, "document:d#project@project:acme/sales", ban, "document:own#project@project:acme/support", "document:own#banned@project:acme/support#p_viewer")
+	c.refuses(roles.ErrForbidden, "a ban names", "member_manage")(c.As(erin).DeleteCustomRole(ctx, support, "pc_b"))
+	c.refuses(roles.ErrForbidden, "a ban names")(c.As(erin).DeleteProject(ctx, support))
+	enginetest.Write(t, c.client, "-"+ban)
+	c.changes(c.As(erin).DeleteProject(ctx, support))
+}
+
+func TestAMoveJoinsNothingThroughUnmarkedTypesOrLooseResources(t *testing.T) {
+	c, ctx := newOffice(t), t.Context()
+	enginetest.WriteSchema(t, c.client, schema.BuiltIn()+documents+"\ndefinition note {\n relation project: project\n relation viewer: user | team#member | project#p_member\n}")
+	enginetest.Write(t, c.client, "note:a#project@project:acme/sales", "note:a#viewer@project:acme/support#p_member", "document:loose#viewer@project:acme/support#p_member",
+		"note:b#project@project:acme/support", "note:b#viewer@team:acme/delivery#member", "note:b#viewer@user:bob")
+	c.changes(c.MoveProject(ctx, support, moved))
+	require.Equal(t, []string{"note:a project project:acme/sales", "note:b project project:globex/help", "note:b viewer user:bob"}, append(c.tuples("note:"), c.tuples("document:")...))
+	c.requireHealthy()
+	enginetest.Write(t, c.client, "note:a#viewer@project:globex/help#p_member")
+	require.Equal(t, []string{"cross_tenant note:a#viewer@project:globex/help#p_member"}, c.findings())
 }

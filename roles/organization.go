@@ -17,7 +17,7 @@ import (
 // themselves.
 func (m *Manager) CreateOrganization(ctx context.Context, name string, owner Subject) (Change, error) {
 	r := request{verb: rules.CreateOrganization, scope: Scope{Organization: name}, subject: owner, invalid: owner.requireUser()}
-	return m.change(ctx, r, func(p *plan.Plan) error { return p.Found(owner.object) })
+	return m.change(ctx, r, func(p *plan.Plan) error { return p.CreateOrganization(owner.object) })
 }
 
 // A Setup is what a new organization starts with. All but Owner may be empty.
@@ -42,7 +42,7 @@ func (m *Manager) SetUpOrganization(ctx context.Context, name string, setup Setu
 		if p.After.Get(state.Holding(scope.object(), layout.OwnerRole, owner)).Exists {
 			return nil
 		}
-		faults := []error{p.Found(owner)}
+		faults := []error{p.CreateOrganization(owner)}
 		if setup.Project != "" {
 			faults = append(faults, p.Create(project.object()))
 		}

@@ -27,30 +27,30 @@ func (m *Manager) Explain(ctx context.Context, scope Scope, subject Subject, per
 		return nil, err
 	}
 	return answer(ctx, m, scope, rules.MemberRead, func(a *rules.Actor) (holdings []Holding, err error) {
-		org, place := a.Org, scope.object()
+		org, where := a.Org, scope.object()
 		if err := a.MayAskAbout(subject.object); err != nil {
 			return nil, err
 		}
-		names := state.Permissions(org.Model, place.Level())
+		names := state.Permissions(org.Model, where.Level())
 		if permission == "" {
 			err = org.FindSubject(subject.object)
 		} else {
 			names = []string{state.PermissionName(permission)}
-			_, err = state.FindPermission(org.Model, place.Level(), permission)
+			_, err = state.FindPermission(org.Model, where.Level(), permission)
 		}
 		if err != nil {
 			return nil, err
 		}
-		offered, routes := org.Roles(place), org.Routes(place, subject.object)
-		for i, allowed := range org.Allowed(place, subject.object, names) {
+		offered, routes := org.Roles(where), org.Routes(where, subject.object)
+		for i, allowed := range org.Allowed(where, subject.object, names) {
 			h := Holding{names[i], allowed, []Grant{}, []string{}}
 			for _, r := range routes {
-				if allowed && slices.Contains(org.RoleOf(r.Grant).At(place.Level()), h.Permission) {
-					h.Grants = append(h.Grants, grantOf(org, r, subject.object, place))
+				if allowed && slices.Contains(org.RoleOf(r.Grant).At(where.Level()), h.Permission) {
+					h.Grants = append(h.Grants, grantOf(org, r, subject.object, where))
 				}
 			}
 			for _, role := range offered {
-				if slices.Contains(role.At(place.Level()), h.Permission) {
+				if slices.Contains(role.At(where.Level()), h.Permission) {
 					h.Roles = append(h.Roles, role.Name)
 				}
 			}
@@ -76,18 +76,18 @@ type Abilities struct {
 // Abilities returns those of the manager's actor.
 func (m *Manager) Abilities(ctx context.Context, scope Scope) (Abilities, error) {
 	return answer(ctx, m, scope, "", func(a *rules.Actor) (Abilities, error) {
-		place := scope.object()
-		can := Abilities{Permissions: state.Permissions(a.Org.Model, place.Level()), Roles: []string{}, Guest: a.IsGuest()}
-		missing := a.Lacking(place, can.Permissions...)
+		where := scope.object()
+		can := Abilities{Permissions: state.Permissions(a.Org.Model, where.Level()), Roles: []string{}, Guest: a.IsGuest()}
+		missing := a.Lacking(where, can.Permissions...)
 		can.Permissions = slices.DeleteFunc(can.Permissions, func(p string) bool { return slices.Contains(missing, p) })
 		if a.Acting {
 			if !slices.Contains(can.Permissions, rules.MemberManage) {
 				return can, nil
 			}
-			can.Until = a.Until(place.Slot(rules.MemberManage))
+			can.Until = a.Until(where.Slot(rules.MemberManage))
 		}
-		for _, role := range a.Org.Roles(place) {
-			if role.Level == place.Level() && a.Covers(place, role) == nil {
+		for _, role := range a.Org.Roles(where) {
+			if role.Level == where.Level() && a.Covers(where, role) == nil {
 				can.Roles = append(can.Roles, role.Name)
 			}
 		}

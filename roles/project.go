@@ -3,7 +3,6 @@ package roles
 import (
 	"cmp"
 	"context"
-	"time"
 
 	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/roles/internal/plan"
@@ -25,7 +24,7 @@ func (m *Manager) CreateProjectWithOwner(ctx context.Context, project Scope, own
 		if err := p.Create(project.object()); err != nil {
 			return err
 		}
-		return p.Grant(project.object(), owner.object, layout.ProjectOwnerRole, time.Time{})
+		return p.Grant(project.object(), owner.object, layout.ProjectOwnerRole, plan.Terms{})
 	})
 }
 

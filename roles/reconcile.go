@@ -2,6 +2,7 @@ package roles
 
 import (
 	"cmp"
+	"errors"
 
 	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/roles/internal/plan"
@@ -13,9 +14,10 @@ import (
 // A reconciler plans one organization's declarations as a batch, so each row passes the same rules as a single change.
 type reconciler struct {
 	*batch
-	org    *state.Org // as the rows so far leave it
-	prune  bool
-	faults faultList
+	org       *state.Org // as the rows so far leave it
+	prune     bool
+	faults    faultList
+	ownerless bool // a fault says so
 	// wanted holds the tuples that pruning keeps, each with the declaration that asked for it.
 	wanted map[state.Tuple]*Declaration
 	// members holds the declaration by which each user is to be a member, and labels that of each label.
@@ -26,7 +28,7 @@ type reconciler struct {
 // reconcile takes the declarations of the actor's organization, or those of users if that has no ID.
 func reconcile(a *rules.Actor, declared []*Declaration, prune bool, faults faultList) rules.Judged {
 	b := newBatch(a)
-	r := reconciler{b, b.Plan().After, prune, faults, map[state.Tuple]*Declaration{}, map[state.Object]*Declaration{}, map[state.Slot]*Declaration{}}
+	r := reconciler{b, b.Plan().After, prune, faults, false, map[state.Tuple]*Declaration{}, map[state.Object]*Declaration{}, map[state.Slot]*Declaration{}}
 	if a.Org.Object.ID == "" {
 		users := make([]state.Object, len(declared))
 		for i, d := range declared {
@@ -58,9 +60,15 @@ func reconcile(a *rules.Actor, declared []*Declaration, prune bool, faults fault
 func (r *reconciler) row(d *Declaration, build func(*plan.Plan) error) {
 	if r.org.Ctx.Err() != nil {
 		r.org.Err = r.org.Ctx.Err()
-	} else if err := r.batch.add(rules.Request{Verb: rules.Declare}, build); err != nil {
+		return
+	}
+	err := r.batch.add(rules.Request{Verb: rules.Declare}, build)
+	// The owner whom one row could not take away is in the way of pruning too.
+	lastOwner := errors.Is(err, ErrLastOwner)
+	if err != nil && (!lastOwner || !r.ownerless) {
 		r.faults.add(d, err)
 	}
+	r.ownerless = r.ownerless || lastOwner
 }
 
 func (r *reconciler) pass(declared []*Declaration, build func(*plan.Plan, *Declaration) error, selects func(*Declaration) bool) {
@@ -110,7 +118,7 @@ func (r *reconciler) membership(p *plan.Plan, d *Declaration) error {
 	}
 	t := state.Holding(r.org.Object, d.Role, user)
 	if !r.passesOver(t, d) || p.After.IsTemporary(t) {
-		if err := p.Grant(r.org.Object, user, d.Role, stored(d.Expires)); err != nil {
+		if err := p.Grant(r.org.Object, user, d.Role, plan.Terms{Until: stored(d.Expires)}); err != nil {
 			return err
 		}
 	}
@@ -131,7 +139,7 @@ func (r *reconciler) temporaryRole(p *plan.Plan, d *Declaration) error {
 	if r.passesOver(t, d) {
 		return nil
 	}
-	return p.GrantTemporary(t.Resource, t.Subject, d.Role, stored(d.Expires))
+	return p.Grant(t.Resource, t.Subject, d.Role, d.terms().planned())
 }
 
 func (r *reconciler) child(p *plan.Plan, d *Declaration) error {
@@ -190,10 +198,10 @@ func (r *reconciler) holding(p *plan.Plan, d *Declaration) error {
 	if err := r.keepHolder(p, d); err != nil || r.passesOver(t, d) && (!d.Guest || p.After.IsGuest(t.Subject)) {
 		return err
 	}
-	if d.Guest {
-		return p.GrantGuest(d.Scope.object(), t.Subject, d.Role, stored(d.Expires))
+	if d.Kind == KindTeamMember {
+		return p.Give(t, stored(d.Expires))
 	}
-	return p.Give(t, stored(d.Expires))
+	return p.Grant(t.Scope(), t.Subject, d.Role, d.terms().planned())
 }
 
 // keepHolder keeps pruning from the team, the guest or the member that a grant needs. A member who

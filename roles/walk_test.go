@@ -8,6 +8,7 @@ import (
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/authzed/authzed-go/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit"
 	"github.com/remit-authz/remit/internal/lab/enginetest"
@@ -15,6 +16,7 @@ import (
 	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/roles"
+	"github.com/remit-authz/remit/schema"
 	"github.com/stretchr/testify/require"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -27,11 +29,16 @@ import (
 type world struct {
 	allowed map[string]bool // by "resource#permission@user"
 	ends    map[string]time.Time
+	// lasting is allowed, once all that expires has expired.
+	lasting map[string]bool
 }
 
 type walk struct {
 	company
 	rng *rand.Rand
+	// future is a second engine, which holds only the tuples that never expire. copied lists them.
+	future *authzed.Client
+	copied map[string]bool
 	// wandering is the present name of the project that moves.
 	wandering roles.Scope
 }
@@ -45,11 +52,30 @@ var walkPermissions = map[string][]string{
 func (w *walk) pick(values ...string) string { return values[w.rng.IntN(len(values))] }
 
 func (w *walk) look() world {
-	seen := world{allowed: map[string]bool{}, ends: map[string]time.Time{}}
+	seen := world{ends: map[string]time.Time{}}
 	for rel, err := range wire.Export(w.t.Context(), w.client, wire.FullyConsistent(), nil) {
 		require.NoError(w.t, err)
 		seen.ends[tuple.V1StringRelationshipWithoutCaveatOrExpiration(rel)] = endOf(rel)
 	}
+	var updates []string
+	for line := range w.copied {
+		if !seen.ends[line].Equal(endless) {
+			updates = append(updates, "-"+line)
+			delete(w.copied, line)
+		}
+	}
+	for line, end := range seen.ends {
+		if end.Equal(endless) && !w.copied[line] {
+			updates, w.copied[line] = append(updates, line), true
+		}
+	}
+	enginetest.Write(w.t, w.future, updates...)
+	seen.allowed, seen.lasting = w.ask(w.client), w.ask(w.future)
+	return seen
+}
+
+func (w *walk) ask(client *authzed.Client) map[string]bool {
+	allowed := map[string]bool{}
 	req, asked := &v1.CheckBulkPermissionsRequest{Consistency: wire.FullyConsistent()}, []string{}
 	for _, resource := range []string{"organization:acme", "organization:globex", "project:acme/sales", "project:" + w.wandering.String(), "document:a", "document:b", "document:c"} {
 		kind, _, _ := strings.Cut(resource, ":")
@@ -61,15 +87,15 @@ func (w *walk) look() world {
 			}
 		}
 	}
-	resp, err := w.client.CheckBulkPermissions(w.t.Context(), req)
+	resp, err := client.CheckBulkPermissions(w.t.Context(), req)
 	require.NoError(w.t, err)
 	for i, pair := range resp.GetPairs() {
 		require.Nil(w.t, pair.GetError())
 		if pair.GetItem().GetPermissionship() == v1.CheckPermissionResponse_PERMISSIONSHIP_HAS_PERMISSION {
-			seen.allowed[asked[i]] = true
+			allowed[asked[i]] = true
 		}
 	}
-	return seen
+	return allowed
 }
 
 var endless = later.AddDate(100, 0, 0)
@@ -161,6 +187,12 @@ func (w *walk) step(manager *roles.Manager) (what string, moved bool, err error)
 		}
 		return "move to " + to.String(), true, err
 	}
+	if who, other := roles.User(w.pick(people...)), roles.User(w.pick(people...)); w.rng.IntN(15) == 0 {
+		if _, err = manager.RenameUser(ctx, who, other); err != nil {
+			_, err = manager.RemoveUser(ctx, other)
+		}
+		return fmt.Sprint("rename or remove ", who, " ", other), false, err
+	}
 	batch := []roles.Operation{w.operation(organization)}
 	for w.rng.IntN(4) == 0 {
 		batch = append(batch, w.operation(organization))
@@ -207,6 +239,13 @@ func (w *walk) requireFair(before, after world, actor, what string) {
 			}
 		}
 	}
+	for line := range after.lasting {
+		resource, rest, _ := strings.Cut(line, "#")
+		permission, user, _ := strings.Cut(rest, "@user:")
+		if !before.lasting[line] && !strings.HasPrefix(resource, "document:") && (user == actor || isPower(permission)) {
+			require.True(w.t, before.lasting[resource+"#"+permission+"@user:"+actor], "%s outlasts the actor's own after %s", line, what)
+		}
+	}
 	for line, end := range after.ends {
 		organization, _, isOwn := strings.Cut(strings.TrimPrefix(line, "team:"), "/delivery#member@user:"+actor)
 		admin := "organization:" + organization + "#o_%s@user:" + actor
@@ -220,11 +259,12 @@ func TestRandomChangesKeepTheRulesByTheEnginesAnswers(t *testing.T) {
 	for seed, datastore := range []string{"embedded", "embedded", "postgres"} {
 		t.Run(fmt.Sprint(datastore, seed), func(t *testing.T) {
 			t.Parallel()
-			config, steps := remit.Config{}, 500
+			config, steps := remit.Config{}, 400
 			if datastore == "postgres" {
-				config, steps = pgtest.Config(t), 200
+				config, steps = pgtest.Config(t), 150
 			}
-			w := &walk{foundOffice(t, enginetest.Open(t, config).Client()), rand.New(rand.NewPCG(uint64(seed), 1)), support}
+			w := &walk{foundOffice(t, enginetest.Open(t, config).Client()), rand.New(rand.NewPCG(uint64(seed), 1)), enginetest.Open(t, remit.Config{}).Client(), map[string]bool{}, support}
+			enginetest.WriteSchema(t, w.future, schema.BuiltIn()+documents)
 			w.changes(w.CreateTeam(t.Context(), roles.Team{Organization: "globex", Name: "delivery"}))
 			now, accepted := w.look(), map[bool]int{}
 			for range steps {
@@ -236,6 +276,7 @@ func TestRandomChangesKeepTheRulesByTheEnginesAnswers(t *testing.T) {
 				if actor != "" {
 					manager = manager.As(roles.User(actor))
 				}
+				from := w.wandering.String()
 				what, moved, err := w.step(manager)
 				what = fmt.Sprintf("as %q: %s", actor, what)
 				before := now
@@ -248,7 +289,9 @@ func TestRandomChangesKeepTheRulesByTheEnginesAnswers(t *testing.T) {
 				}
 				accepted[moved]++
 				w.requireSound(now, what)
-				if actor != "" && !moved {
+				if actor != "" && moved && before.organizationOf("project:"+from) != w.wandering.Organization {
+					require.True(t, before.lasting["project:"+from+"#model_deploy@user:"+actor], "a project was given away by someone who had it for a while %s", what)
+				} else if actor != "" && !moved {
 					w.requireFair(before, now, actor, what)
 				}
 			}

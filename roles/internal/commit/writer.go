@@ -17,7 +17,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/remit-authz/remit/internal/layout"
@@ -29,7 +28,8 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 )
 
-// A Writer sends transactions that were planned at one snapshot.
+// A Writer sends transactions that were planned at one snapshot. Role changes use Commit alone. Package
+// migrate, whose tuples keep their meaning and so need no judging, builds its own transactions.
 type Writer struct {
 	Snapshot *state.Snapshot
 	// Census, if there is one, lets one condition stand for many.
@@ -81,9 +81,12 @@ func (w *Writer) add(org *state.Org, changes []plan.Change, last bool) {
 			w.require(v1.Precondition_OPERATION_MUST_MATCH, org.Witness.Filter())
 		}
 	}
+	record := func(t state.Tuple, terms state.Terms) {
+		fmt.Fprintln(history, t, terms.Exists, terms.Until.UnixMicro())
+	}
 	for _, guard := range guards {
 		w.Take(guard)
-		fmt.Fprintln(history, guard, false, time.Time{}.UnixMicro())
+		record(guard, state.Terms{})
 	}
 	for _, c := range changes {
 		op := v1.RelationshipUpdate_OPERATION_DELETE
@@ -91,7 +94,7 @@ func (w *Writer) add(org *state.Org, changes []plan.Change, last bool) {
 			op = v1.RelationshipUpdate_OPERATION_TOUCH
 		}
 		w.Update(op, c.Tuple, c.Now)
-		fmt.Fprintln(history, c.Tuple, c.Now.Exists, c.Now.Until.UnixMicro())
+		record(c.Tuple, c.Now)
 	}
 	if guarded && !last {
 		next := state.Version(org.Object.ID, hex.EncodeToString(history.Sum(nil)[:12]))

@@ -94,26 +94,20 @@ func (e *examination) checkObjects() {
 	}
 }
 
-// tenant is the organization of a project or team: its parent if it has just one, else by its name.
+// tenant is the organization of an object: its parent if it has just one, else by its name.
 func (e *examination) tenant(o state.Object) string {
 	if parents := e.parents[o]; len(parents) == 1 {
 		return parents[0]
 	}
-	return o.ParentID()
+	return o.OrganizationID()
 }
 
 // checkJoin reports a tuple outside the layout whose ends are in more than one organization.
 func (e *examination) checkJoin(t state.Tuple) {
-	organization := func(o state.Object) string {
-		if parents := e.parents[o]; len(parents) == 1 {
-			return parents[0]
-		}
-		return o.OrganizationID()
-	}
 	subjects := append([]state.Object{t.Subject}, e.projects[t.Subject]...)
 	switch {
-	case len(subjects) == 1 && organization(t.Subject) == "":
-	case !state.SpansOrganizations(slices.Concat(subjects, e.projects[t.Resource], []state.Object{t.Resource}), organization):
+	case len(subjects) == 1 && e.tenant(t.Subject) == "":
+	case !state.SpansOrganizations(slices.Concat(subjects, e.projects[t.Resource], []state.Object{t.Resource}), e.tenant):
 	case t.Subject.Type == layout.Team:
 		e.report("cross_tenant", t.String(), "gives access to a team of another organization; delete the tuple")
 	default:
@@ -146,22 +140,25 @@ func (e *examination) checkTuple(t state.Tuple) {
 
 // checkResources goes through them twice, so as to hold only which projects each is in.
 func (e *examination) checkResources(s *state.Snapshot) {
-	for _, objectType := range s.ResourceTypes() {
+	types := state.Where(s.Model.Types(), func(name string) bool { return s.CanBeTied(state.Object{Type: name}) })
+	for _, objectType := range types {
 		for t := range s.Each(state.Filter{Type: objectType, Relation: layout.RelProject}) {
-			if s.IsTie(t) {
+			if t.Subject.Type == layout.Project {
 				e.projects[t.Resource] = append(e.projects[t.Resource], t.Subject)
-				if _, known := e.parents[t.Subject]; !known {
+				if _, known := e.parents[t.Subject]; !known && s.IsResource(t.Resource) {
 					e.parents[t.Subject] = nil
 				}
 			}
 		}
 	}
-	for _, objectType := range s.ResourceTypes() {
+	for _, objectType := range types {
 		for t := range s.Each(state.Filter{Type: objectType}) {
 			belongs := func(project state.Object) bool {
 				return len(e.memberships[[2]string{e.tenant(project), t.Subject.ID}]) > 0
 			}
 			switch projects := e.projects[t.Resource]; {
+			case !s.IsResource(t.Resource):
+				e.checkJoin(t)
 			case len(projects) == 0:
 				e.report("no_parent", t.String(), "is on a resource that has no project; give it one, or delete the tuple")
 			case t.Subject.Type != layout.User:

@@ -8,8 +8,8 @@ import (
 	"github.com/remit-authz/remit/roles/internal/state"
 )
 
-// Found makes the organization, with its first owner.
-func (p *Plan) Found(owner state.Object) error {
+// CreateOrganization makes the organization, with its first owner.
+func (p *Plan) CreateOrganization(owner state.Object) error {
 	if p.After.Exists() {
 		return refusal.Exists.Errorf("organization %q exists already", p.After.Object.Name())
 	}

@@ -8,62 +8,67 @@ import (
 	"github.com/remit-authz/remit/roles/internal/state"
 )
 
-// Grant gives a role until a time, or for good if that is zero. An organization role replaces the
-// standing one, and leaves a temporary one.
-func (p *Plan) Grant(scope, subject state.Object, role string, until time.Time) error {
+// Terms say how a role is given. Until is zero for good.
+type Terms struct {
+	Until time.Time
+	// Temporary cuts nothing that the subject has. Guest keeps the user from becoming a member, and makes Temporary a plain expiry.
+	Temporary, Guest bool
+}
+
+// Grant gives a role on these terms. An organization role that is not temporary replaces the standing one.
+func (p *Plan) Grant(scope, subject state.Object, role string, terms Terms) error {
+	if terms.Guest && !p.After.HasGuests() {
+		return refusal.NeedsUpgrade("guests")
+	}
 	t, err := p.After.FindGrant(scope, role, subject)
+	if err == nil && subject.Type == layout.Team {
+		err = p.After.Find(subject)
+	}
 	switch {
 	case err != nil:
 		return err
-	case scope == p.After.Object:
-		return p.setOrgRole(t, until)
-	case subject.Type == layout.Team:
-		if err := p.After.Find(subject); err != nil {
-			return err
-		}
+	case terms.Guest:
+		return p.giveGuest(t, terms.Until)
+	case terms.Temporary:
+		return p.giveTemporary(t, terms.Until)
 	}
-	return p.Give(t, until)
+	return p.Give(t, terms.Until)
 }
 
-// GrantOnly is Grant that also replaces a temporary organization role.
-func (p *Plan) GrantOnly(scope, subject state.Object, role string, until time.Time) error {
-	if err := p.Grant(scope, subject, role, until); err != nil || scope != p.After.Object {
-		return err
-	}
-	p.remove(p.temporaryRolesBut(state.Holding(scope, role, subject))...)
-	if _, end, belonged := p.Before.Standing(subject); belonged && state.Outlasts(end, until) {
+// EndTemporaryRoles follows the Grant of a standing role that is to be the user's only one.
+func (p *Plan) EndTemporaryRoles(user state.Object, role string, until time.Time) {
+	p.remove(p.temporaryRolesBut(state.Holding(p.After.Object, role, user))...)
+	if _, end, belonged := p.Before.Standing(user); belonged && state.Outlasts(end, until) {
 		p.Note("%s now leaves %q at %s, and all that they hold there ends then; to lay a role over the standing one for a while, grant it as temporary, with --for",
-			subject, scope.Name(), state.Moment(until))
+			user, p.After.Object.Name(), state.Moment(until))
 	}
-	return nil
 }
 
-// GrantTemporary gives a role until a time, and cuts nothing that the subject has.
-func (p *Plan) GrantTemporary(scope, subject state.Object, role string, until time.Time) error {
-	t, err := p.After.FindGrant(scope, role, subject)
-	if err != nil {
-		return err
-	}
-	standing, _, belongs := p.After.Standing(subject)
+func (p *Plan) giveTemporary(t state.Tuple, until time.Time) error {
+	standing, _, belongs := p.After.Standing(t.Subject)
 	switch has := p.After.Get(t); {
 	case has.Exists && state.Outlasts(has.Until, until) && !p.After.IsTemporary(t):
-		p.Note("%s holds %s %s already", subject, role, state.Lasting(has.Until))
+		p.Note("%s holds %s %s already", t.Subject, t.Role(), state.Lasting(has.Until))
 		p.Set(t, has)
-	case scope != p.After.Object || !belongs:
-		return p.Grant(scope, subject, role, until)
+	case !t.IsMembership() || !belongs:
+		return p.Give(t, until)
 	case t != standing:
 		return p.overlay(t, p.limits.End(p, t, until))
 	case has.Until.Equal(until):
 		p.Set(t, has)
 	default:
 		return refusal.Invalid.Errorf("%s is the standing role of %s, who leaves %q at %s; to keep them longer, grant it with an expiry",
-			role, subject, scope.Name(), state.Moment(has.Until))
+			t.Role(), t.Subject, t.Resource.Name(), state.Moment(has.Until))
 	}
 	return nil
 }
 
-// Give plans a project grant or a team place, within its user's membership. An outsider becomes a member.
+// Give plans a standing role. Or it plans a project grant or a team place within its user's
+// membership, for which an outsider becomes a member.
 func (p *Plan) Give(t state.Tuple, until time.Time) error {
+	if t.IsMembership() {
+		return p.setOrgRole(t, until)
+	}
 	if user := t.Subject; user.Type == layout.User {
 		standing, _, belongs := p.After.Standing(user)
 		// A guest whose last role went earlier in a batch must not come back as a member.

@@ -8,23 +8,11 @@ import (
 	"github.com/remit-authz/remit/roles/internal/state"
 )
 
-// GrantGuest is Grant in a project for a user who is not to become a member.
-func (p *Plan) GrantGuest(project, user state.Object, role string, until time.Time) error {
-	if !p.After.HasGuests() {
-		return refusal.NeedsUpgrade("guests")
-	}
-	t, err := p.After.FindGrant(project, role, user)
-	if err != nil {
-		return err
-	}
-	if standing, _, _ := p.After.Standing(user); standing.Kind() == state.KindGrant {
-		return refusal.Invalid.Errorf("%s is a member of %q, and so no guest; grant the role to them as they are, or remove them from the organization first", user, p.After.Object.Name())
-	}
-	return p.giveGuest(t, until)
-}
-
 // giveGuest plans a project grant, and has the guest stay for as long as their roles last.
 func (p *Plan) giveGuest(t state.Tuple, until time.Time) error {
+	if standing, _, _ := p.After.Standing(t.Subject); standing.Kind() == state.KindGrant {
+		return refusal.Invalid.Errorf("%s is a member of %q, and so no guest; grant the role to them as they are, or remove them from the organization first", t.Subject, p.After.Object.Name())
+	}
 	if t.Kind() != state.KindGrant {
 		return refusal.Invalid.Errorf("%s is a guest of %q, and only members join teams; grant them %s first", t.Subject, p.After.Object.Name(), layout.MemberRole)
 	}

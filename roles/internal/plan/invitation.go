@@ -18,6 +18,9 @@ func (p *Plan) Invite(inv state.Invitation) error {
 	if len(old) == 0 && p.After.CountInvitations(maxInvitations) == maxInvitations {
 		return refusal.Invalid.Errorf("organization %q has %d pending invitations, which is the limit; cancel some, or wait for them to expire", inv.Organization, maxInvitations)
 	}
+	if len(old) > 0 && !slices.Contains(old, next[1]) {
+		p.Note("this replaces an invitation that someone else made")
+	}
 	p.together(func() {
 		p.remove(state.Where(old, func(t state.Tuple) bool { return !slices.Contains(next, t) })...)
 		for _, t := range next {
@@ -39,16 +42,20 @@ func (p *Plan) Uninvite(address string) (state.Invitation, error) {
 
 // Offer gives a user one part of an invitation. A project role makes a guest of someone who is not a member by then.
 func (p *Plan) Offer(offer state.Offer, user state.Object) error {
-	standing, _, _ := p.After.Standing(user)
+	standing, end, _ := p.After.Standing(user)
+	isMember := standing.Kind() == state.KindGrant
 	switch {
 	case offer.Role == state.GuestRole:
 		return nil
 	case offer.Into.Type == layout.Team:
 		return p.Give(state.Holding(offer.Into, layout.RelMember, user), time.Time{})
-	case offer.Into.Type == layout.Project && standing.Kind() != state.KindGrant:
-		return p.GrantGuest(offer.Into, user, offer.Role, time.Time{})
+	case offer.Into.Type == layout.Project:
+		return p.Grant(offer.Into, user, offer.Role, Terms{Guest: !isMember})
+	case isMember && !end.IsZero():
+		p.Note("%s is a member already, and still leaves at %s", user, state.Moment(end))
+		return p.Grant(offer.Into, user, offer.Role, Terms{Until: end})
 	}
-	return p.Grant(offer.Into, user, offer.Role, time.Time{})
+	return p.Grant(offer.Into, user, offer.Role, Terms{})
 }
 
 // Costs reports whether anyone loses a permission by the plan, or has it for less long.

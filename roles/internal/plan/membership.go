@@ -67,6 +67,10 @@ func justBefore(end time.Time) time.Time { return end.Add(-time.Second) }
 
 // overlay replaces a user's temporary role. They belong already, by another tuple.
 func (p *Plan) overlay(role state.Tuple, until time.Time) error {
+	if held := p.After.Memberships(role.Subject); len(held) == 2 && held[0].Kind() == state.KindGuest &&
+		p.After.Known(held[0]).Until.Equal(p.After.Known(held[1]).Until.Add(state.GuestMargin)) && until.After(p.After.Known(held[1]).Until) {
+		p.endAt(held[0], until.Add(state.GuestMargin)) // the guest stays for their temporary role alone
+	}
 	if _, end, _ := p.After.Standing(role.Subject); !state.Outlasts(end, until) {
 		until = justBefore(end)
 		if !until.After(time.Now()) {

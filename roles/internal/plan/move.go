@@ -86,17 +86,27 @@ func (mv move) checkName() error {
 	return nil
 }
 
+// tied returns the objects that these tuples tie to the project.
+func (mv move) tied(pointing []state.Tuple) (found []state.Object) {
+	for _, t := range pointing {
+		if t.Relation == layout.RelProject && t.Subject == mv.from && mv.After.CanBeTied(t.Resource) {
+			found = append(found, t.Resource)
+		}
+	}
+	return found
+}
+
 // drop removes, but for the project's own, the tuples that cannot be kept in another organization.
 func (mv move) drop(own, pointing []state.Tuple) error {
 	org := mv.After
 	mv.there.LoadRoster()
-	resources := org.Resources(state.Where(pointing, org.IsTie))
+	resources := mv.tied(pointing)
 	reached := slices.Concat(own, org.TuplesOf(resources), org.References(resources), pointing)
 	var ends []state.Object
 	for _, t := range reached {
 		ends = append(ends, t.Resource, t.Subject)
 	}
-	org.LoadTies(state.Where(ends, org.IsResource))
+	org.LoadTies(state.Where(ends, org.CanBeTied))
 	for _, t := range reached {
 		switch _, terms := mv.image(t); {
 		case terms.Exists || !org.Known(t).Exists:
@@ -118,13 +128,20 @@ const (
 	behind
 )
 
-// sideOf leaves a resource behind that is also in a project that stays.
+// sideOf leaves a resource behind that is also in a project that stays. So it does one that is in no
+// project, through which both organizations might be reached.
 func (mv move) sideOf(o state.Object) side {
 	if o.Type == layout.Invitation {
 		return behind
 	}
-	found := nowhere
-	for _, home := range mv.Before.Homes(o) {
+	found, homes := nowhere, []state.Object{o}
+	if mv.Before.CanBeTied(o) {
+		homes = mv.Before.ProjectsOf(o)
+	}
+	if len(homes) == 0 && mv.Before.IsResource(o) {
+		return behind
+	}
+	for _, home := range homes {
 		if home.PartOf(mv.from) || mv.there.Inside(home) {
 			found = max(found, arrived)
 		} else if home.OrganizationID() != "" {
@@ -146,7 +163,7 @@ func (mv move) image(t state.Tuple) (state.Tuple, state.Terms) {
 		return state.Creating(mv.to), terms
 	case resource != subject && resource != nowhere && subject != nowhere:
 		return t, state.Terms{}
-	case resource == arrived && user.Type == layout.User && user.ID != "*" && !org.IsBan(t):
+	case resource == arrived && (t.Resource.PartOf(mv.from) || org.IsResource(t.Resource)) && user.Type == layout.User && user.ID != "*" && !org.IsBan(t):
 		_, end, belongs := mv.there.Standing(user)
 		if !belongs {
 			return t, state.Terms{}

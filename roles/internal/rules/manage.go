@@ -61,8 +61,8 @@ func (a *Actor) givesUp(c plan.Change) bool {
 	return a.Is(c.Subject) && (c.Takes() || c.IsMembership() && c.Relation == layout.MemberRole && !a.IsGuest())
 }
 
-// manages refuses an actor who lacks the managing permission for any changed tuple.
-func manages(a *Actor, p *plan.Plan) error {
+// hasManagingPermission refuses an actor who lacks the managing permission for any changed tuple.
+func hasManagingPermission(a *Actor, p *plan.Plan) error {
 	org, causes := a.Org.Object, causesIn(p)
 	for _, c := range p.Changes() {
 		switch kind := c.Kind(); {
@@ -84,16 +84,29 @@ func manages(a *Actor, p *plan.Plan) error {
 	return nil
 }
 
-// escapesNoBan refuses an actor who gives up a team place or a role that a ban names, unless they
-// could take it from anyone else too. They can always leave the organization.
-func escapesNoBan(a *Actor, p *plan.Plan) error {
+// liftsNoBan refuses an actor who ends a ban by the way: by leaving the team or the role that it names,
+// by taking a permission that it names out of a role, or by deleting what it names. That needs the
+// permission that manages who is in the set. Anyone can still leave the organization.
+func liftsNoBan(a *Actor, p *plan.Plan) error {
+	causes := causesIn(p)
 	for _, c := range p.Changes() {
-		if !c.Takes() || !a.Is(c.Subject) || c.Kind() == state.KindOther || !p.After.Belongs(a.User) {
+		set, isBan := c.Resource.Slot(c.Relation), p.Before.IsBan(c.Tuple)
+		switch {
+		case !c.Takes():
+			continue
+		case isBan && causes.deleted[c.Subject] || isBan && causes.deleted[state.Tuple{Resource: c.Subject}.Scope()]:
+			if causes.deleted[c.Resource] || p.After.IsResource(c.Resource) && len(p.After.ProjectsOf(c.Resource)) == 0 {
+				continue // it goes with what it is on
+			}
+			set = c.Subject.Slot(c.SubjectRelation)
+		case causes.ofDeleted(c) || c.Kind() == state.KindOther || !p.After.Belongs(a.User):
+			continue
+		case c.Kind() != state.KindPermission && !a.Is(c.Subject):
 			continue
 		}
-		needed := managedBy(a.Org.Object, c)
-		if err := a.Require(needed.Object, needed.Name); err != nil && p.Before.IsBanned(c.Resource.Slot(c.Relation)) {
-			return refusal.Forbidden.Errorf("a ban names %s#%s, so to leave it %v", c.Resource, c.Relation, err)
+		needed := managedBy(a.Org.Object, plan.Change{Tuple: state.Tuple{Resource: set.Object}})
+		if err := a.Require(needed.Object, needed.Name); err != nil && (isBan || p.Before.IsBanned(set)) {
+			return refusal.Forbidden.Errorf("a ban names %s#%s, so for this change %v", set.Object, set.Name, err)
 		}
 	}
 	return nil

@@ -106,6 +106,18 @@ func (a *Actor) ownLimit(p *plan.Plan, t state.Tuple, asked time.Time) (limit ti
 	return limit, needed.Name
 }
 
+// limit returns the latest end, up to asked, that the actor can give a tuple, and if that is sooner, why.
+func (a *Actor) limit(p *plan.Plan, t state.Tuple, asked time.Time) (end time.Time, why string, err error) {
+	own, needed := a.ownLimit(p, t, asked)
+	end, err = a.powerLimit(p, t, own)
+	if !end.Equal(own) {
+		why = "cannot hand out the power to manage members, teams or roles beyond the end of their own"
+	} else if !end.Equal(asked) {
+		why = "cannot give themselves anything beyond the end of their " + needed
+	}
+	return end, why, err
+}
+
 // End cuts a tuple to what the rules allow, where a shorter one is of use to whoever asked.
 func (a *Actor) End(p *plan.Plan, t state.Tuple, asked time.Time) time.Time {
 	if !a.Acting {
@@ -115,34 +127,24 @@ func (a *Actor) End(p *plan.Plan, t state.Tuple, asked time.Time) time.Time {
 		p.Note("%s is a guest until %s, and the grant ends then; keeping them longer needs the organization's member_manage", t.Subject, state.Moment(stay.Until))
 		return stay.Until
 	}
-	if limit, needed := a.ownLimit(p, t, asked); !limit.Equal(asked) {
-		p.Note("what %s gets ends at %s, because %s cannot give themselves anything beyond the end of their %s", t.Subject, state.Moment(limit), a.User, needed)
-		asked = limit
+	end, why, _ := a.limit(p, t, asked) // endsInTime gives the refusal
+	if why != "" {
+		p.Note("what %s gets ends at %s, because %s %s", t.Subject, state.Moment(end), a.User, why)
 	}
-	limit, _ := a.powerLimit(p, t, asked) // powerEndsWithItsGiver gives the refusal
-	if !limit.Equal(asked) {
-		p.Note("what %s gets ends at %s, because %s cannot hand out the power to manage members, teams or roles beyond the end of their own",
-			t.Subject, state.Moment(limit), a.User)
-	}
-	return limit
+	return end
 }
 
-// powerEndsWithItsGiver refuses a managing role, or a place in a team that has one, that outlasts the actor's
-// own. It refuses what is beyond ownLimit too.
-func powerEndsWithItsGiver(a *Actor, p *plan.Plan) error {
+// endsInTime refuses a grant or a team place that lasts beyond its limit.
+func endsInTime(a *Actor, p *plan.Plan) error {
 	for _, c := range p.Changes() {
 		if !c.Now.Exists || c.Takes() {
 			continue
 		}
-		if limit, _ := a.ownLimit(p, c.Tuple, c.Now.Until); !limit.Equal(c.Now.Until) {
-			return a.selfExtension(a.Org.Object, limit)
-		}
-		limit, err := a.powerLimit(p, c.Tuple, c.Now.Until)
+		end, why, err := a.limit(p, c.Tuple, c.Now.Until)
 		if err != nil {
 			return err
-		}
-		if !limit.Equal(c.Now.Until) {
-			return refusal.Escalation.Errorf("%s cannot give %s the power to manage members, teams or roles beyond %s, when their own ends", a.User, c.Subject, state.Moment(limit))
+		} else if why != "" {
+			return refusal.Escalation.Errorf("what %s gets must end at %s, because %s %s", c.Subject, state.Moment(end), a.User, why)
 		}
 	}
 	return nil

@@ -1,7 +1,7 @@
 // Package rules decides what may be changed, and what an actor may see. docs/roles.md states the rules.
 //
-// A rule compares the state before a plan with the state after it. It does not look at how the plan
-// was made, so no order of steps gets past it, and a new verb is under all rules from the start.
+// A rule compares the state before a plan with the state after it. It does not look at the steps between
+// them, so no other order gets past it. A new verb is under all rules until the list names it.
 package rules
 
 import (
@@ -25,12 +25,12 @@ var all = []struct {
 	{check: notDuringMove, except: []*Verb{DeleteProject, DeleteOrganization, RenameUser}},
 	{check: labelsOnlyThemselves},
 	// The permission to delete or move a thing is for all that is in it.
-	{check: manages, ofActors: true, except: []*Verb{CreateOrganization, DeleteOrganization, MoveProject, RenameProject}},
-	{check: escapesNoBan, ofActors: true, except: []*Verb{DeleteProject, MoveProject, RenameProject}},
+	{check: hasManagingPermission, ofActors: true, except: []*Verb{CreateOrganization, DeleteOrganization, MoveProject, RenameProject}},
+	{check: liftsNoBan, ofActors: true, except: []*Verb{MoveProject, RenameProject}},
 	{check: holdsWhatTheyChange, ofActors: true, except: []*Verb{CreateOrganization, DeleteOrganization, DeleteProject, MoveProject, RenameProject}},
 	{check: exportsOnlyTheirOwn, ofActors: true},
 	// A move gives nobody a role that they did not have.
-	{check: powerEndsWithItsGiver, ofActors: true, except: []*Verb{MoveProject, RenameProject}},
+	{check: endsInTime, ofActors: true, except: []*Verb{MoveProject, RenameProject}},
 	{check: notLengthened, ofActors: true, except: []*Verb{MoveProject, RenameProject}},
 	{check: empowersNoLongerHolder, ofActors: true, except: []*Verb{MoveProject, RenameProject}},
 	{check: staysOwned, except: []*Verb{DeleteOrganization}},
@@ -50,10 +50,10 @@ type Judged struct {
 	Actor state.Object
 }
 
-// Unchanged returns an empty plan, for others to be appended to.
-func (a *Actor) Unchanged() Judged { return Judged{plan: plan.New(a.Org, a), Actor: a.User} }
+// EmptyPlan breaks no rule. Others can be appended to it.
+func (a *Actor) EmptyPlan() Judged { return Judged{plan: plan.New(a.Org, a), Actor: a.User} }
 
-// Plan must not be changed.
+// Plan is for reading, and for adding notes.
 func (j Judged) Plan() *plan.Plan { return j.plan }
 
 // Append adds a plan that was made from this one's After, or that changes other tuples.

@@ -73,12 +73,14 @@ func (o *Org) IsGuest(user Object) bool {
 	return o.Known(o.GuestPlace(user)).Exists
 }
 
-// LastGrantEnd returns until when a guest must stay for their grants. That is a moment beyond an
-// organization role, which is a temporary one only while their place outlasts it.
+// GuestMargin is how long a guest stays beyond an organization role, which is a temporary one only while their place outlasts it.
+const GuestMargin = time.Millisecond
+
+// LastGrantEnd returns until when a guest must stay for their grants.
 func (o *Org) LastGrantEnd(guest Object) (last time.Time, holds bool) {
 	for _, r := range o.Grants(guest) {
 		if r.Grant.IsMembership() && !r.Until.IsZero() {
-			r.Until = r.Until.Add(time.Millisecond)
+			r.Until = r.Until.Add(GuestMargin)
 		}
 		if !holds || Outlasts(r.Until, last) {
 			last, holds = r.Until, true

@@ -21,6 +21,12 @@ func (s *Snapshot) ResourceTypes() []string {
 // IsResource reports whether an object is one of the app's resources.
 func (s *Snapshot) IsResource(o Object) bool { return slices.Contains(s.ResourceTypes(), o.Type) }
 
+// CanBeTied is IsResource, but also true of a type that has the relation project and lacks the mark.
+// The role layer manages no tuples of those, except that it lets none join two organizations.
+func (s *Snapshot) CanBeTied(o Object) bool {
+	return !layout.NamedByPath(o.Type) && s.Model.Accepts(o.Type, layout.RelProject, layout.Project)
+}
+
 // IsTie reports whether a tuple ties a resource to its project.
 func (s *Snapshot) IsTie(t Tuple) bool {
 	return t.Relation == layout.RelProject && t.Subject.Type == layout.Project && s.IsResource(t.Resource)
@@ -74,8 +80,10 @@ func (o *Org) LoadTies(resources []Object) {
 // ProjectsOf returns the projects that a resource is tied to.
 func (o *Org) ProjectsOf(resource Object) []Object {
 	var projects []Object
-	for _, t := range Where(o.On(resource, layout.RelProject), o.IsTie) {
-		projects = append(projects, t.Subject)
+	for _, t := range o.On(resource, layout.RelProject) {
+		if t.Subject.Type == layout.Project {
+			projects = append(projects, t.Subject)
+		}
 	}
 	return projects
 }
@@ -111,7 +119,7 @@ func (o *Org) TuplesOf(resources []Object) []Tuple {
 // References returns the tuples whose subject is one of these resources.
 func (o *Org) References(resources []Object) []Tuple {
 	referenced := map[string]bool{}
-	for _, kind := range o.ResourceTypes() {
+	for _, kind := range o.Model.Types() {
 		referenced[kind] = slices.ContainsFunc(o.Model.Types(), func(other string) bool { return o.Model.Accepts(other, "", kind) })
 	}
 	var filters []Filter

@@ -53,10 +53,11 @@ func (o *Org) IsBanned(set Slot) bool {
 	return false
 }
 
-// IsSharedWith reports whether one of the app's own tuples names a set, which may so give more than its role shows.
+// IsSharedWith reports whether one of the app's own tuples names a set or a permission of its
+// object. The set may then give more than its role shows.
 func (o *Org) IsSharedWith(set Slot) bool {
 	return slices.ContainsFunc(o.namings(set), func(f Filter) bool {
-		return !layout.NamedByPath(f.Type) && f.SubjectRelation == set.Name && len(o.Sample(f, 1)) > 0
+		return !layout.NamedByPath(f.Type) && (f.SubjectRelation != tuple.Ellipsis || set.Object.Type == layout.CustomRole) && f.Type != layout.Invitation && len(o.Sample(f, 1)) > 0
 	})
 }
 
