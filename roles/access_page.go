@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/remit-authz/remit/internal/layout"
+	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/roles/internal/rules"
 	"github.com/remit-authz/remit/roles/internal/state"
 )
@@ -19,7 +20,7 @@ type AccessQuery struct {
 	Search string
 	// Direct leaves out what a project inherits, as ProjectGrants does.
 	Direct bool
-	// ByShownName sorts subjects by display name, or else by address or name, without regard to case.
+	// ByShownName sorts subjects by display name, or else by address or name, without regard to case and accents.
 	ByShownName bool
 	// After is the Next of the page before.
 	After string
@@ -84,7 +85,7 @@ func (q AccessQuery) sortKeys(a *rules.Actor, subjects []state.Object) map[strin
 			}
 		}
 		if q.ByShownName {
-			key = strings.ToLower(cmp.Or(displayName, address, subject.ShortName())) + "\x01" + key
+			key = wire.SortKey(cmp.Or(displayName, address, subject.ShortName())) + "\x01" + key
 		}
 		if slices.ContainsFunc([]string{subject.Name(), displayName, address}, func(text string) bool { return strings.Contains(strings.ToLower(text), search) }) {
 			selected[key] = subject

@@ -37,6 +37,7 @@ type request struct {
 	scope Scope
 	// subject is whose access is to change, and team a team that must exist.
 	subject, team Subject
+	resource      *rules.Shareable
 	// invalid is the fault in the other arguments, if any.
 	invalid error
 }
@@ -46,7 +47,7 @@ func (m *Manager) change(ctx context.Context, r request, build func(*plan.Plan) 
 	if err := cmp.Or(r.scope.validate(), r.invalid); err != nil {
 		return Change{}, err
 	}
-	asked := rules.Request{Verb: r.verb, Scope: r.scope.object(), Subject: r.subject.object, Team: r.team.object}
+	asked := rules.Request{Verb: r.verb, Scope: r.scope.object(), Subject: r.subject.object, Team: r.team.object, Resource: r.resource}
 	if m.batch != nil {
 		return Change{}, m.batch.add(asked, build)
 	}

@@ -8,7 +8,7 @@ import (
 	"github.com/remit-authz/remit/roles/internal/state"
 )
 
-// A Declaration says that something should exist. Its Step is not a KindTuple, a KindGuest or a KindInvitation. A grant or a team
+// A Declaration says that something should exist. Its Step is of a kind that a manifest has. A grant or a team
 // place that is Removed should not exist, unless it is also declared; for a role in the organization,
 // that means that the user leaves.
 type Declaration struct {

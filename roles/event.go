@@ -8,6 +8,7 @@ import (
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/internal/wire"
+	"github.com/remit-authz/remit/roles/internal/commit"
 	"github.com/remit-authz/remit/roles/internal/state"
 )
 
@@ -54,9 +55,10 @@ func (q *AuditQuery) event(resp *v1.WatchResponse, scoped bool) (Event, bool) {
 		cursor: fields[wire.CursorField].GetStringValue(),
 	}
 	changed := changesOf(resp, func(t state.Tuple) bool { return q.selects(t, scoped) })
+	sharedIn := state.Object{Type: layout.Project, ID: fields[commit.ShareField].GetStringValue()}
 	// SpiceDB's datastores give the updates in no fixed order.
 	for _, t := range slices.SortedFunc(maps.Keys(changed), state.Compare) {
-		if step := stepOf(t, changed[t]); step.Kind != KindTuple || !q.NoTuples {
+		if step := stepIn(sharedIn, t, changed[t]); step.Kind != KindTuple || !q.NoTuples {
 			e.Steps = append(e.Steps, step)
 		}
 	}

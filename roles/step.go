@@ -25,6 +25,8 @@ const (
 	KindDisplayName  Kind = "display_name" // DisplayName; Team, or for a user Subject and no Scope
 	KindEmail        Kind = "email"        // Subject, Email; no Scope
 	KindInvitation   Kind = "invitation"   // Email, Expires; Role or Team
+	KindResource     Kind = "resource"     // Resource: its tie to the project, written by sharing
+	KindShare        Kind = "share"        // Resource, Relation, Subject, Expires
 	KindTuple        Kind = "tuple"        // Tuple, Expires: one that is outside the role layout
 )
 
@@ -42,6 +44,9 @@ type Step struct {
 
 	DisplayName string `json:"display_name,omitempty"`
 	Email       string `json:"email,omitempty"`
+	// Resource is TYPE:ID, in plain names.
+	Resource string `json:"resource,omitempty"`
+	Relation string `json:"relation,omitempty"`
 	// Temporary marks a role that is laid over the user's standing one. The audit trail does not set it.
 	Temporary bool `json:"temporary,omitempty"`
 	// EndChanged says that the grant, or the membership, was there before with another end. That
@@ -54,7 +59,7 @@ func stepsOf(plans []rules.Judged) []Step {
 	steps := []Step{}
 	for _, judged := range plans {
 		for _, planned := range judged.Plan().Steps() {
-			step := stepOf(planned.Tuple, planned.Now)
+			step := stepIn(judged.SharedIn, planned.Tuple, planned.Now)
 			step.Temporary = planned.Temporary
 			if was, now := planned.Was, planned.Now; was.Exists && now.Exists && !was.Until.Equal(now.Until) {
 				step.EndChanged, step.PreviousExpires = true, was.Until
@@ -63,6 +68,24 @@ func stepsOf(plans []rules.Judged) []Step {
 		}
 	}
 	return steps
+}
+
+// stepIn is stepOf in a change that shares a resource of a project, unless that is zero. The same
+// tuple written raw stays a KindTuple.
+func stepIn(sharedIn state.Object, t state.Tuple, terms state.Terms) Step {
+	s := stepOf(t, terms)
+	if sharedIn.ID == "" || s.Kind != KindTuple || terms.Caveat != nil {
+		return s
+	}
+	shared := Step{Kind: KindResource, Removed: s.Removed, Scope: scopeOf(sharedIn), Resource: t.Resource.String(), Expires: s.Expires}
+	switch subject := (Subject{t.Subject}); {
+	case t == state.Tying(t.Resource, sharedIn):
+		return shared
+	case t == state.Holding(t.Resource, t.Relation, t.Subject) && subject.validate() == nil:
+		shared.Kind, shared.Relation, shared.Subject = KindShare, t.Relation, subject
+		return shared
+	}
+	return s
 }
 
 func stepOf(t state.Tuple, terms state.Terms) Step {
@@ -102,7 +125,7 @@ func stepOf(t state.Tuple, terms state.Terms) Step {
 		if offer.Into.Type == layout.Team {
 			s.Team, s.Scope.Project = s.Scope.Project, ""
 		}
-	case KindOrganization, KindProject, KindTuple:
+	case KindOrganization, KindProject, KindResource, KindShare, KindTuple:
 	}
 	return s
 }
@@ -147,6 +170,10 @@ func (s Step) String() string {
 			into = fmt.Sprintf("team %s/%s", s.Scope, s.Team)
 		}
 		text = fmt.Sprintf("%s %s to %s", either("invite", "end the invitation of"), s.Email, into)
+	case KindResource:
+		text = fmt.Sprintf("%s %s %s %s", either("put", "take"), s.Resource, either("into", "out of"), s.Scope)
+	case KindShare:
+		text = fmt.Sprintf("%s %s with %s as %s", either("share", "stop sharing"), s.Resource, s.Subject, s.Relation)
 	case KindTuple:
 		text = either("write ", "delete ") + s.Tuple
 	}

@@ -66,12 +66,23 @@ func (w *Writer) Commit(plans []rules.Judged, progress func(steps int)) (done, b
 	return done, begun, err
 }
 
+// metadataOf returns what the audit trail cannot tell from the tuples.
 func metadataOf(judged rules.Judged) *structpb.Struct {
-	if judged.Actor == (state.Object{}) {
+	fields := map[string]*structpb.Value{}
+	if judged.Actor != (state.Object{}) {
+		fields[wire.ActorField] = structpb.NewStringValue(judged.Actor.String())
+	}
+	if judged.SharedIn != (state.Object{}) {
+		fields[ShareField] = structpb.NewStringValue(judged.SharedIn.ID)
+	}
+	if len(fields) == 0 {
 		return nil
 	}
-	return &structpb.Struct{Fields: map[string]*structpb.Value{wire.ActorField: structpb.NewStringValue(judged.Actor.String())}}
+	return &structpb.Struct{Fields: fields}
 }
+
+// ShareField of a transaction's metadata holds the ID of the project in which it changed a resource's shares.
+const ShareField = "remit_share"
 
 // room returns how many changes of a plan fit into the next transaction, beside its guards.
 func (w *Writer) room(p *plan.Plan) int {

@@ -12,7 +12,7 @@ import (
 // MaxAtomic is how many changes surely fit in one transaction, beside two organizations' guards.
 const MaxAtomic = wire.MaxUpdates - 4
 
-// A move is planned in the organization that the project is in.
+// A move is planned in the organization that the project is in. For a resource, from and to are the same.
 type move struct {
 	*Plan
 	there    *state.Org
@@ -33,7 +33,9 @@ func (p *Plan) Move(from, to state.Object, there *state.Org) error {
 	own := state.Where(named, func(t state.Tuple) bool { return t.Resource.PartOf(from) })
 	pointing := state.Where(named, func(t state.Tuple) bool { return !t.Resource.PartOf(from) })
 	if mv.crosses() {
-		if err := mv.drop(own, pointing); err != nil {
+		there.LoadRoster()
+		resources := mv.tied(pointing)
+		if err := mv.drop(slices.Concat(own, p.After.TuplesOf(resources), p.After.References(resources), pointing)); err != nil {
 			return err
 		}
 		p.Note("the roles of %q no longer reach the project, and those of %q do", p.After.Object.Name(), there.Object.Name())
@@ -97,11 +99,8 @@ func (mv move) tied(pointing []state.Tuple) (found []state.Object) {
 }
 
 // drop removes, but for the project's own, the tuples that cannot be kept in another organization.
-func (mv move) drop(own, pointing []state.Tuple) error {
+func (mv move) drop(reached []state.Tuple) error {
 	org := mv.After
-	mv.there.LoadRoster()
-	resources := mv.tied(pointing)
-	reached := slices.Concat(own, org.TuplesOf(resources), org.References(resources), pointing)
 	var ends []state.Object
 	for _, t := range reached {
 		ends = append(ends, t.Resource, t.Subject)
@@ -112,7 +111,7 @@ func (mv move) drop(own, pointing []state.Tuple) error {
 		case terms.Exists || !org.Known(t).Exists:
 		case org.IsBan(t) || t.Subject.Type != layout.User && org.Model.Excludes(t.Resource.Type, t.Relation):
 			return refusal.CrossTenant.Errorf("the move would lift the exclusion %s, one end of which stays behind; replace or delete that tuple first", t)
-		case !t.Resource.PartOf(mv.from):
+		case !t.Resource.PartOf(mv.from) || org.IsResource(mv.from):
 			mv.remove(t)
 		}
 	}
@@ -133,6 +132,9 @@ const (
 func (mv move) sideOf(o state.Object) side {
 	if o.Type == layout.Invitation {
 		return behind
+	}
+	if o == mv.from {
+		return arrived
 	}
 	found, homes := nowhere, []state.Object{o}
 	if mv.Before.CanBeTied(o) {

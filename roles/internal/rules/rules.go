@@ -24,9 +24,10 @@ var all = []struct {
 	// Deleting one of its names is a way to end a move. A user's rename reaches both names.
 	{check: notDuringMove, except: []*Verb{DeleteProject, DeleteOrganization, RenameUser}},
 	{check: labelsOnlyThemselves},
-	// The permission to delete or move a thing is for all that is in it.
-	{check: hasManagingPermission, ofActors: true, except: []*Verb{CreateOrganization, DeleteOrganization, MoveProject, RenameProject}},
+	// The permission to delete or move a thing is for all that is in it. Sharing has its own.
+	{check: hasManagingPermission, ofActors: true, except: []*Verb{Share, Unshare, CreateOrganization, DeleteOrganization, MoveProject, RenameProject}},
 	{check: liftsNoBan, ofActors: true, except: []*Verb{MoveProject, RenameProject}},
+	{check: sharesFairly, ofActors: true},
 	{check: holdsWhatTheyChange, ofActors: true, except: []*Verb{CreateOrganization, DeleteOrganization, DeleteProject, MoveProject, RenameProject}},
 	{check: exportsOnlyTheirOwn, ofActors: true},
 	// A move gives nobody a role that they did not have.
@@ -48,6 +49,8 @@ type Judged struct {
 	plan *plan.Plan
 	// Actor is zero for the operator.
 	Actor state.Object
+	// SharedIn is the project, if the plan changes the shares of one of its resources.
+	SharedIn state.Object
 }
 
 // EmptyPlan breaks no rule. Others can be appended to it.
@@ -77,5 +80,9 @@ func (a *Actor) Judge(org *state.Org, r Request, build func(*plan.Plan) error) (
 			return Judged{}, err
 		}
 	}
-	return Judged{plan: p, Actor: a.User}, nil
+	judged := Judged{plan: p, Actor: a.User}
+	if r.Resource != nil {
+		judged.SharedIn = r.Scope
+	}
+	return judged, nil
 }

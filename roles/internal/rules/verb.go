@@ -34,6 +34,10 @@ var (
 	Grant              = &Verb{needs: MemberManage}
 	Revoke             = &Verb{needs: MemberManage, freeForSelf: true}
 	Invite             = &Verb{needs: MemberManage}
+	// Share and Unshare are admitted by MayShare.
+	Share       = &Verb{}
+	Unshare     = &Verb{}
+	TieResource = &Verb{anywhere: true}
 	// Declare is one row of a manifest or a member list, which is admitted as a whole.
 	Declare    = &Verb{anywhere: true}
 	LabelUser  = &Verb{anywhere: true}
@@ -61,6 +65,8 @@ type Request struct {
 	Subject, Team state.Object
 	// Into is the organization that a project is moved to.
 	Into *state.Org
+	// Resource is the one whose tuples are to change.
+	Resource *Shareable
 }
 
 func (a *Actor) admit(org *state.Org, r Request) error {
@@ -83,6 +89,14 @@ func (a *Actor) admit(org *state.Org, r Request) error {
 		if err := a.Require(r.Scope, r.Verb.needs); err != nil {
 			return err
 		}
+	}
+	if r.Resource != nil {
+		if err := a.MayShare(r.Scope, r.Resource); err != nil {
+			return err
+		}
+	}
+	if r.Verb == Share && !a.Knows(r.Subject) {
+		return refusal.NotFound.Errorf("%q is not a member of organization %q", r.Subject.Name(), org.Object.Name())
 	}
 	if r.Team == (state.Object{}) {
 		return nil

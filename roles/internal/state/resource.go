@@ -3,8 +3,12 @@ package state
 import (
 	"cmp"
 	"slices"
+	"strings"
 
+	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit/internal/layout"
+	"github.com/remit-authz/remit/internal/text/suggest"
+	"github.com/remit-authz/remit/roles/internal/refusal"
 )
 
 // An app's resource has no organization in its ID. It belongs to the projects that it is tied to, by
@@ -25,6 +29,40 @@ func (s *Snapshot) IsResource(o Object) bool { return slices.Contains(s.Resource
 // The role layer manages no tuples of those, except that it lets none join two organizations.
 func (s *Snapshot) CanBeTied(o Object) bool {
 	return !layout.NamedByPath(o.Type) && s.Model.Accepts(o.Type, layout.RelProject, layout.Project)
+}
+
+// CheckResource refuses any other object.
+func (s *Snapshot) CheckResource(o Object) error {
+	if s.IsResource(o) {
+		return nil
+	}
+	return refusal.Invalid.Errorf("%.100q is not a type that the schema marks as @remit:resource%s", o.Type, suggest.Nearest(o.Type, s.ResourceTypes()))
+}
+
+// FindShareable refuses a tuple of a user or a team that the schema has no place for, and otherwise
+// reports whether it may be for good, and whether it may expire.
+func (s *Snapshot) FindShareable(t Tuple) (forGood, expiring bool, err error) {
+	var names []string
+	for _, name := range s.Model.Names(t.Resource.Type) {
+		for _, allowed := range s.Model.Relation(t.Resource.Type, name).GetTypeInformation().GetAllowedDirectRelations() {
+			if allowed.GetNamespace() != t.Subject.Type || allowed.GetRelation() != cmp.Or(t.SubjectRelation, tuple.Ellipsis) || allowed.GetRequiredCaveat() != nil {
+				continue
+			}
+			names = append(names, name)
+			if name == t.Relation {
+				forGood, expiring = forGood || allowed.GetRequiredExpiration() == nil, expiring || allowed.GetRequiredExpiration() != nil
+			}
+		}
+	}
+	if !forGood && !expiring {
+		err = refusal.Invalid.Errorf("a %s has no relation %.100q that holds a %s; it has [%s]", t.Resource.Type, t.Relation, t.Subject.Type, strings.Join(slices.Compact(names), ", "))
+	}
+	return forGood, expiring, err
+}
+
+// Tying returns the tuple that ties a resource to a project.
+func Tying(resource, project Object) Tuple {
+	return Tuple{Resource: resource, Relation: layout.RelProject, Subject: project}
 }
 
 // IsTie reports whether a tuple ties a resource to its project.

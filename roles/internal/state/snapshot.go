@@ -75,7 +75,7 @@ func (s *Snapshot) read(limit uint32, filters ...Filter) [][]*v1.Relationship {
 	if len(filters) == 0 || s.unreadable() {
 		return results
 	}
-	readers, ctx := errgroup.WithContext(s.Ctx)
+	readers, ctx := errgroup.WithContext(wire.WithoutCursors(s.Ctx))
 	readers.SetLimit(parallelReads)
 	for i := 0; i < len(filters) && (i == 0 || ctx.Err() == nil); i++ {
 		readers.Go(func() error {
@@ -101,7 +101,7 @@ func (s *Snapshot) Each(filter Filter) iter.Seq2[Tuple, Terms] {
 		if s.unreadable() {
 			return
 		}
-		for rel, err := range wire.Export(s.Ctx, s.Client, wire.At(s.At), filter.Proto()) {
+		for rel, err := range wire.Export(wire.WithoutCursors(s.Ctx), s.Client, wire.At(s.At), filter.Proto()) {
 			if s.Err = cmp.Or(s.Err, err); s.Err != nil || !yield(TupleOf(rel)) {
 				return
 			}
