@@ -7,6 +7,7 @@ import (
 	"github.com/authzed/spicedb/pkg/datalayer"
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/datastore/options"
+	"github.com/remit-authz/remit/internal/wire"
 )
 
 // Datastore returns the datastore that SpiceDB's services must use, or reads could be stale. Its
@@ -38,7 +39,7 @@ func (d waitingDatastore) ReadWriteTx(ctx context.Context, fn datastore.TxUserFu
 	if errors.Is(err, errUnreachable) {
 		err = errUnknownOutcome
 	}
-	if err == nil {
+	if err == nil && !wire.SkipsLeases(ctx) {
 		err = d.mirror.awaitLeases(ctx)
 	}
 	if err != nil {

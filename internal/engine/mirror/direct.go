@@ -7,15 +7,17 @@ import (
 	"sync/atomic"
 	"time"
 
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/datastore/options"
 	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/remit-authz/remit/internal/wire"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 )
 
 // A DirectWriter is SpiceDB's PostgreSQL datastore with direct writes for the usual case: a few tuples,
-// with no precondition and no caveat. SpiceDB takes six round trips for one, and fetches and decodes
+// with no caveat, and no precondition but that a tuple exists. SpiceDB takes six round trips for one, and fetches and decodes
 // the definitions twice, which costs as much as forty checks.
 //
 // A direct write runs the caller's function on a draft, with definitions that it remembers. It then
@@ -90,11 +92,15 @@ func (dw *DirectWriter) try(ctx context.Context, fn datastore.TxUserFunc, config
 		return datastore.NoRevision, errNotDirect
 	}
 	d := &draft{writer: w}
-	if err := fn(ctx, d); err != nil || d.refused || len(d.updates) == 0 {
-		if err != nil && !d.refused {
+	if err := fn(ctx, d); err != nil || d.refused {
+		if err != nil && !d.refused && !wire.HasReason(err, v1.ErrorReason_ERROR_REASON_WRITE_OR_DELETE_PRECONDITION_FAILURE) {
 			clear(w.definitions) // the write may be valid by newer ones
 		}
 		return datastore.NoRevision, errNotDirect
+	}
+	if len(d.updates)+len(d.assumed)+len(d.used) == 0 { // a caller that only wants to wait for the leases
+		head, err := dw.HeadRevision(ctx)
+		return head.Revision, err
 	}
 	written, err := w.stage(ctx, d, config.Metadata)
 	if err != nil {

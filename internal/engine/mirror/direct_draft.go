@@ -1,6 +1,7 @@
 package mirror
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -14,11 +15,12 @@ import (
 // maxDraftUpdates is about where SpiceDB's one statement for all updates becomes the cheaper.
 const maxDraftUpdates = 16
 
-// A draft is a transaction that has not reached the database. It can look definitions up and take
-// one list of updates, and refuses everything else.
+// A draft is a transaction that has not reached the database. It can look definitions up, assume
+// that some tuples exist, and take one list of updates. It refuses everything else.
 type draft struct {
 	writer  *writer
 	used    []definition
+	assumed []tuple.Relationship
 	updates []tuple.RelationshipUpdate
 	refused bool
 }
@@ -34,10 +36,20 @@ func (d *draft) LegacyLookupNamespacesWithNames(ctx context.Context, names []str
 		if err != nil {
 			return nil, d.refuse()
 		}
-		d.used = append(d.used, def)
+		if !slices.Contains(d.used, def) {
+			d.used = append(d.used, def)
+		}
 		found = append(found, datastore.RevisionedNamespace{Definition: def.NamespaceDefinition, LastWrittenRevision: datastore.NoRevision})
 	}
 	return found, nil
+}
+
+func (d *draft) LegacyReadNamespaceByName(ctx context.Context, name string) (*core.NamespaceDefinition, datastore.Revision, error) {
+	found, err := d.LegacyLookupNamespacesWithNames(ctx, []string{name})
+	if err != nil {
+		return nil, nil, err
+	}
+	return found[0].Definition, found[0].LastWrittenRevision, nil
 }
 
 func (d *draft) WriteRelationships(_ context.Context, updates []tuple.RelationshipUpdate) error {
@@ -49,8 +61,27 @@ func (d *draft) WriteRelationships(_ context.Context, updates []tuple.Relationsh
 	return nil
 }
 
-func (d *draft) QueryRelationships(context.Context, datastore.RelationshipsFilter, ...options.QueryOptionsOption) (datastore.RelationshipIterator, error) {
-	return nil, d.refuse()
+// QueryRelationships takes a precondition that names one tuple, as a guard's does, and answers that
+// the tuple exists. Staging makes sure of that.
+func (d *draft) QueryRelationships(_ context.Context, filter datastore.RelationshipsFilter, opts ...options.QueryOptionsOption) (datastore.RelationshipIterator, error) {
+	rel, named := tupleNamedBy(filter)
+	limit := options.NewQueryOptionsWithOptions(opts...).Limit
+	if !named || limit == nil || *limit != 1 || d.updates != nil || len(d.assumed) == maxDraftUpdates {
+		return nil, d.refuse()
+	}
+	d.assumed = append(d.assumed, rel)
+	return func(yield func(tuple.Relationship, error) bool) { yield(rel, nil) }, nil
+}
+
+// tupleNamedBy returns a tuple whose existence is enough for a filter to match.
+func tupleNamedBy(f datastore.RelationshipsFilter) (rel tuple.Relationship, named bool) {
+	if len(f.OptionalResourceIds) != 1 || len(f.OptionalSubjectsSelectors) != 1 || len(f.OptionalSubjectsSelectors[0].OptionalSubjectIds) != 1 {
+		return rel, false
+	}
+	subject := f.OptionalSubjectsSelectors[0]
+	rel.Resource = tuple.ONR(f.OptionalResourceType, f.OptionalResourceIds[0], f.OptionalResourceRelation)
+	rel.Subject = tuple.ONR(subject.OptionalSubjectType, subject.OptionalSubjectIds[0], cmp.Or(subject.RelationFilter.NonEllipsisRelation, tuple.Ellipsis))
+	return rel, rel.ValidateNotEmpty() && f.Test(rel)
 }
 
 func (d *draft) ReverseQueryRelationships(context.Context, datastore.SubjectsFilter, ...options.ReverseQueryOptionsOption) (datastore.RelationshipIterator, error) {
@@ -63,10 +94,6 @@ func (d *draft) DeleteRelationships(context.Context, *v1.RelationshipFilter, ...
 
 func (d *draft) BulkLoad(context.Context, datastore.BulkWriteRelationshipSource) (uint64, error) {
 	return 0, d.refuse()
-}
-
-func (d *draft) LegacyReadNamespaceByName(context.Context, string) (*core.NamespaceDefinition, datastore.Revision, error) {
-	return nil, nil, d.refuse()
 }
 
 func (d *draft) LegacyListAllNamespaces(context.Context) ([]datastore.RevisionedNamespace, error) {

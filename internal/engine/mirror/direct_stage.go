@@ -45,6 +45,8 @@ const (
 		SELECT CASE WHEN EXISTS (SELECT FROM added) THEN true
 			ELSE $8::boolean AND coalesce((SELECT coalesce(caveat_name, '') = '' AND expiration IS NOT DISTINCT FROM $7 ` + liveRow + `), false) END`
 
+	selectLive = `SELECT coalesce((SELECT expiration IS NULL OR expiration > now() ` + liveRow + `), false)`
+
 	deleteTuple = `UPDATE relation_tuple SET deleted_xid = pg_current_xact_id()
 		WHERE ctid = (SELECT ctid ` + liveRow + `) AND (` + sameKey + ` AND deleted_xid = ` + never + `) IS TRUE`
 )
@@ -92,15 +94,19 @@ func (w *writer) stage(ctx context.Context, d *draft, metadata *structpb.Struct)
 			return nil
 		}})
 	}
+	succeeded := func(columns [][]byte) error {
+		done = done && columns[0][0] != 0
+		return nil
+	}
+	for _, rel := range d.assumed {
+		calls = append(calls, call{selectLive, keyOf(rel), succeeded})
+	}
 	// Writers that take their locks in one order do not deadlock.
 	slices.SortStableFunc(d.updates, func(a, b tuple.RelationshipUpdate) int {
 		return cmp.Compare(tuple.StringWithoutCaveatOrExpiration(a.Relationship), tuple.StringWithoutCaveatOrExpiration(b.Relationship))
 	})
 	for _, update := range d.updates {
-		calls = append(calls, callOf(update, func(columns [][]byte) error {
-			done = done && columns[0][0] != 0
-			return nil
-		}))
+		calls = append(calls, callOf(update, succeeded))
 	}
 	if err := w.run(ctx, syncTimeout, calls...); err != nil {
 		return written, err
@@ -113,12 +119,16 @@ func (w *writer) stage(ctx context.Context, d *draft, metadata *structpb.Struct)
 	return written, errors.Join(errNotDirect, w.run(ctx, syncTimeout, rollback))
 }
 
-func callOf(update tuple.RelationshipUpdate, inserted func([][]byte) error) call {
-	rel := update.Relationship
-	key := [][]byte{
+func keyOf(rel tuple.Relationship) [][]byte {
+	return [][]byte{
 		[]byte(rel.Resource.ObjectType), []byte(rel.Resource.ObjectID), []byte(rel.Resource.Relation),
 		[]byte(rel.Subject.ObjectType), []byte(rel.Subject.ObjectID), []byte(rel.Subject.Relation),
 	}
+}
+
+func callOf(update tuple.RelationshipUpdate, inserted func([][]byte) error) call {
+	rel := update.Relationship
+	key := keyOf(rel)
 	if update.Operation == tuple.UpdateOperationDelete {
 		return call{sql: deleteTuple, args: key}
 	}

@@ -1,7 +1,9 @@
 package mirror_test
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"strings"
@@ -11,6 +13,7 @@ import (
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/datastore/options"
+	"github.com/authzed/spicedb/pkg/datastore/queryshape"
 	core "github.com/authzed/spicedb/pkg/proto/core/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/jackc/pgx/v5"
@@ -44,13 +47,27 @@ func (db *database) tables() []string {
 	return lines
 }
 
+// matchesOne asks as SpiceDB's preconditions do.
+func matchesOne(ctx context.Context, tx datastore.ReadWriteTransaction, public *v1.RelationshipFilter) (bool, error) {
+	filter, err := datastore.RelationshipsFilterFromPublicFilter(public)
+	if err != nil {
+		return false, err
+	}
+	rows, err := tx.QueryRelationships(ctx, filter, options.WithLimit(options.LimitOne), options.WithQueryShape(queryshape.Varying))
+	if err != nil {
+		return false, err
+	}
+	_, found, err := datastore.FirstRelationshipIn(rows)
+	return found, err
+}
+
 func TestDirectWritesLeaveTheRowsAndErrorsThatSpiceDBWould(t *testing.T) {
 	t.Parallel()
 	for seed := range *seeds {
 		ctx, random := t.Context(), rand.New(rand.NewPCG(seed, 0))
 		ours, theirs := newDatabase(t), newDatabase(t)
 		direct, failures := ours.directWriter(1), 0
-		const writes = 150
+		const writes = 200
 		for n := range writes {
 			var changes []tuple.RelationshipUpdate
 			for _, doc := range random.Perm(6)[:1+random.IntN(3)] {
@@ -62,7 +79,17 @@ func TestDirectWritesLeaveTheRowsAndErrorsThatSpiceDBWould(t *testing.T) {
 			}
 			metadata, err := structpb.NewStruct(map[string]any{"n": n, "text": "<é'\"\\>"})
 			require.NoError(t, err)
+			required := tuple.MustParse(fmt.Sprintf("doc:%d#viewer@%s", random.IntN(3), []string{"user:*", "team:t#member", "team:t"}[random.IntN(3)]))
+			filter, precondition := tuple.ToV1Filter(required), random.IntN(6)
+			if random.IntN(4) == 0 {
+				filter.OptionalSubjectFilter.OptionalRelation = nil
+			}
 			apply := func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
+				if precondition < 2 {
+					if matches, err := matchesOne(ctx, tx, filter); err != nil || matches != (precondition == 0) {
+						return cmp.Or(err, errors.New("the precondition has failed"))
+					}
+				}
 				return tx.WriteRelationships(ctx, changes)
 			}
 			got, gotErr := direct.ReadWriteTx(ctx, apply, options.WithMetadata(metadata))
@@ -177,13 +204,39 @@ func TestOfRacingCreatesOneWins(t *testing.T) {
 	}
 }
 
+// Each racer needs the other's tuple, and deletes its own, so no row is written by both.
+func TestOfRacersWhosePreconditionsExcludeEachOtherOneWins(t *testing.T) {
+	t.Parallel()
+	db := newDatabase(t)
+	direct, pair := db.directWriter(2), []string{"doc:0#viewer@user:ada", "doc:1#viewer@user:ada"}
+	for range 10 {
+		write(t, db.plain, pair...)
+		var racers sync.WaitGroup
+		var won [2]bool
+		for i := range pair {
+			racers.Go(func() {
+				_, err := direct.ReadWriteTx(t.Context(), func(ctx context.Context, tx datastore.ReadWriteTransaction) error {
+					if matches, err := matchesOne(ctx, tx, tuple.ToV1Filter(tuple.MustParse(pair[1-i]))); !matches {
+						return cmp.Or(err, errRolledBack)
+					}
+					return tx.WriteRelationships(ctx, pgtest.Updates("-"+pair[i]))
+				})
+				won[i] = err == nil
+			})
+		}
+		racers.Wait()
+		require.NotEqual(t, won[0], won[1])
+	}
+	require.Positive(t, direct.Writes())
+}
+
 func TestADirectWriteFindsItsRowByTheUniqueIndex(t *testing.T) {
 	t.Parallel()
 	ctx, db := t.Context(), newDatabase(t)
 	conn := db.connect()
-	_, err := conn.Exec(ctx, "BEGIN; SET LOCAL quote_all_identifiers = off;"+mirror.PlannerSettings+";PREPARE s0 AS "+mirror.DeleteStatement+";PREPARE s1 AS "+mirror.InsertStatement, pgx.QueryExecModeSimpleProtocol)
+	_, err := conn.Exec(ctx, "BEGIN; SET LOCAL quote_all_identifiers = off;"+mirror.PlannerSettings+";PREPARE s0 AS "+mirror.DeleteStatement+";PREPARE s1 AS "+mirror.InsertStatement+";PREPARE s2 AS "+mirror.LiveStatement, pgx.QueryExecModeSimpleProtocol)
 	require.NoError(t, err)
-	for _, statement := range []string{"s0 ('doc', '1', 'viewer', 'user', 'ada', '...')", "s1 ('doc', '1', 'viewer', 'user', 'ada', '...', NULL, true)"} {
+	for _, statement := range []string{"s0 ('doc', '1', 'viewer', 'user', 'ada', '...')", "s1 ('doc', '1', 'viewer', 'user', 'ada', '...', NULL, true)", "s2 ('doc', '1', 'viewer', 'user', 'ada', '...')"} {
 		rows, err := conn.Query(ctx, "EXPLAIN EXECUTE "+statement, pgx.QueryExecModeSimpleProtocol)
 		require.NoError(t, err)
 		lines, err := pgx.CollectRows(rows, pgx.RowTo[string])

@@ -7,5 +7,6 @@ var (
 	ChangeStatements = []string{selectTransactionCount, selectBorn, selectDied}
 	DeleteStatement  = deleteTuple
 	InsertStatement  = insertTuple
+	LiveStatement    = selectLive
 	PlannerSettings  = byIndex.sql
 )

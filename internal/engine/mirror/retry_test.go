@@ -1,6 +1,7 @@
 package mirror_test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -8,7 +9,9 @@ import (
 	"github.com/remit-authz/remit"
 	"github.com/remit-authz/remit/internal/lab/enginetest"
 	"github.com/remit-authz/remit/roles"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
 )
 
 // A write through plain SpiceDB stands for a first revoke whose caller gave up after its commit.
@@ -35,5 +38,51 @@ func TestARevokeWithNothingToWriteWaitsForTheLeases(t *testing.T) {
 		allowed, err := other.Check(ctx, resource, c.permission, "user:bob")
 		require.NoError(t, err)
 		require.False(t, allowed, c.tuple)
+	}
+}
+
+// Changes that queue for one organization leave their turn before the leases have passed.
+func TestEachOfManyChangesAtOnceIsSeenWhenItIsAcknowledged(t *testing.T) {
+	t.Parallel()
+	ctx, db, acme := t.Context(), newDatabase(t), roles.Scope{Organization: "acme"}
+	manager, other := roles.New(db.engine(remit.Config{}).Client()), db.engine(remit.Config{Lease: 400 * time.Millisecond})
+	_, err := manager.CreateOrganization(ctx, "acme", roles.User("ada"))
+	require.NoError(t, err)
+	var granting errgroup.Group
+	for i := range 8 {
+		granting.Go(func() error {
+			user := roles.User(fmt.Sprint("u", i))
+			if _, err := manager.Grant(ctx, acme, user, "o_admin", time.Time{}); err != nil {
+				return err
+			}
+			allowed, err := other.Check(ctx, "organization:acme", "member_manage", user.String())
+			assert.True(t, allowed, user)
+			return err
+		})
+	}
+	require.NoError(t, granting.Wait())
+}
+
+// BenchmarkGrants times grants in one organization. Sixteen clients should get several times as many done as one.
+func BenchmarkGrants(b *testing.B) {
+	ctx, acme := b.Context(), roles.Scope{Organization: "acme"}
+	manager := roles.New(newDatabase(b).engine(remit.Config{}).Client())
+	_, err := manager.CreateOrganization(ctx, "acme", roles.User("ada"))
+	require.NoError(b, err)
+	users := 0
+	for _, clients := range []int{1, 16} {
+		b.Run(fmt.Sprint(clients, " clients"), func(b *testing.B) {
+			var granting errgroup.Group
+			granting.SetLimit(clients)
+			for range b.N {
+				users++
+				user := roles.User(fmt.Sprint("u", users))
+				granting.Go(func() error {
+					_, err := manager.Grant(ctx, acme, user, "o_member", time.Time{})
+					return err
+				})
+			}
+			require.NoError(b, granting.Wait())
+		})
 	}
 }
