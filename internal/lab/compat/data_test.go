@@ -2,6 +2,7 @@ package compat_test
 
 import (
 	"maps"
+	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
@@ -172,4 +173,47 @@ func openDatabase(t *testing.T, r release, current compat.Build) {
 	assert.Equal(t, "true\n", old.run(carolReads+" --consistency-at-least "+token+at(back)))
 	token = strings.TrimSpace(old.run("relationship delete project:acme/sales p_viewer user:carol" + at(back)))
 	assert.Equal(t, "false\n", now.run(carolReads+" --consistency-at-least "+token+at(upgraded)))
+}
+
+func TestWhatOnlyAReleaseAcceptedIsReadAndRestored(t *testing.T) {
+	eachRelease(t, func(t *testing.T, r release, current compat.Build) {
+		old := r.newDesk(t, r.Build)
+		old.run("schema write own.zed")
+		old.run("relationship touch document:plan viewer user:ada --expiration-time 9999-12-31T23:59:59-05:00")
+		server := old.serve()
+		large := strings.Repeat("x", 26_000)
+		imported := send(t, server.HTTP, server.Token, `POST /v1/relationships/importbulk {"relationships":[{"resource":{"objectType":"document","objectId":"plan"},`+
+			`"relation":"viewer","subject":{"object":{"objectType":"user","objectId":"bob"}},"optionalCaveat":{"caveatName":"on_network","context":{"required":"`+large+`"}}}]}`)
+		require.Equal(t, http.StatusOK, imported.status, imported.body)
+		old.run("backup create old.zedbackup")
+		require.NoError(t, server.Stop())
+
+		now := old.with(current)
+		assert.Contains(t, now.run("audit --json"), "9999-12-31T23:59:59Z")
+		now.run("backup create new.zedbackup")
+		now.run("backup restore old.zedbackup --data-dir old")
+		now.run("backup restore new.zedbackup --data-dir new")
+		for _, target := range []string{"", " --data-dir old", " --data-dir new"} {
+			stored := now.run("relationship read --json" + target)
+			assert.Contains(t, stored, `"9999-12-31T23:59:59Z"`)
+			assert.Contains(t, stored, large)
+		}
+	})
+}
+
+func TestOnlyAWriteUpgradesTheFirstReleasesStoreAndSaysSo(t *testing.T) {
+	eachRelease(t, func(t *testing.T, r release, current compat.Build) {
+		old := r.newDesk(t, r.Build)
+		old.run("bootstrap acme.yaml")
+		now := old.with(current)
+		for _, line := range []string{carolReads, "audit acme", "backup create today.zedbackup", "datastore verify", "grant acme user:carol o_viewer --dry-run"} {
+			_, notes, code := now.try(line)
+			require.Zero(t, code, notes)
+			assert.NotContains(t, notes, "Upgraded", line)
+		}
+		old.run(carolReads)
+		_, notes, code := now.try("grant acme user:carol o_viewer")
+		require.Zero(t, code, notes)
+		assert.Equal(t, r.first(), strings.Contains(notes, "Upgraded the store's file"), notes)
+	})
 }
