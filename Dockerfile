@@ -14,6 +14,7 @@ USER 65532:65532
 ENV PATH=/ REMIT_DATA_DIR=/data REMIT_GRPC_ADDR=:50051 REMIT_HTTP_ADDR=:8443
 VOLUME /data
 EXPOSE 50051 8443
+HEALTHCHECK --interval=10s --timeout=10s --start-period=5m CMD ["/remit", "health"]
 # These addresses are not loopback, so serve also needs --tls-cert and --tls-key, or --allow-plaintext.
 ENTRYPOINT ["/remit"]
 CMD ["serve"]
