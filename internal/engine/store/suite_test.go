@@ -1,6 +1,7 @@
 package store
 
 import (
+	"flag"
 	"path/filepath"
 	"testing"
 	"time"
@@ -26,9 +27,11 @@ func TestSpiceDBDatastoreSuite(t *testing.T) {
 	suite.AllWithExceptions(t, tester, suite.WithCategories(suite.ConcurrentWriteCategory))
 }
 
+var withConsistency = flag.Bool("consistency", false, "run SpiceDB's consistency suite")
+
 func TestSpiceDBConsistencySuite(t *testing.T) {
-	if raceDetector {
-		t.Skip("this suite only reads a store at rest, and takes many minutes under the race detector")
+	if !*withConsistency {
+		t.Skip("this takes minutes, so CI runs it in a step of its own, with -consistency")
 	}
 	t.Parallel()
 	consistency.AllConsistency(t, tester)
