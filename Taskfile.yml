@@ -49,7 +49,7 @@ tasks:
     deps: [build]
     cmds:
       - go build -o bin/bench ./internal/lab/bench
-      - bin/bench -page docs/performance.md -plot docs/performance.svg {{.CLI_ARGS}}
+      - bin/bench -page docs/performance.md {{.CLI_ARGS}}
 
   soak:
     desc: Load servers and break them, on the embedded store and on PostgreSQL, on Linux

@@ -11,11 +11,8 @@ import (
 	"google.golang.org/grpc/status"
 )
 
-const (
-	bulkSize = 20
-	// scratch marks the users that writes add and remove. No question is about them.
-	scratch = "scratch"
-)
+// scratch marks the users that writes and role changes add and remove. No question is about them.
+const scratch = "scratch"
 
 // A client sends one request at a time.
 type client struct {
@@ -23,6 +20,7 @@ type client struct {
 	picker  *picker
 	number  int
 	written *v1.Relationship // what its next write removes
+	granted *roleGrant       // what its next role change revokes
 }
 
 // A request is made ready before its clock starts. It returns a function that, after the clock
@@ -44,6 +42,12 @@ func (c *client) next() (Operation, request) {
 		return op, c.lookupSubjects()
 	case Write:
 		return op, c.write()
+	case CheckRow:
+		return op, c.checkRow()
+	case Filter:
+		return op, c.filter()
+	case RoleChange:
+		return op, c.changeRole()
 	default:
 		return Check, c.check(c.workload.nextCheck(c.picker))
 	}
@@ -68,7 +72,7 @@ func (r *run) check(q check) request {
 }
 
 func (c *client) bulkCheck() request {
-	req, asked := &v1.CheckBulkPermissionsRequest{Consistency: c.consistency}, make([]check, bulkSize)
+	req, asked := &v1.CheckBulkPermissionsRequest{Consistency: c.consistency}, make([]check, c.config.BulkSize)
 	for i := range asked {
 		q := c.workload.nextCheck(c.picker)
 		asked[i], req.Items = q, append(req.Items, &v1.CheckBulkPermissionsRequestItem{

@@ -22,9 +22,15 @@ const (
 	LookupResources Operation = "lookup-resources"
 	LookupSubjects  Operation = "lookup-subjects"
 	Write           Operation = "write"
+	// CheckRow is a check with supplied relations, and Filter asks for a SQL condition. They need
+	// the model Rows.
+	CheckRow Operation = "check-row"
+	Filter   Operation = "filter"
+	// RoleChange is a grant or a revocation under the role rules. It needs the model BuiltIn or Rows.
+	RoleChange Operation = "role-change"
 )
 
-var operations = []Operation{Check, BulkCheck, LookupResources, LookupSubjects, Write}
+var operations = []Operation{Check, BulkCheck, LookupResources, LookupSubjects, Write, CheckRow, Filter, RoleChange}
 
 // A Mix gives each operation its weight.
 type Mix map[Operation]int
@@ -62,7 +68,10 @@ func (m Mix) validate() error {
 	return nil
 }
 
-const maxConcurrency = 100_000
+const (
+	maxConcurrency = 100_000
+	maxBulkSize    = 10_000
+)
 
 // Config describes a run. Each zero field has a default, but for Duration.
 type Config struct {
@@ -73,6 +82,8 @@ type Config struct {
 	// Consistency is "full", the default, "min-latency", "at-least", "at-exactly", or "unset"
 	// for requests that name none.
 	Consistency string `json:"consistency"`
+	// BulkSize is the number of items in a bulk check: 20 by default, and at most 10,000.
+	BulkSize int `json:"bulk_size"`
 	// Keys is how questions are drawn: "uniform", the default, or "zipf".
 	Keys string `json:"keys"`
 	// KeyCount limits the distinct keys. The default is no limit for uniform, and a million for zipf.
@@ -103,6 +114,7 @@ func (c Config) Validate() error {
 
 func (c Config) complete() (Config, error) {
 	c.Consistency, c.Keys = cmp.Or(c.Consistency, "full"), cmp.Or(c.Keys, "uniform")
+	c.BulkSize = cmp.Or(c.BulkSize, 20)
 	if c.Rate > 0 {
 		c.Concurrency = cmp.Or(c.Concurrency, 512)
 	}
@@ -124,6 +136,8 @@ func (c Config) complete() (Config, error) {
 		return c, fmt.Errorf("the rate is %g; use up to 10000000 a second, or 0 for a closed loop", c.Rate)
 	case c.Concurrency < 0 || c.Concurrency > maxConcurrency:
 		return c, fmt.Errorf("the concurrency is %d; use 1 to %d", c.Concurrency, maxConcurrency)
+	case c.BulkSize < 0 || c.BulkSize > maxBulkSize:
+		return c, fmt.Errorf("the bulk size is %d; use 1 to %d", c.BulkSize, maxBulkSize)
 	case c.KeyCount < 0:
 		return c, fmt.Errorf("the key count is %d; use 1 or more", c.KeyCount)
 	}

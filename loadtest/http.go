@@ -27,22 +27,26 @@ func HTTPClient(url, token string, config *tls.Config) (client *authzed.Client, 
 	transport := &http.Transport{TLSClientConfig: config, MaxIdleConnsPerHost: maxConcurrency, DisableCompression: true}
 	conn := &gateway{transport, strings.TrimRight(url, "/"), http.Header{"Authorization": {"Bearer " + token}, "Content-Type": {"application/json"}}}
 	return &authzed.Client{
-		PermissionsServiceClient: overHTTP{v1.NewPermissionsServiceClient(conn)}, SchemaServiceClient: v1.NewSchemaServiceClient(conn),
+		PermissionsServiceClient: overHTTP{v1.NewPermissionsServiceClient(conn), conn}, SchemaServiceClient: v1.NewSchemaServiceClient(conn),
 	}, transport.CloseIdleConnections
 }
 
 // overHTTP marks the clients of HTTPClient.
-type overHTTP struct{ v1.PermissionsServiceClient }
+type overHTTP struct {
+	v1.PermissionsServiceClient
+	gateway *gateway
+}
 
 var routes = map[string]string{
-	v1.PermissionsService_CheckPermission_FullMethodName:      "/v1/permissions/check",
-	v1.PermissionsService_CheckBulkPermissions_FullMethodName: "/v1/permissions/checkbulk",
-	v1.PermissionsService_LookupResources_FullMethodName:      "/v1/permissions/resources",
-	v1.PermissionsService_LookupSubjects_FullMethodName:       "/v1/permissions/subjects",
-	v1.PermissionsService_WriteRelationships_FullMethodName:   "/v1/relationships/write",
-	v1.PermissionsService_DeleteRelationships_FullMethodName:  "/v1/relationships/delete",
-	v1.SchemaService_ReadSchema_FullMethodName:                "/v1/schema/read",
-	v1.SchemaService_WriteSchema_FullMethodName:               "/v1/schema/write",
+	v1.PermissionsService_CheckPermission_FullMethodName:         "/v1/permissions/check",
+	v1.PermissionsService_CheckBulkPermissions_FullMethodName:    "/v1/permissions/checkbulk",
+	v1.PermissionsService_LookupResources_FullMethodName:         "/v1/permissions/resources",
+	v1.PermissionsService_LookupSubjects_FullMethodName:          "/v1/permissions/subjects",
+	v1.PermissionsService_WriteRelationships_FullMethodName:      "/v1/relationships/write",
+	v1.PermissionsService_DeleteRelationships_FullMethodName:     "/v1/relationships/delete",
+	v1.PermissionsService_ExportBulkRelationships_FullMethodName: "/v1/relationships/exportbulk",
+	v1.SchemaService_ReadSchema_FullMethodName:                   "/v1/schema/read",
+	v1.SchemaService_WriteSchema_FullMethodName:                  "/v1/schema/write",
 }
 
 // A gateway is a grpc.ClientConnInterface whose calls are HTTP requests.

@@ -4,10 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
+	"github.com/remit-authz/remit/internal/layout"
+	"github.com/remit-authz/remit/internal/load/dataset"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/schema"
 	"github.com/remit-authz/remit/tuples"
@@ -42,13 +45,17 @@ func (w *Workload) Populate(ctx context.Context, client *authzed.Client, progres
 
 func (w *Workload) fits(ctx context.Context, live string) error {
 	const never = "the load tester never replaces a schema"
-	if w.model == BuiltIn {
+	types := w.set.Types
+	if w.set.HasRoles() {
 		if _, err := schema.Parse(ctx, live); err != nil {
 			return fmt.Errorf("%w; %s, so replay your own checks with --checks", err, never)
 		}
-		return nil
+		types = nil
 	}
-	for _, name := range w.set.Types {
+	if w.model == Rows {
+		types = []string{dataset.RowType}
+	}
+	for _, name := range types {
 		if !strings.Contains("\n"+live, "\ndefinition "+name+" ") {
 			return fmt.Errorf("the server's schema has no %s; %s, so give it the one that remit loadtest --model %s --print-schema prints", name, never, w.model)
 		}
@@ -82,10 +89,43 @@ func (w *Workload) Remove(ctx context.Context, client *authzed.Client) (int, err
 	if w.set == nil {
 		return 0, errReplayed
 	}
-	var filters []*v1.RelationshipFilter
-	for _, objectType := range w.set.Types {
-		filters = append(filters, &v1.RelationshipFilter{ResourceType: objectType, OptionalResourceIdPrefix: w.set.Prefix})
+	types := w.set.Types
+	if w.set.HasRoles() {
+		types = slices.Concat(types, []string{layout.Guard})
 	}
-	count, _, err := tuples.DeleteMatching(ctx, client, filters...)
-	return count, err
+	total := 0
+	for _, objectType := range types {
+		count, err := w.removeType(ctx, client, objectType)
+		if total += count; err != nil {
+			return total, err
+		}
+	}
+	return total, nil
+}
+
+// removeType has to read all tuples of the type when no prefix finds the workload's own.
+func (w *Workload) removeType(ctx context.Context, client *authzed.Client, objectType string) (count int, err error) {
+	filter := &v1.RelationshipFilter{ResourceType: objectType}
+	if !w.set.UUIDs {
+		filter.OptionalResourceIdPrefix = w.set.Prefix
+		count, _, err = tuples.DeleteMatching(ctx, client, filter)
+		return count, err
+	}
+	var deletes []*v1.RelationshipUpdate
+	for rel, err := range wire.Export(ctx, client, wire.FullyConsistent(), filter) {
+		if err != nil {
+			return 0, err
+		}
+		if w.set.Owns(rel.GetResource().GetObjectId()) {
+			rel.OptionalCaveat, rel.OptionalExpiresAt = nil, nil
+			deletes = append(deletes, &v1.RelationshipUpdate{Operation: v1.RelationshipUpdate_OPERATION_DELETE, Relationship: rel})
+		}
+	}
+	for batch := range slices.Chunk(deletes, wire.MaxUpdates) {
+		if _, err := client.WriteRelationships(ctx, &v1.WriteRelationshipsRequest{Updates: batch}); err != nil {
+			return count, err
+		}
+		count += len(batch)
+	}
+	return count, nil
 }

@@ -2,6 +2,7 @@ package loadtest
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"sync"
@@ -25,6 +26,8 @@ type run struct {
 	config      Config
 	workload    *Workload
 	server      *authzed.Client
+	roles       roleAPI
+	id          string // tells this run's scratch users from those that another has left behind
 	consistency *v1.Consistency
 	totalWeight int
 	recorder    *recorder
@@ -38,10 +41,11 @@ func Run(ctx context.Context, server *authzed.Client, workload *Workload, config
 	if err != nil {
 		return nil, err
 	}
-	r := &run{config: config, workload: workload, server: server}
+	r := &run{config: config, workload: workload, server: server, roles: roleAPIOf(server), id: rand.Text()[:8]}
 	for op, weight := range config.Mix {
-		if r.totalWeight += weight; workload.set == nil && weight > 0 && op != Check && op != BulkCheck {
-			return nil, errReplayed
+		r.totalWeight += weight
+		if err := workload.offers(op); weight > 0 && err != nil {
+			return nil, err
 		}
 	}
 	if err := r.prepare(ctx); err != nil {
@@ -83,7 +87,10 @@ func Run(ctx context.Context, server *authzed.Client, workload *Workload, config
 	defer cancel()
 	for _, c := range clients {
 		if c.written != nil {
-			_, _ = c.write()(tidying) // what stays behind has the workload's prefix, and goes with Remove
+			_, _ = c.write()(tidying) // what stays behind goes with Remove
+		}
+		if c.granted != nil {
+			_, _ = c.changeRole()(tidying)
 		}
 	}
 	return report, nil
@@ -104,7 +111,7 @@ func (r *run) prepare(ctx context.Context) error {
 	if judge, err := r.check(probe)(ctx); err != nil {
 		return fmt.Errorf("the first check failed: %w", err)
 	} else if judge() != "" {
-		return errors.New("the server does not hold the generated data; write it with --populate, and the same --model, --tuples and --seed")
+		return errors.New("the server does not hold the generated data; write it with --populate, and the same --model, --tuples, --seed and --uuids")
 	}
 	if err := r.chooseConsistency(ctx); err != nil {
 		return err

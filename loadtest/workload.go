@@ -34,6 +34,8 @@ type Model string
 const (
 	// BuiltIn is organizations with every role, teams and custom roles.
 	BuiltIn Model = dataset.BuiltIn
+	// Rows is BuiltIn with a type for an app's rows, which have no tuples.
+	Rows Model = dataset.Rows
 	// Bindings is a tree of folders, in which an intersection binds roles to their holders.
 	Bindings Model = dataset.Bindings
 	// Documents has nested groups, an intersection, an exclusion and a caveat.
@@ -45,23 +47,56 @@ func Generate(ctx context.Context, tupleCount int, seed uint64, prefix string) (
 	return GenerateModel(ctx, BuiltIn, tupleCount, seed, prefix)
 }
 
-// GenerateModel makes tenants of skewed sizes, with exactly that many tuples. Every ID starts with
-// prefix, or "loadtest". Of its checks, 50% are allowed, 30% are denied or conditional inside the
-// user's tenant and 20% are denied across tenants.
+// GenerateModel is GenerateData with IDs that start with the prefix.
 func GenerateModel(ctx context.Context, model Model, tupleCount int, seed uint64, prefix string) (*Workload, error) {
-	if prefix = cmp.Or(prefix, "loadtest"); tuples.EncodeName(prefix) != prefix || len(prefix) > 100 {
+	return GenerateData(ctx, Data{Model: model, Tuples: tupleCount, Seed: seed, Prefix: prefix})
+}
+
+// Data describes generated data. The same description gives the same data.
+type Data struct {
+	Model  Model
+	Tuples int
+	Seed   uint64
+	// Prefix starts every ID. The default is "loadtest".
+	Prefix string
+	// UUIDs names everything by UUIDs, which are derived from the prefix and do not start with it.
+	UUIDs bool
+}
+
+// GenerateData makes tenants of skewed sizes, with exactly that many tuples. Of its checks, 50% are
+// allowed, 30% are denied or conditional inside the user's tenant and 20% are denied across tenants.
+func GenerateData(ctx context.Context, d Data) (*Workload, error) {
+	prefix := cmp.Or(d.Prefix, "loadtest")
+	if tuples.EncodeName(prefix) != prefix || len(prefix) > 100 {
 		return nil, fmt.Errorf("the prefix %q must be up to 100 letters, digits, _ and -", prefix)
 	}
-	set, err := dataset.Generate(ctx, string(model), tupleCount, seed, prefix)
+	set, err := dataset.Generate(ctx, dataset.Recipe{Model: string(d.Model), Tuples: d.Tuples, Seed: d.Seed, Prefix: prefix, UUIDs: d.UUIDs})
 	if err != nil {
 		return nil, err
 	}
 	what := "tuples"
-	if model != BuiltIn {
-		what += " of the " + string(model) + " model"
+	if d.Model != BuiltIn {
+		what += " of the " + string(d.Model) + " model"
 	}
-	return &Workload{set: set, model: model, description: fmt.Sprintf(
-		"%d generated %s (seed %d); checks are 50%% allowed, 30%% denied in the tenant, 20%% denied across tenants", tupleCount, what, seed)}, nil
+	if d.UUIDs {
+		what += " with UUIDs"
+	}
+	return &Workload{set: set, model: d.Model, description: fmt.Sprintf(
+		"%d generated %s (seed %d); checks are 50%% allowed, 30%% denied in the tenant, 20%% denied across tenants", d.Tuples, what, d.Seed)}, nil
+}
+
+// offers returns an error for an operation that the workload has no questions for.
+func (w *Workload) offers(op Operation) error {
+	switch {
+	case op == Check || op == BulkCheck:
+	case w.set == nil:
+		return errReplayed
+	case (op == CheckRow || op == Filter) && w.model != Rows:
+		return fmt.Errorf("%s needs a type of rows; give --model %s", op, Rows)
+	case op == RoleChange && !w.set.HasRoles():
+		return fmt.Errorf("%s needs organizations; give --model %s or %s", op, BuiltIn, Rows)
+	}
+	return nil
 }
 
 // Schema returns the schema of the generated data, or "" for a file of checks.

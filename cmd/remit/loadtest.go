@@ -26,9 +26,11 @@ func (a *app) loadtestCommand() *cli.Command {
 		name: "loadtest", usage: "measure a server's latency, and check its answers",
 		details: "Without --endpoint or --context, it starts a server on a temporary directory, seeds it, and removes it afterwards.\n" +
 			"It exits with 1 for a wrong answer, or past a threshold.",
-		example: "remit loadtest\nremit loadtest --rate 5000 --duration 30s --max-p99 5ms --html report.html\nremit loadtest --model documents --protocol http",
+		example: "remit loadtest\nremit loadtest --rate 5000 --duration 30s --max-p99 5ms --html report.html\nremit loadtest --model documents --protocol http\n" +
+			"remit loadtest --model rows --uuids --protocol http --mix check-row=90,filter=9,role-change=1",
 		flags: flags([]cli.Flag{
-			stringFlag("model", string(loadtest.BuiltIn), "the `MODEL` of the generated data: builtin, bindings or documents"),
+			stringFlag("model", string(loadtest.BuiltIn), "the `MODEL` of the generated data: builtin, rows, bindings or documents"),
+			boolFlag("uuids", "name everything in the generated data by a UUID"),
 			boolFlag("print-schema", "print that model's schema, and run nothing"),
 			stringFlag("protocol", "grpc", "the `PROTOCOL`: grpc, or http, with which --endpoint is the server's HTTP address"),
 			countFlag("tuples", 100_000, "the size of the generated data"),
@@ -40,6 +42,7 @@ func (a *app) loadtestCommand() *cli.Command {
 			listFlag("bootstrap", "load `FILE` into the temporary server, for --checks"),
 			onFlag("fast-path", "give the temporary server its fast path"),
 			stringFlag("mix", defaultMix, "the operations' `WEIGHTS`; with --checks, the default is check alone"),
+			countFlag("bulk-size", 20, "the items in a bulk check"),
 			stringFlag("keys", "uniform", "the keys' `DISTRIBUTION`: uniform or zipf"),
 			countFlag("key-count", 0, "how many distinct keys; 0 for no limit, or a million with zipf"),
 			stringFlag("consistency", "full", "the reads' `MODE`: full, min-latency, at-least, at-exactly or unset"),
@@ -64,7 +67,7 @@ func loadConfig(c *cli.Context) (config loadtest.Config, err error) {
 	config = loadtest.Config{
 		Name: c.String("name"), Consistency: c.String("consistency"), Keys: c.String("keys"), KeyCount: int(count(c, "key-count")),
 		Rate: c.Float64("rate"), Concurrency: int(count(c, "concurrency")), Warmup: c.Duration("warmup"), Duration: c.Duration("duration"),
-		Seed: uint64(c.Uint("seed")),
+		Seed: uint64(c.Uint("seed")), BulkSize: int(count(c, "bulk-size")),
 	}
 	if protocol := c.String("protocol"); protocol != "grpc" && protocol != "http" {
 		return config, fmt.Errorf("%q is not a protocol; use grpc or http", protocol)
@@ -81,12 +84,14 @@ func loadConfig(c *cli.Context) (config loadtest.Config, err error) {
 }
 
 func loadWorkload(c *cli.Context) (*loadtest.Workload, error) {
-	if c.IsSet("checks") && (c.IsSet("model") || c.Bool("print-schema")) {
-		return nil, usageError(c, "--checks brings its own questions, so it has no --model and no schema")
+	if c.IsSet("checks") && (c.IsSet("model") || c.Bool("uuids") || c.Bool("print-schema")) {
+		return nil, usageError(c, "--checks brings its own questions, so it has no --model, no --uuids and no schema")
 	} else if c.IsSet("checks") {
 		return loadtest.ReadChecks(c.String("checks"))
 	}
-	return loadtest.GenerateModel(c.Context, loadtest.Model(c.String("model")), int(count(c, "tuples")), uint64(c.Uint("seed")), c.String("prefix"))
+	return loadtest.GenerateData(c.Context, loadtest.Data{
+		Model: loadtest.Model(c.String("model")), Tuples: int(count(c, "tuples")), Seed: uint64(c.Uint("seed")), Prefix: c.String("prefix"), UUIDs: c.Bool("uuids"),
+	})
 }
 
 func loadOverlays(c *cli.Context) ([]*loadtest.Report, error) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"strings"
 	"time"
 
@@ -16,19 +17,19 @@ import (
 // flat is the goal of a cost at ten times the size.
 var flat = atMost(2)
 
-func (b *bench) costs(ctx context.Context) error {
-	return errors.Join(b.directory(ctx), b.stopServers(), b.history(ctx), b.stopServers(), b.bootstraps(ctx))
+// costs finds work that grows with data that it should not depend on.
+func (b *bench) costs(ctx context.Context) (err error) {
+	for _, part := range []func(context.Context) error{
+		b.directory, b.history, b.bootstraps, b.hugeOrganization, b.manyTeams, b.manyFolders, b.moreTenants, b.mirrorSyncs,
+	} {
+		err = errors.Join(err, part(ctx), b.stopServers())
+	}
+	return err
 }
 
 // getting times a route whose answer must hold some text.
 func (b *bench) getting(ctx context.Context, s *server, path, want string) probe {
-	return b.timed(time.Millisecond, func(int) error {
-		text, err := s.fetch(ctx, path, "")
-		if err == nil && !strings.Contains(string(text), want) {
-			err = fmt.Errorf("%s lacks %s", path, want)
-		}
-		return err
-	})
+	return b.timed(time.Millisecond, func(int) error { return s.expect(ctx, http.MethodGet, path, "", "", want) })
 }
 
 // directory has one organization with 500 projects, in which each member has a role, and 99 small ones.
@@ -47,7 +48,7 @@ func (b *bench) directory(ctx context.Context) (err error) {
 		for n := range members {
 			fmt.Fprintf(&text, "organization:big#o_member@user:m%07d=40example=2Ecom\nproject:big/p%d#p_member@user:m%07[1]d=40example=2Ecom\n", n, n%500)
 		}
-		if servers[i], err = b.serve(ctx, b.remit, b.newPath(), nil); err != nil {
+		if servers[i], err = b.serve(ctx, b.newPath(), nil); err != nil {
 			return err
 		}
 		if _, err := tuples.Import(ctx, servers[i].client, tuples.Text("members", strings.NewReader(text.String())), tuples.Options{}); err != nil {
@@ -90,7 +91,7 @@ func (p *past) grant(ctx context.Context, organization string, first, n int) (*v
 func (b *bench) makePast(ctx context.Context, changes int) (p *past, err error) {
 	logf("writing %s changes", count(changes))
 	p = &past{dir: b.newPath(), tokens: make([]*v1.ZedToken, 12)}
-	if p.server, err = b.serve(ctx, b.remit, p.dir, nil); err != nil {
+	if p.server, err = b.serve(ctx, p.dir, nil); err != nil {
 		return nil, err
 	}
 	for i := 0; err == nil && i < len(p.tokens); i++ {
@@ -156,8 +157,8 @@ func (b *bench) compaction(ctx context.Context, long, short *past) error {
 		return err
 	}
 	size := float64(b.size)
-	b.add(row{"`datastore compact`, a tuple, of " + count(b.size), 1e6 * longTime / size, "µs", count(b.size / 10), 1e7 * shortTime / size, flat})
-	b.add(row{"That store afterwards", after / 1e6, "MB", "before", before / 1e6, goal{}})
+	b.add(once("`datastore compact`, a tuple, of "+count(b.size), 1e6*longTime/size, "µs", count(b.size/10), 1e7*shortTime/size, flat))
+	b.add(once("That store afterwards", after/1e6, "MB", "before", before/1e6, goal{}))
 	return nil
 }
 
@@ -192,13 +193,13 @@ func (b *bench) bootstrap(ctx context.Context, rows, organizations int, onPostgr
 	}
 	var flags []string
 	if onPostgres {
-		uri, err := b.newDatabase(ctx, b.remit)
+		uri, err := b.newDatabase(ctx)
 		if err != nil {
 			return 0, err
 		}
 		flags = onDatabase(uri)
 	}
-	s, err := b.serve(ctx, b.remit, b.newPath(), nil, flags...)
+	s, err := b.serve(ctx, b.newPath(), nil, flags...)
 	if err != nil {
 		return 0, err
 	}

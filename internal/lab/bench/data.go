@@ -26,17 +26,18 @@ type bench struct {
 	options
 	dir      string
 	paths    int
-	sets     map[dataKey]*data
+	data     map[dataKey]*data
 	postgres *pgtest.Cluster
-	baseline string // the previous release's binary, once it is built
 
 	servers []*server // those of the running section
 	rows    []row
+	// doubts are the reasons not to believe this run.
+	doubts []string
 }
 
 func newBench(o options) (*bench, error) {
 	dir, err := os.MkdirTemp("", "remit-bench-")
-	return &bench{options: o, dir: dir, sets: map[dataKey]*data{}}, err
+	return &bench{options: o, dir: dir, data: map[dataKey]*data{}}, err
 }
 
 func (b *bench) close() (err error) {
@@ -55,16 +56,20 @@ func (b *bench) newPath() string {
 type dataKey struct {
 	model loadtest.Model
 	size  int
+	uuids bool
 }
+
+func builtIn(size int) dataKey   { return dataKey{loadtest.BuiltIn, size, false} }
+func withUUIDs(size int) dataKey { return dataKey{loadtest.BuiltIn, size, true} }
 
 // data is a generated set. Each place that holds it is loaded once, when a section first needs it.
 type data struct {
 	dataKey
 	set      *dataset.Set
 	workload *loadtest.Workload
-	file     string            // its tuples, in random order
-	stores   map[string]*store // by binary
-	database *store            // plain SpiceDB's
+	file     string // its tuples, in random order
+	embedded *store
+	database *store // plain SpiceDB's
 }
 
 // A store is a data directory or a database, and what it cost to import into it.
@@ -73,16 +78,16 @@ type store struct {
 	seconds, peak float64
 }
 
-func (b *bench) generate(ctx context.Context, model loadtest.Model, size int) (d *data, err error) {
-	key := dataKey{model, max(size, dataset.MinTuples)}
-	if d = b.sets[key]; d != nil {
+func (b *bench) generate(ctx context.Context, key dataKey) (d *data, err error) {
+	key.size = max(key.size, dataset.MinTuples)
+	if d = b.data[key]; d != nil {
 		return d, nil
 	}
-	d = &data{dataKey: key, file: b.newPath() + ".txt", stores: map[string]*store{}}
-	if d.set, err = dataset.Generate(ctx, string(model), d.size, seed, prefix); err != nil {
+	d = &data{dataKey: key, file: b.newPath() + ".txt"}
+	if d.set, err = dataset.Generate(ctx, dataset.Recipe{Model: string(d.model), Tuples: d.size, Seed: seed, Prefix: prefix, UUIDs: d.uuids}); err != nil {
 		return nil, err
 	}
-	if d.workload, err = loadtest.GenerateModel(ctx, model, d.size, seed, prefix); err != nil {
+	if d.workload, err = loadtest.GenerateData(ctx, loadtest.Data{Model: d.model, Tuples: d.size, Seed: seed, Prefix: prefix, UUIDs: d.uuids}); err != nil {
 		return nil, err
 	}
 	lines := make([]string, 0, d.size)
@@ -97,7 +102,7 @@ func (b *bench) generate(ctx context.Context, model loadtest.Model, size int) (d
 	if err := writeLines(d.file, lines); err != nil {
 		return nil, err
 	}
-	b.sets[key] = d
+	b.data[key] = d
 	return d, nil
 }
 
@@ -115,10 +120,10 @@ func writeLines(path string, lines []string) error {
 	return errors.Join(w.Flush(), file.Sync(), file.Close())
 }
 
-// fill imports a server's data with a binary's own import command.
+// fill imports a server's data with the import command.
 func (s *server) fill(ctx context.Context, binary string) (seconds float64, err error) {
 	logf("importing %s tuples of %s into %s", count(s.data.size), s.data.model, s.name)
-	if s.data.model != loadtest.BuiltIn || s.lags { // Remit starts with its own release's built-in schema
+	if s.data.model != loadtest.BuiltIn || s.lags { // Remit starts with the built-in schema
 		if _, err := s.client.WriteSchema(ctx, &v1.WriteSchemaRequest{Schema: s.data.set.Schema}); err != nil {
 			return 0, err
 		}
@@ -126,29 +131,29 @@ func (s *server) fill(ctx context.Context, binary string) (seconds float64, err 
 	return s.command(ctx, binary, "import", s.data.file)
 }
 
-// stored returns the data directory into which a binary has imported d.
-func (b *bench) stored(ctx context.Context, binary string, d *data) (*store, error) {
-	if st := d.stores[binary]; st != nil {
-		return st, nil
+// stored returns the data directory into which d has been imported.
+func (b *bench) stored(ctx context.Context, d *data) (*store, error) {
+	if d.embedded != nil {
+		return d.embedded, nil
 	}
 	st := &store{place: b.newPath()}
-	s, err := b.serve(ctx, binary, st.place, d)
+	s, err := b.serve(ctx, st.place, d)
 	if err != nil {
 		return nil, err
 	}
-	if st.seconds, err = s.fill(ctx, binary); err != nil {
+	if st.seconds, err = s.fill(ctx, b.remit); err != nil {
 		return nil, err
 	}
 	if st.peak, err = s.stopForPeak(); err != nil {
 		return nil, err
 	}
-	d.stores[binary] = st
+	d.embedded = st
 	return st, nil
 }
 
 // copyOf returns a data directory with d that a section may change, or open beside the original.
 func (b *bench) copyOf(ctx context.Context, d *data) (string, error) {
-	st, err := b.stored(ctx, b.remit, d)
+	st, err := b.stored(ctx, d)
 	if err != nil {
 		return "", err
 	}
@@ -161,14 +166,14 @@ func (b *bench) copyOf(ctx context.Context, d *data) (string, error) {
 }
 
 // restart times a start on d's data directory, up to the server's first answer.
-func (b *bench) restart(binary string, d *data) probe {
+func (b *bench) restart(d *data) probe {
 	return func(ctx context.Context, _ int) (float64, error) {
-		st, err := b.stored(ctx, binary, d)
+		st, err := b.stored(ctx, d)
 		if err != nil {
 			return 0, err
 		}
 		start := time.Now()
-		s, err := b.serve(ctx, binary, st.place, d)
+		s, err := b.serve(ctx, st.place, d)
 		if err != nil {
 			return 0, err
 		}

@@ -7,6 +7,8 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/authzed/spicedb/pkg/datastore/migration"
+	"github.com/authzed/spicedb/pkg/migrate"
 	"github.com/remit-authz/remit/internal/lab/pgtest"
 )
 
@@ -14,48 +16,53 @@ func onDatabase(uri string) []string {
 	return []string{"--datastore=postgres", "--datastore-uri=" + uri}
 }
 
-func migrate(ctx context.Context, binary, uri string) error {
-	_, err := runProgram(ctx, nil, binary, append([]string{"datastore", "migrate"}, onDatabase(uri)...)...)
+func (b *bench) migrate(ctx context.Context, uri string) error {
+	_, err := runProgram(ctx, nil, b.remit, append([]string{"datastore", "migrate"}, onDatabase(uri)...)...)
 	return err
 }
 
-// newDatabase returns an empty database that a binary has migrated.
-func (b *bench) newDatabase(ctx context.Context, binary string) (uri string, err error) {
+// emptyDatabase returns a database with no tables.
+func (b *bench) emptyDatabase(ctx context.Context) (uri string, err error) {
 	if b.postgres == nil {
 		if b.postgres, err = pgtest.Start(ctx); err != nil {
 			return "", err
 		}
 	}
-	if uri, err = b.postgres.NewDatabase(ctx); err != nil {
-		return "", err
-	}
-	return uri, migrate(ctx, binary, uri)
+	return b.postgres.NewDatabase(ctx)
 }
 
-// plainDatabase returns the database into which plain SpiceDB has imported d. The previous
-// release migrates it, since that one adds nothing to SpiceDB's tables.
+// newDatabase returns one that Remit has migrated.
+func (b *bench) newDatabase(ctx context.Context) (string, error) {
+	uri, err := b.emptyDatabase(ctx)
+	if err != nil {
+		return "", err
+	}
+	return uri, b.migrate(ctx, uri)
+}
+
+// plainDatabase returns the database into which plain SpiceDB has imported d. It has none of Remit's tables.
 func (b *bench) plainDatabase(ctx context.Context, d *data) (*store, error) {
 	if d.database != nil {
 		return d.database, nil
 	}
-	baseline, err := b.previousRelease(ctx)
+	uri, err := b.emptyDatabase(ctx)
 	if err != nil {
 		return nil, err
 	}
-	st := &store{}
-	if st.place, err = b.newDatabase(ctx, baseline); err != nil {
+	if err := migration.Run(ctx, &migration.Config{DatastoreEngine: "postgres", DatastoreURI: uri, Timeout: time.Hour, BatchSize: 1000}, migrate.Head); err != nil {
 		return nil, err
 	}
-	s, err := b.startSpiceDB(ctx, d, st.place)
+	s, err := b.startSpiceDB(ctx, d, uri)
 	if err != nil {
 		return nil, err
 	}
+	st := &store{place: uri}
 	if st.seconds, err = s.fill(ctx, b.remit); err != nil {
 		return nil, err
 	}
 	s.Kill()
 	d.database = st
-	return st, b.settle(ctx, st.place)
+	return st, b.settle(ctx, uri)
 }
 
 // settle does now what PostgreSQL would otherwise do during a measurement.
@@ -81,12 +88,12 @@ func (b *bench) remitDatabase(ctx context.Context, d *data) (string, error) {
 		return "", err
 	}
 	uri.Path = "/" + name
-	return uri.String(), errors.Join(migrate(ctx, b.remit, uri.String()), b.postgres.Exec(ctx, uri.String(), "CHECKPOINT"))
+	return uri.String(), errors.Join(b.migrate(ctx, uri.String()), b.postgres.Exec(ctx, uri.String(), "CHECKPOINT"))
 }
 
 // startMirror returns once the node answers from its index.
 func (b *bench) startMirror(ctx context.Context, d *data, uri string) (*server, error) {
-	s, err := b.serve(ctx, b.remit, b.newPath(), d, onDatabase(uri)...)
+	s, err := b.serve(ctx, b.newPath(), d, onDatabase(uri)...)
 	if err != nil {
 		return nil, err
 	}

@@ -8,54 +8,43 @@ import (
 	"github.com/remit-authz/remit/loadtest"
 )
 
-// withFloor starts Remit on the embedded store, and a floor for the same data.
-func (b *bench) withFloor(ctx context.Context, model loadtest.Model, size int) (ours, floor *server, err error) {
-	d, err := b.generate(ctx, model, size)
+// embeddedWithFloor is withFloor for Remit on the embedded store.
+func (b *bench) embeddedWithFloor(ctx context.Context, key dataKey, measures func(trio) ([]measure, error)) error {
+	d, err := b.generate(ctx, key)
 	if err != nil {
-		return nil, nil, err
+		return err
 	}
-	if ours, err = b.serveStored(ctx, b.remit, d); err != nil {
-		return nil, nil, err
+	if _, err := b.stored(ctx, d); err != nil { // before anything else runs
+		return err
 	}
-	floor, err = b.startFloor(ctx, d)
-	return ours, floor, err
+	return b.withFloor(ctx, d, func() (*server, error) { return b.serveStored(ctx, d) }, measures)
 }
 
 func (b *bench) embedded(ctx context.Context) error {
-	baseline, err := b.previousRelease(ctx)
-	if err != nil {
-		return err
-	}
-	ours, floor, err := b.withFloor(ctx, loadtest.BuiltIn, b.size)
-	if err != nil {
-		return err
-	}
-	before, err := b.serveStored(ctx, baseline, ours.data)
-	if err != nil {
-		return err
-	}
-	return errors.Join(
-		b.versus(ctx, checkP50, ours, match{floor, atMost(1.25)}, match{before, atMost(1)}),
-		b.versus(ctx, checkRate, ours, match{floor, atLeast(0.75)}, match{before, atLeast(1)}),
-		b.versus(ctx, resourcesP50, ours, match{floor, atMost(1.5)}, match{before, atMost(1)}),
-		b.versus(ctx, subjectsP50, ours, match{floor, atMost(2.5)}),
-		b.tails(ctx, ours, floor),
-		b.versus(ctx, writeRate.lasting(3*b.duration), ours, match{before, atLeast(0.9)}),
-	)
-}
-
-// tails have long rounds, so that the servers collect garbage in them.
-func (b *bench) tails(ctx context.Context, ours, floor *server) error {
-	top, err := medians(ctx, b.few(), b.load(floor, checkRate))
-	if err != nil {
-		return err
-	}
-	at := func(share string, perSecond float64) figure {
-		f := figure{"Check p99", "ms", loadtest.Config{Rate: math.Round(perSecond), Duration: b.tail}, p99}
-		return f.withWrites().named("at " + share + " of the floor's top rate")
-	}
-	return errors.Join(
-		b.versus(ctx, at("a quarter", top[0]/4), ours, match{floor, atMost(1.5)}),
-		b.versus(ctx, at("half", top[0]/2), ours, match{floor, atMost(2)}),
-	)
+	var quarter float64
+	return errors.Join(b.embeddedWithFloor(ctx, builtIn(b.size), func(t trio) ([]measure, error) {
+		if quarter == 0 {
+			top, err := medians(ctx, b.few(), b.load(t.floor, checkRate))
+			if err != nil {
+				return nil, err
+			}
+			quarter = math.Ceil(top[0] / 4)
+		}
+		// Its rounds are long, so that the servers collect garbage in them.
+		tail := figure{"Check p99", "ms", loadtest.Config{Rate: quarter, Duration: b.tail}, p99}
+		return []measure{
+			b.againstFloor(checkCPU, t, atMost(1.25)),
+			b.againstFloor(checkRate, t, atLeast(0.87)),
+			b.againstFloor(checkP50, t, atMost(1.25)),
+			b.againstFloor(tail.withWrites().named("at a quarter of the floor's top rate"), t, atMost(1.5)),
+			b.againstFloor(bulkP50, t, atMost(1.4)),
+			b.againstFloor(resourcesP50, t, atMost(1.5)),
+			b.againstFloor(subjectsP50, t, atMost(2.5)),
+		}, nil
+	}), b.embeddedWithFloor(ctx, withUUIDs(b.size), func(t trio) ([]measure, error) {
+		return []measure{
+			b.againstFloor(checkCPU.named("with UUIDs"), t, goal{}),
+			b.againstFloor(checkRate.named("with UUIDs"), t, goal{}),
+		}, nil
+	}))
 }

@@ -97,6 +97,18 @@ func (f *floor) CheckPermission(context.Context, *v1.CheckPermissionRequest) (*v
 	return &v1.CheckPermissionResponse{CheckedAt: f.token, Permissionship: dataset.No}, nil
 }
 
+// CheckBulkPermissions echoes each item, as the API requires.
+func (f *floor) CheckBulkPermissions(_ context.Context, req *v1.CheckBulkPermissionsRequest) (*v1.CheckBulkPermissionsResponse, error) {
+	pairs := make([]v1.CheckBulkPermissionsPair, len(req.GetItems()))
+	resp := &v1.CheckBulkPermissionsResponse{CheckedAt: f.token, Pairs: make([]*v1.CheckBulkPermissionsPair, len(pairs))}
+	for i, item := range req.GetItems() {
+		pairs[i].Request, pairs[i].Response, resp.Pairs[i] = item, denied, &pairs[i]
+	}
+	return resp, nil
+}
+
+var denied = &v1.CheckBulkPermissionsPair_Item{Item: &v1.CheckBulkPermissionsResponseItem{Permissionship: dataset.No}}
+
 func (f *floor) WriteRelationships(context.Context, *v1.WriteRelationshipsRequest) (*v1.WriteRelationshipsResponse, error) {
 	return &v1.WriteRelationshipsResponse{WrittenAt: f.token}, nil
 }

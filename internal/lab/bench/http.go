@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -24,17 +23,25 @@ const (
 
 var transport = &http.Transport{MaxIdleConnsPerHost: 2 * manyClients, DisableCompression: true}
 
-// fetch posts a body, or without one gets. Any status but 200 is an error.
+// fetch posts a body, or without one gets.
 func (s *server) fetch(ctx context.Context, path, body string) ([]byte, error) {
 	method := http.MethodGet
 	if body != "" {
 		method = http.MethodPost
 	}
+	return s.request(ctx, method, path, body, "")
+}
+
+// request acts for a user, if one is named. Any status but 200 is an error.
+func (s *server) request(ctx context.Context, method, path, body, actor string) ([]byte, error) {
 	req, err := http.NewRequestWithContext(ctx, method, "http://"+s.HTTP+path, strings.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
 	req.Header = http.Header{"Authorization": {"Bearer " + s.Token}, "Content-Type": {"application/json"}}
+	if actor != "" {
+		req.Header.Set("Remit-Actor", "user:"+actor)
+	}
 	resp, err := transport.RoundTrip(req)
 	if err != nil {
 		return nil, err
@@ -78,23 +85,23 @@ func (c routeClient) CheckPermission(ctx context.Context, req *v1.CheckPermissio
 	return &v1.CheckPermissionResponse{Permissionship: dataset.No}, nil
 }
 
+// through returns the same process with a client for one of its HTTP routes.
+func (s *server) through(route string) *server {
+	over := *s
+	if route == gatewayRoute {
+		over.client, _ = loadtest.HTTPClient("http://"+s.HTTP, s.Token, nil) // its connections end with the server
+	} else {
+		over.client = &authzed.Client{PermissionsServiceClient: routeClient{server: s, route: route}}
+	}
+	return &over
+}
+
 func (b *bench) overHTTP(ctx context.Context) error {
-	ours, floor, err := b.withFloor(ctx, loadtest.BuiltIn, b.size)
-	if err != nil {
-		return err
-	}
-	for _, route := range []string{gatewayRoute, roleRoute, authZENRoute} {
-		by := func(s *server) *server {
-			if route != gatewayRoute {
-				return s.as(s.name, &authzed.Client{PermissionsServiceClient: routeClient{server: s, route: route}}, s.data)
-			}
-			client, _ := loadtest.HTTPClient("http://"+s.HTTP, s.Token, nil) // its connections end with the server
-			return s.as(s.name, client, s.data)
+	return b.embeddedWithFloor(ctx, builtIn(b.size), func(t trio) (measures []measure, _ error) {
+		for _, route := range []string{gatewayRoute, roleRoute, authZENRoute} {
+			t, name := t.each(func(s *server) *server { return s.through(route) }), "`"+route+"`"
+			measures = append(measures, b.againstFloor(checkCPU.named(name), t, atMost(2)), b.againstFloor(checkRate.named(name), t, atLeast(0.55)))
 		}
-		ours, floor, name := by(ours), by(floor), "`"+route+"`"
-		err = errors.Join(err,
-			b.versus(ctx, checkP50.named(name), ours, match{floor, atMost(1.5)}),
-			b.versus(ctx, checkRate.named(name), ours, match{floor, atLeast(0.55)}))
-	}
-	return err
+		return measures, nil
+	})
 }

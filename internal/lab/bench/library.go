@@ -11,7 +11,6 @@ import (
 
 	"github.com/remit-authz/remit"
 	"github.com/remit-authz/remit/internal/load/dataset"
-	"github.com/remit-authz/remit/loadtest"
 	"github.com/remit-authz/remit/tuples"
 )
 
@@ -59,7 +58,7 @@ func withEngine(ctx context.Context, config remit.Config, use func(*remit.Engine
 
 // withStored opens the embedded store that holds d in this process.
 func (b *bench) withStored(ctx context.Context, d *data, use func(*remit.Engine) error) error {
-	st, err := b.stored(ctx, b.remit, d)
+	st, err := b.stored(ctx, d)
 	if err != nil {
 		return err
 	}
@@ -81,7 +80,11 @@ func (b *bench) withText(ctx context.Context, schema, text string, use func(*rem
 }
 
 func (b *bench) library(ctx context.Context) error {
-	d, err := b.generate(ctx, loadtest.BuiltIn, b.size)
+	return errors.Join(b.inProcess(ctx, builtIn(b.size), "`Check`"), b.inProcess(ctx, withUUIDs(b.size), "`Check`, with UUIDs"))
+}
+
+func (b *bench) inProcess(ctx context.Context, key dataKey, what string) error {
+	d, err := b.generate(ctx, key)
 	if err != nil {
 		return err
 	}
@@ -93,9 +96,8 @@ func (b *bench) library(ctx context.Context) error {
 		q := &asked[i%len(asked)]
 		return q.judge(answers[[3]string{q.resource, q.permission, q.subject}], nil)
 	})
-	err = b.withStored(ctx, d, func(engine *remit.Engine) error {
-		what := "`Check`, " + count(len(asked)) + " different questions"
-		if err := b.compare(ctx, what, "µs", b.rounds, b.checks(ctx, engine, asked), rival{"a Go map of their answers", inMap, atMost(8)}); err != nil {
+	return b.withStored(ctx, d, func(engine *remit.Engine) error {
+		if err := b.compare(ctx, what, "µs", b.rounds, b.checks(ctx, engine, asked), rival{"a Go map of the answers", inMap, atMost(8)}); err != nil || key.uuids {
 			return err
 		}
 		var before, after runtime.MemStats
@@ -110,5 +112,4 @@ func (b *bench) library(ctx context.Context) error {
 		b.add(row{what: "Allocations of a `Check`", value: float64((after.Mallocs - before.Mallocs) / uint64(len(asked))), goal: atMost(0)})
 		return nil
 	})
-	return errors.Join(err, b.hugeOrganization(ctx), b.manyTeams(ctx))
 }

@@ -1,6 +1,6 @@
-// Command bench measures Remit beside servers that do nothing, the previous release and plain
-// SpiceDB. It prints each figure with its ratio and target, and writes the tables of
-// docs/performance.md. Run it with "task bench".
+// Command bench measures Remit beside servers that do nothing, and beside plain SpiceDB. It prints
+// each figure with its ratio and target, and writes the tables of docs/performance.md. Run it with
+// "task bench".
 package main
 
 import (
@@ -18,13 +18,12 @@ import (
 )
 
 type options struct {
-	remit, page, plot    string
+	remit, page          string
 	sections             []string
 	size, largeSize      int
-	largeBaseline        bool
-	rounds               int
+	sets, rounds         int
 	duration, tail, hold time.Duration
-	limit                time.Duration
+	warmLimit, limit     time.Duration
 }
 
 // A section fills one table. It starts its own servers, and shares only loaded data with the others.
@@ -33,16 +32,20 @@ type section struct {
 	measure func(*bench, context.Context) error
 }
 
+// costs is for those who work on Remit. It has no table on the page, and runs only when it is named.
+const costs = "costs"
+
 var sections = []section{
 	{"sizing", (*bench).sizing},
 	{"embedded", (*bench).embedded},
 	{"http", (*bench).overHTTP},
+	{"roles", (*bench).roleAPI},
 	{"library", (*bench).library},
 	{"postgres", (*bench).onPostgres},
 	{"models", (*bench).models},
 	{"large", (*bench).large},
-	{"costs", (*bench).costs},
 	{"peers", (*bench).peers},
+	{costs, (*bench).costs},
 }
 
 func main() {
@@ -61,17 +64,18 @@ func parseOptions(args []string) (o options, err error) {
 	}
 	flags := flag.NewFlagSet("bench", flag.ContinueOnError)
 	flags.StringVar(&o.remit, "remit", "bin/remit", "the binary to measure")
-	chosen := flags.String("sections", strings.Join(names, ","), "the sections to run, in this order")
+	usual := strings.TrimSuffix(strings.Join(names, ","), ","+costs)
+	chosen := flags.String("sections", usual, "the sections to run, in this order; there is also "+costs)
 	flags.IntVar(&o.size, "size", 1_000_000, "the number of tuples, from which all other sizes follow")
 	flags.IntVar(&o.largeSize, "large", 0, "the number of tuples in the section large, such as 10000000; 0 leaves it out")
-	flags.BoolVar(&o.largeBaseline, "large-baseline", false, "give the previous release that many too")
-	flags.IntVar(&o.rounds, "rounds", 21, "rounds, of which the median is taken; a slow measurement has a third as many")
+	flags.IntVar(&o.sets, "sets", 5, "sets of fresh processes, each of which gives one sample of a server's figure")
+	flags.IntVar(&o.rounds, "rounds", 12, "rounds of a figure of the library; a set of servers has a third as many, or a seventh of long ones")
 	flags.DurationVar(&o.duration, "duration", 250*time.Millisecond, "the length of a round")
 	flags.DurationVar(&o.tail, "tail", 6*time.Second, "the length of a round for the p99")
 	flags.DurationVar(&o.hold, "hold", 2*time.Minute, "how long writes pass an open transaction before a sync is timed beside it")
+	flags.DurationVar(&o.warmLimit, "warm", 2*time.Minute, "doubt the run if a process still takes page faults after this long")
 	flags.DurationVar(&o.limit, "limit", time.Hour, "give a section up after this long")
 	flags.StringVar(&o.page, "page", "", "write each section's table between its markers in this file")
-	flags.StringVar(&o.plot, "plot", "", "write the plot of the section peers to this SVG file")
 	if err := flags.Parse(args); err != nil {
 		return o, err
 	}
@@ -81,12 +85,12 @@ func parseOptions(args []string) (o options, err error) {
 			return o, fmt.Errorf("%q is not a section; use %s", name, strings.Join(names, ", "))
 		case name != "large" || o.largeSize > 0:
 			o.sections = append(o.sections, name)
-		case *chosen != strings.Join(names, ","):
+		case *chosen != usual:
 			return o, errors.New("the section large needs a size, such as -large 10000000")
 		}
 	}
-	if o.size < 5000 || o.rounds < 1 || min(o.duration, o.tail, o.hold, o.limit) <= 0 || flags.NArg() > 0 {
-		return o, errors.New("give only flags: a size of 5000 or more, at least one round, and positive times")
+	if o.size < 5000 || min(o.sets, o.rounds) < 1 || min(o.duration, o.tail, o.hold, o.warmLimit, o.limit) <= 0 || flags.NArg() > 0 {
+		return o, errors.New("give only flags: a size of 5000 or more, at least one set and one round, and positive times")
 	}
 	return o, nil
 }
@@ -109,15 +113,19 @@ func run(ctx context.Context, args []string) error {
 	debug.SetGCPercent(800) // as in remit loadtest
 	debug.SetMemoryLimit(6 << 30)
 	var failures []error
+	tables := map[string][]row{}
 	for _, name := range o.sections {
-		if ctx.Err() == nil {
-			failures = append(failures, b.runSection(ctx, sections[slices.IndexFunc(sections, func(s section) bool { return s.name == name })]))
+		if ctx.Err() != nil {
+			break
+		}
+		err := b.runSection(ctx, sections[slices.IndexFunc(sections, func(s section) bool { return s.name == name })])
+		if failures = append(failures, err); err == nil && name != costs {
+			tables[name] = b.rows
 		}
 	}
-	return errors.Join(append(failures, b.close())...)
+	return errors.Join(append(failures, b.publish(tables), b.close())...)
 }
 
-// runSection keeps the rows that a failed section did measure.
 func (b *bench) runSection(ctx context.Context, s section) error {
 	ctx, cancel := context.WithTimeout(ctx, b.limit)
 	defer cancel()
@@ -125,10 +133,8 @@ func (b *bench) runSection(ctx context.Context, s section) error {
 	start := time.Now()
 	b.rows = nil
 	err := errors.Join(s.measure(b, ctx), b.stopServers())
-	if b.page != "" && len(b.rows) > 0 {
-		err = errors.Join(err, writeTable(b.page, s.name, b.caption(), b.rows))
-	}
-	if logf("%s took %s", s.name, time.Since(start).Round(time.Second)); err != nil {
+	logf("%s took %s", s.name, time.Since(start).Round(time.Second))
+	if err != nil {
 		logf("%s FAILED: %v", s.name, err)
 		return fmt.Errorf("%s: %w", s.name, err)
 	}

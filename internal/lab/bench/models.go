@@ -12,35 +12,32 @@ import (
 
 func (b *bench) models(ctx context.Context) (err error) {
 	for _, model := range []loadtest.Model{loadtest.Bindings, loadtest.Documents} {
-		err = errors.Join(err, b.nearFloor(ctx, model), b.stopServers())
+		name := "`" + string(model) + "`"
+		err = errors.Join(err, b.embeddedWithFloor(ctx, dataKey{model: model, size: b.size}, func(t trio) ([]measure, error) {
+			return []measure{
+				b.againstFloor(checkCPU.named(name), t, atMost(1.6)),
+				b.againstFloor(checkRate.named(name), t, atLeast(0.65)),
+				b.againstFloor(resourcesP50.named(name), t, atMost(2.5)),
+			}, nil
+		}))
 	}
+	return err
+}
+
+func (b *bench) moreTenants(ctx context.Context) (err error) {
 	for _, model := range []loadtest.Model{loadtest.BuiltIn, loadtest.Bindings, loadtest.Documents} {
-		err = errors.Join(err, b.moreTenants(ctx, model), b.stopServers())
+		err = errors.Join(err, b.amongOthers(ctx, model))
 	}
-	return errors.Join(err, b.manyFolders(ctx))
+	return err
 }
 
-func (b *bench) nearFloor(ctx context.Context, model loadtest.Model) error {
-	ours, floor, err := b.withFloor(ctx, model, b.size)
+// amongOthers asks about one set, alone and beside nine times as much of others' data.
+func (b *bench) amongOthers(ctx context.Context, model loadtest.Model) error {
+	others, err := b.generate(ctx, dataKey{model: model, size: b.size})
 	if err != nil {
 		return err
 	}
-	name := "`" + string(model) + "`"
-	return errors.Join(
-		b.versus(ctx, checkP50.named(name), ours, match{floor, atMost(1.4)}),
-		b.versus(ctx, checkRate.named(name), ours, match{floor, atLeast(0.65)}),
-		b.versus(ctx, resourcesP50.named(name), ours, match{floor, atMost(2.5)}),
-		b.versus(ctx, subjectsP50.named(name), ours, match{floor, atMost(2.5)}),
-	)
-}
-
-// moreTenants asks about one set, alone and beside nine times as much of others' data.
-func (b *bench) moreTenants(ctx context.Context, model loadtest.Model) error {
-	others, err := b.generate(ctx, model, b.size)
-	if err != nil {
-		return err
-	}
-	d, err := b.generate(ctx, model, b.size/9)
+	d, err := b.generate(ctx, dataKey{model: model, size: b.size / 9})
 	if err != nil {
 		return err
 	}
@@ -48,27 +45,31 @@ func (b *bench) moreTenants(ctx context.Context, model loadtest.Model) error {
 	if err != nil {
 		return err
 	}
-	crowded, err := b.serve(ctx, b.remit, dir, d)
+	crowded := func() (*server, error) { return b.serve(ctx, dir, d) }
+	first, err := crowded()
 	if err != nil {
 		return err
 	}
-	if _, err := crowded.fill(ctx, b.remit); err != nil {
+	_, err = first.fill(ctx, b.remit)
+	if err := errors.Join(err, b.stopServers()); err != nil {
 		return err
 	}
-	alone, err := b.serveStored(ctx, b.remit, d)
-	if err != nil {
-		return err
-	}
-	alone.name = "a tenth of the tenants"
-	for _, f := range []figure{checkP50, resourcesP50, subjectsP50} {
-		err = errors.Join(err, b.versus(ctx, f.named("`"+string(model)+"`, the same questions"), crowded, match{alone, atMost(1.3)}))
-	}
-	return err
+	return b.onFreshServers(ctx, func() (measures []measure, _ error) {
+		all, err := b.startWarm(ctx, crowded, func() (*server, error) { return b.serveStored(ctx, d) })
+		if err != nil {
+			return nil, err
+		}
+		all[1].name = "a tenth of the tenants"
+		for _, f := range []figure{checkP50, resourcesP50, subjectsP50} {
+			measures = append(measures, b.versus(f.named("`"+string(model)+"`, the same questions"), all[0], match{all[1], atMost(1.3)}))
+		}
+		return measures, nil
+	})
 }
 
 // manyFolders is a tree in which each folder has a hundred children, and one binding at the root.
 func (b *bench) manyFolders(ctx context.Context) error {
-	d, err := b.generate(ctx, loadtest.Bindings, 0)
+	d, err := b.generate(ctx, dataKey{model: loadtest.Bindings})
 	if err != nil {
 		return err
 	}

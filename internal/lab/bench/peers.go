@@ -13,9 +13,7 @@ import (
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit"
 	"github.com/remit-authz/remit/internal/lab/plainspicedb"
-	"github.com/remit-authz/remit/internal/load/chart"
 	"github.com/remit-authz/remit/internal/load/child"
-	"github.com/remit-authz/remit/loadtest"
 )
 
 func serveSpiceDB(ctx context.Context, postgresURI string) error {
@@ -42,94 +40,89 @@ func (b *bench) startSpiceDB(ctx context.Context, d *data, uri string) (*server,
 	}
 	s, err := b.startSelf(ctx, name, d, "spicedb", uri)
 	if err == nil {
-		s.lags = true
+		s.lags, s.slow = true, true
 	}
 	return s, err
 }
 
-// startPeers returns Remit, the floor, Remit without its fast path, and the SpiceDBs.
-func (b *bench) startPeers(ctx context.Context, size int) ([]*server, error) {
-	d, err := b.generate(ctx, loadtest.BuiltIn, size)
-	if err != nil {
-		return nil, err
-	}
+// peersOf returns how to start Remit, Remit without its fast path, and the SpiceDBs.
+func (b *bench) peersOf(ctx context.Context, d *data) ([]func() (*server, error), error) {
 	dir, dirErr := b.copyOf(ctx, d)
 	database, databaseErr := b.plainDatabase(ctx, d)
 	if err := errors.Join(dirErr, databaseErr); err != nil {
 		return nil, err
 	}
-	ours, floor, oursErr := b.withFloor(ctx, loadtest.BuiltIn, size)
-	slow, slowErr := b.serve(ctx, b.remit, dir, d, "--fast-path=false")
-	onPostgres, postgresErr := b.startSpiceDB(ctx, d, database.place)
-	if err := errors.Join(oursErr, slowErr, postgresErr); err != nil {
-		return nil, err
+	starts := []func() (*server, error){
+		func() (*server, error) { return b.serveStored(ctx, d) },
+		func() (*server, error) {
+			s, err := b.serve(ctx, dir, d, "--fast-path=false")
+			if err == nil {
+				s.name, s.slow = "Remit, no fast path", true
+			}
+			return s, err
+		},
+		func() (*server, error) { return b.startSpiceDB(ctx, d, database.place) },
 	}
-	slow.name = "Remit, no fast path"
-	all := []*server{ours, floor, slow, onPostgres}
-	if size == b.size { // SpiceDB's memory datastore scans a whole relation for each query
-		return all, nil
+	if d.size == b.size { // SpiceDB's memory datastore scans a whole relation for each query
+		return starts, nil
 	}
-	inMemory, err := b.startSpiceDB(ctx, d, "")
-	if err == nil {
-		_, err = inMemory.fill(ctx, b.remit)
-	}
-	return append(all, inMemory), err
+	return append(starts, func() (*server, error) {
+		s, err := b.startSpiceDB(ctx, d, "")
+		if err == nil {
+			_, err = s.fill(ctx, b.remit)
+		}
+		return s, err
+	}), nil
 }
 
 func (b *bench) peers(ctx context.Context) error {
-	plot := chart.Chart{Title: "Check p50, one client", X: chart.Axis{Label: "tuples", Log: true, Format: number}, Y: chart.Axis{Label: "ms", Log: true}}
-	for _, size := range []int{b.size / 100, b.size / 10, b.size} {
-		all, err := b.startPeers(ctx, size)
+	for _, size := range []int{b.size / 100, b.size} {
+		d, err := b.generate(ctx, builtIn(size))
 		if err != nil {
 			return err
 		}
-		var probes []probe
-		for _, s := range all {
-			probes = append(probes, b.load(s, checkP50.lasting(2*b.duration)))
-		}
-		values, err := medians(ctx, b.few(), probes...)
+		starts, err := b.peersOf(ctx, d)
 		if err != nil {
 			return err
 		}
-		for i, s := range all {
-			if i == len(plot.Series) {
-				plot.Series = append(plot.Series, chart.Series{Name: s.name, Color: i, Dashed: s.name == floorName})
+		if err := b.onFreshServers(ctx, func() ([]measure, error) {
+			all, err := b.startWarm(ctx, starts...)
+			if err != nil {
+				return nil, err
 			}
-			if plot.Series[i].Add(float64(s.data.size), values[i]); i > 1 {
-				b.add(row{checkP50.named(count(s.data.size) + " tuples").what, values[0], "ms", s.name, values[i], goal{}})
-			}
-		}
-		if err := errors.Join(b.againstPeers(ctx, size, all), b.stopServers()); err != nil {
+			return b.againstPeers(all), nil
+		}); err != nil {
 			return err
 		}
+		if size == b.size {
+			b.add(once("Import, "+count(size)+" tuples", d.embedded.seconds, "s", postgresName, d.database.seconds, atMost(1)))
+		}
 	}
-	var err error
-	if b.plot != "" {
-		err = os.WriteFile(b.plot, []byte(plot.SVG()), 0o600)
-	}
-	return errors.Join(err, b.inProcessPeer(ctx))
+	return b.inProcessPeer(ctx)
 }
 
-func (b *bench) againstPeers(ctx context.Context, size int, all []*server) error {
-	ours, d, long := all[0], all[0].data, 4*b.duration
-	name := count(d.size) + " tuples"
-	switch size {
-	case b.size / 100:
+func (b *bench) againstPeers(all []*server) []measure {
+	ours, name, long := all[0], count(all[0].data.size)+" tuples", 4*b.duration
+	var everyone []match
+	for _, s := range all[1:] {
+		everyone = append(everyone, match{server: s})
+	}
+	latency := b.versus(checkP50.named(name).lasting(long/2), ours, everyone...)
+	if ours.data.size < b.size {
 		hot := checkRate.named(name + ", the same 30 questions").at("min-latency").lasting(long)
 		hot.config.KeyCount, hot.config.Warmup = 30, long
-		return b.versus(ctx, hot, ours, match{all[3], atLeast(2)}, match{all[4], atLeast(2)})
-	case b.size:
-		b.add(row{"Import, " + name, d.stores[b.remit].seconds, "s", postgresName, d.database.seconds, atMost(1)})
-		return errors.Join(
-			b.versus(ctx, checkRate.named(name).lasting(long), ours, match{all[2], goal{}}, match{all[3], atLeast(40)}),
-			b.versus(ctx, resourcesP50.named(name).lasting(long/2), ours, match{all[2], goal{}}, match{all[3], atMost(0.1)}))
+		return []measure{latency, b.versus(hot, ours, match{all[2], atLeast(2)}, match{all[3], atLeast(2)})}
 	}
-	return nil
+	return []measure{
+		latency,
+		b.versus(checkRate.named(name).lasting(long), ours, everyone[0], match{all[2], atLeast(40)}),
+		b.versus(resourcesP50.named(name).lasting(long/2), ours, everyone[0], match{all[2], atMost(0.1)}),
+	}
 }
 
 // inProcessPeer compares the library with SpiceDB's own.
 func (b *bench) inProcessPeer(ctx context.Context) error {
-	d, err := b.generate(ctx, loadtest.BuiltIn, b.size/100)
+	d, err := b.generate(ctx, builtIn(b.size/100))
 	if err != nil {
 		return err
 	}

@@ -12,7 +12,7 @@ import (
 )
 
 func (b *bench) onPostgres(ctx context.Context) error {
-	d, err := b.generate(ctx, loadtest.BuiltIn, b.size)
+	d, err := b.generate(ctx, builtIn(b.size))
 	if err != nil {
 		return err
 	}
@@ -20,25 +20,20 @@ func (b *bench) onPostgres(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	err = errors.Join(b.mirrorStart(ctx, d, uri), b.mirrorInProcess(ctx, d, uri))
-	ours, startErr := b.startMirror(ctx, d, uri)
-	if startErr != nil {
-		return errors.Join(err, startErr)
-	}
-	return errors.Join(err, b.mirrorReads(ctx, ours), b.mirrorWrites(ctx, ours), b.mirrorSyncs(ctx, ours, uri))
+	start := func() (*server, error) { return b.startMirror(ctx, d, uri) }
+	return errors.Join(b.withFloor(ctx, d, start, b.mirrorReads), b.mirrorWrites(ctx, d, start), b.mirrorInProcess(ctx, d, uri), b.mirrorStart(ctx, d, start))
 }
 
-func (b *bench) mirrorStart(ctx context.Context, d *data, uri string) error {
-	start := func(ctx context.Context, _ int) (float64, error) {
+func (b *bench) mirrorStart(ctx context.Context, d *data, start func() (*server, error)) error {
+	loading := func(context.Context, int) (float64, error) {
 		begin := time.Now()
-		s, err := b.startMirror(ctx, d, uri)
+		s, err := start()
 		if err != nil {
 			return 0, err
 		}
 		return time.Since(begin).Seconds(), s.Stop()
 	}
-	return b.compare(ctx, "Start, until the index is loaded", "s", b.few(), start,
-		rival{baselineName + " on the embedded store", b.restart(b.baseline, d), atMost(3)})
+	return b.compare(ctx, "Start, until the index is loaded", "s", b.few(), loading, rival{"the embedded store", b.restart(d), goal{}})
 }
 
 func (b *bench) mirrorInProcess(ctx context.Context, d *data, uri string) error {
@@ -58,39 +53,31 @@ func (b *bench) mirrorInProcess(ctx context.Context, d *data, uri string) error 
 	})
 }
 
-func (b *bench) mirrorReads(ctx context.Context, ours *server) error {
-	floor, err := b.startFloor(ctx, ours.data)
-	if err != nil {
-		return err
-	}
-	for _, m := range []struct {
-		figure
-		usual, full goal
-	}{{checkP50, atMost(1.3), atMost(2.5)}, {checkRate, atLeast(0.75), atLeast(0.5)}, {resourcesP50, atMost(1.5), atMost(2.5)}} {
-		err = errors.Join(err,
-			b.versus(ctx, m.at("unset"), ours, match{floor, m.usual}),
-			b.versus(ctx, m.at("unset").withWrites(), ours, match{floor, m.usual}),
-			b.versus(ctx, m.named("fully consistent"), ours, match{floor, m.full}))
-	}
-	return err
+func (b *bench) mirrorReads(t trio) ([]measure, error) {
+	return []measure{
+		b.againstFloor(checkCPU.at("unset"), t, atMost(1.4)),
+		b.againstFloor(checkRate.at("unset"), t, atLeast(0.75)),
+		b.againstFloor(checkRate.named("fully consistent"), t, atLeast(0.5)),
+		b.againstFloor(checkP50.at("unset"), t, atMost(1.3)),
+		b.againstFloor(checkP50.at("unset").withWrites(), t, atMost(1.3)),
+		b.againstFloor(checkP50.named("fully consistent"), t, atMost(2.5)),
+		b.againstFloor(resourcesP50.at("unset"), t, atMost(1.5)),
+	}, nil
 }
 
-func (b *bench) mirrorWrites(ctx context.Context, ours *server) error {
-	plain, err := b.startSpiceDB(ctx, ours.data, ours.data.database.place)
-	if err != nil {
-		return err
-	}
-	defer plain.Kill()
-	writes := writeRate.lasting(6 * b.duration)
-	writes.config.Warmup = time.Second // both open their connections on demand
-	err = errors.Join(
-		b.versus(ctx, writes, ours, match{plain, atLeast(0.8)}),
-		b.versus(ctx, writeP50.lasting(2*b.duration), ours, match{plain, goal{}}))
-	wait, waitErr := b.meanDuring(ours, "remit_mirror_write_wait_seconds", writeP50)(ctx, 0)
-	if waitErr == nil {
-		b.add(row{what: "The part of a write that waits out the lease", value: wait, unit: "ms"})
-	}
-	return errors.Join(err, waitErr)
+func (b *bench) mirrorWrites(ctx context.Context, d *data, start func() (*server, error)) error {
+	return b.onFreshServers(ctx, func() ([]measure, error) {
+		all, err := b.startWarm(ctx, start, func() (*server, error) { return b.startSpiceDB(ctx, d, d.database.place) })
+		if err != nil {
+			return nil, err
+		}
+		writes := writeRate.lasting(6 * b.duration)
+		writes.config.Warmup = 4 * b.duration // both open their connections on demand
+		return []measure{
+			b.versus(writes, all[0], match{all[1], atLeast(0.8)}),
+			b.versus(writeP50.lasting(2*b.duration), all[0], match{all[1], goal{}}),
+		}, nil
+	})
 }
 
 // meanDuring gives the mean, in ms, of what one of the server's histograms sees under a load.
@@ -105,17 +92,25 @@ func (b *bench) meanDuring(s *server, histogram string, f figure) probe {
 	}
 }
 
+func (b *bench) newMirror(ctx context.Context, size int) (s *server, uri string, err error) {
+	d, err := b.generate(ctx, builtIn(size))
+	if err != nil {
+		return nil, "", err
+	}
+	if uri, err = b.remitDatabase(ctx, d); err != nil {
+		return nil, "", err
+	}
+	s, err = b.startMirror(ctx, d, uri)
+	return s, uri, err
+}
+
 // mirrorSyncs works on tables that one import has filled, which tempts the planner to scan them.
-func (b *bench) mirrorSyncs(ctx context.Context, ours *server, uri string) error {
-	d, err := b.generate(ctx, loadtest.BuiltIn, b.size/10)
+func (b *bench) mirrorSyncs(ctx context.Context) error {
+	ours, uri, err := b.newMirror(ctx, b.size)
 	if err != nil {
 		return err
 	}
-	smallURI, err := b.remitDatabase(ctx, d)
-	if err != nil {
-		return err
-	}
-	small, err := b.startMirror(ctx, d, smallURI)
+	small, _, err := b.newMirror(ctx, b.size/10)
 	if err != nil {
 		return err
 	}
@@ -125,7 +120,7 @@ func (b *bench) mirrorSyncs(ctx context.Context, ours *server, uri string) error
 	if err != nil {
 		return err
 	}
-	b.add(row{"A sync under writes, after an import", usual[0], "ms", "a tenth of the tuples", usual[1], atMost(2)})
+	b.add(once("A sync under writes, after an import", usual[0], "ms", "a tenth of the tuples", usual[1], atMost(2)))
 
 	conn, err := pgx.Connect(ctx, uri)
 	if err != nil {
@@ -142,7 +137,7 @@ func (b *bench) mirrorSyncs(ctx context.Context, ours *server, uri string) error
 	beside, err := medians(ctx, b.rounds, sync(ours))
 	if err == nil {
 		what := fmt.Sprintf("The same beside a transaction that has been open for %s and %s writes", b.hold, number(perSecond*b.hold.Seconds()))
-		b.add(row{what, beside[0], "ms", "none", usual[0], atMost(2)})
+		b.add(once(what, beside[0], "ms", "none", usual[0], atMost(2)))
 	}
 	return err
 }

@@ -10,7 +10,6 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
-	"github.com/remit-authz/remit/internal/lab/compat"
 	"github.com/remit-authz/remit/internal/load/child"
 	"github.com/remit-authz/remit/internal/load/dataset"
 	"github.com/remit-authz/remit/internal/wire"
@@ -19,7 +18,6 @@ import (
 const (
 	floorName    = "the floor"
 	remitName    = "Remit"
-	baselineName = "the previous release"
 	postgresName = "SpiceDB on PostgreSQL"
 )
 
@@ -30,6 +28,7 @@ type server struct {
 	client *authzed.Client
 	data   *data
 	lags   bool // plain SpiceDB shows new data late at its weakest consistency
+	slow   bool // SpiceDB answers its checks
 }
 
 func (b *bench) adopt(name string, d *data) func(*child.Server, error) (*server, error) {
@@ -51,26 +50,17 @@ func (b *bench) stopServers() (err error) {
 	return err
 }
 
-// as returns the same process under another name, or with another client or data.
-func (s *server) as(name string, client *authzed.Client, d *data) *server {
-	return &server{s.Server, name, client, d, s.lags}
+func (b *bench) serve(ctx context.Context, dir string, d *data, flags ...string) (*server, error) {
+	return b.adopt(remitName, d)(child.Serve(ctx, os.Stderr, b.remit, dir, append(flags, "--metrics-addr=127.0.0.1:0")...))
 }
 
-func (b *bench) serve(ctx context.Context, binary, dir string, d *data, flags ...string) (*server, error) {
-	name := remitName
-	if binary != b.remit {
-		name = baselineName
-	}
-	return b.adopt(name, d)(child.Serve(ctx, os.Stderr, binary, dir, append(flags, "--metrics-addr=127.0.0.1:0")...))
-}
-
-// serveStored starts a binary on its own import of d.
-func (b *bench) serveStored(ctx context.Context, binary string, d *data) (*server, error) {
-	st, err := b.stored(ctx, binary, d)
+// serveStored starts Remit on its import of d.
+func (b *bench) serveStored(ctx context.Context, d *data) (*server, error) {
+	st, err := b.stored(ctx, d)
 	if err != nil {
 		return nil, err
 	}
-	return b.serve(ctx, binary, st.place, d)
+	return b.serve(ctx, st.place, d)
 }
 
 // startSelf runs this program as a floor or as SpiceDB.
@@ -80,18 +70,6 @@ func (b *bench) startSelf(ctx context.Context, name string, d *data, args ...str
 		return nil, err
 	}
 	return b.adopt(name, d)(child.Start(ctx, os.Stderr, self, args...))
-}
-
-func (b *bench) previousRelease(ctx context.Context) (binary string, err error) {
-	if b.baseline == "" {
-		logf("building %s", compat.Releases[0][:7])
-		build, err := compat.Release(ctx, compat.Releases[0])
-		if err != nil {
-			return "", err
-		}
-		b.baseline = build.Binary
-	}
-	return b.baseline, nil
 }
 
 // answers requires that the server has its data.

@@ -3,44 +3,35 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"path/filepath"
 	"runtime/debug"
-
-	"github.com/remit-authz/remit/loadtest"
 )
 
-// A footprint is what one binary needs for one set of data.
+// A footprint is what one set of data needs.
 type footprint struct {
 	importSeconds, importPeak, restartSeconds, servingPeak, heapPerTuple, diskPerTuple float64
 }
 
-// footprints are in the order of the binaries.
-func (b *bench) footprints(ctx context.Context, d *data, restarts int, binaries ...string) ([]footprint, error) {
-	var probes []probe
-	for _, binary := range binaries {
-		probes = append(probes, b.restart(binary, d))
-	}
-	seconds, err := medians(ctx, restarts, probes...)
+func (b *bench) footprint(ctx context.Context, key dataKey, restarts int) (footprint, error) {
+	d, err := b.generate(ctx, key)
 	if err != nil {
-		return nil, err
+		return footprint{}, err
 	}
-	all := make([]footprint, len(binaries))
-	for i, binary := range binaries {
-		s, err := b.serveStored(ctx, binary, d)
-		if err != nil {
-			return nil, err
-		}
-		st := d.stores[binary]
-		heap, heapErr := b.liveHeap(ctx, s)
-		peak, peakErr := s.stopForPeak()
-		disk, diskErr := bytesIn(st.place)
-		if err := errors.Join(heapErr, peakErr, diskErr); err != nil {
-			return nil, err
-		}
-		all[i] = footprint{st.seconds, st.peak, seconds[i], peak, heap / float64(d.size), disk / float64(d.size)}
+	seconds, err := medians(ctx, restarts, b.restart(d))
+	if err != nil {
+		return footprint{}, err
 	}
-	return all, nil
+	s, err := b.serveStored(ctx, d)
+	if err != nil {
+		return footprint{}, err
+	}
+	heap, heapErr := b.liveHeap(ctx, s)
+	peak, peakErr := s.stopForPeak()
+	disk, diskErr := bytesIn(d.embedded.place)
+	size := float64(d.size)
+	return footprint{d.embedded.seconds, d.embedded.peak, seconds[0], peak, heap / size, disk / size}, errors.Join(heapErr, peakErr, diskErr)
 }
 
 // liveHeap sends checks until the server has made two collections, since the first may have begun
@@ -48,7 +39,6 @@ func (b *bench) footprints(ctx context.Context, d *data, restarts int, binaries 
 func (b *bench) liveHeap(ctx context.Context, s *server) (float64, error) {
 	const collections = "go_gc_duration_seconds_count"
 	first, err := s.Metric(ctx, collections)
-	garbage := figure{config: loadtest.Config{Concurrency: manyClients, Mix: loadtest.Mix{loadtest.Check: 1, loadtest.BulkCheck: 1}}, take: rate}
 	for round, made := 0, first; err == nil && made < first+2; round++ {
 		if _, err = b.load(s, garbage)(ctx, round); err == nil {
 			made, err = s.Metric(ctx, collections)
@@ -70,81 +60,34 @@ func bytesIn(dir string) (total float64, err error) {
 	return total, err
 }
 
-// addFootprints compares the first with the previous release's, if there is a second. The goals
-// for peaks are in GB.
-func (b *bench) addFootprints(d *data, all []footprint, importPeak, servingPeak goal) {
-	ours, before, rival := all[0], all[len(all)-1], ""
-	if len(all) > 1 {
-		rival = baselineName
-	}
-	for _, r := range []row{
-		{"Import of " + count(d.size) + " tuples in random order", ours.importSeconds, "s", rival, before.importSeconds, atMost(0.6)},
-		{"Restart", ours.restartSeconds, "s", rival, before.restartSeconds, atMost(0.3)},
-		{"Live heap, a tuple", ours.heapPerTuple, "B", rival, before.heapPerTuple, atMost(0.4)},
-		{"Disk, a tuple", ours.diskPerTuple, "B", rival, before.diskPerTuple, goal{}},
-	} {
-		if rival == "" {
-			r.goal = goal{}
+// footprints measures both kinds of ID at one size. It lets go of each set that no other section needs.
+func (b *bench) footprints(ctx context.Context, size, restarts int) error {
+	var both []footprint
+	for _, key := range []dataKey{withUUIDs(size), builtIn(size)} {
+		f, err := b.footprint(ctx, key, restarts)
+		if size != b.size {
+			delete(b.data, key)
+			debug.FreeOSMemory()
 		}
-		b.add(r)
-	}
-	b.add(row{what: "Peak resident memory, importing", value: ours.importPeak, unit: "GB", goal: importPeak})
-	b.add(row{what: "Peak resident memory, restarting and serving", value: ours.servingPeak, unit: "GB", goal: servingPeak})
-}
-
-func (b *bench) sizing(ctx context.Context) error {
-	baseline, err := b.previousRelease(ctx)
-	if err != nil {
-		return err
-	}
-	d, err := b.generate(ctx, loadtest.BuiltIn, b.size)
-	if err != nil {
-		return err
-	}
-	all, err := b.footprints(ctx, d, b.few(), b.remit, baseline)
-	if err == nil {
-		b.addFootprints(d, all, goal{}, goal{})
-	}
-	return err
-}
-
-func (b *bench) large(ctx context.Context) error {
-	binaries := []string{b.remit}
-	if b.largeBaseline {
-		baseline, err := b.previousRelease(ctx)
 		if err != nil {
 			return err
 		}
-		binaries = append(binaries, baseline)
+		both = append(both, f)
 	}
-	usual, err := b.generate(ctx, loadtest.BuiltIn, b.size)
-	if err != nil {
-		return err
+	uuids, plain := both[0], both[1]
+	add := func(what string, withUUIDs, without float64, unit string) {
+		b.add(once(what, withUUIDs, unit, "IDs that share a prefix", without, goal{}))
 	}
-	small, err := b.stored(ctx, b.remit, usual)
-	if err != nil {
-		return err
-	}
-	d, err := b.generate(ctx, loadtest.BuiltIn, b.largeSize)
-	if err != nil {
-		return err
-	}
-	defer delete(b.sets, d.dataKey) // later sections should not have to collect around it
-	debug.FreeOSMemory()
-	all, err := b.footprints(ctx, d, 1, binaries...)
-	if err != nil {
-		return err
-	}
-	b.addFootprints(d, all, atMost(2.5), atMost(1.5))
-	b.add(row{"Import, a tuple", 1e6 * all[0].importSeconds / float64(d.size), "µs", "at " + count(usual.size), 1e6 * small.seconds / float64(usual.size), atMost(1.3)})
-
-	ours, floor, err := b.withFloor(ctx, loadtest.BuiltIn, b.largeSize)
-	if err != nil {
-		return err
-	}
-	return errors.Join(
-		b.versus(ctx, checkP50, ours, match{floor, atMost(1.15)}),
-		b.versus(ctx, checkRate, ours, match{floor, atLeast(0.85)}),
-		b.versus(ctx, resourcesP50, ours, match{floor, atMost(1.25)}),
-	)
+	fmt.Println(row{what: "Live heap, a tuple, with UUIDs", value: uuids.heapPerTuple, unit: "B", goal: atMost(90)}.verdict())
+	add("Live heap, a tuple", uuids.heapPerTuple, plain.heapPerTuple, "B")
+	add("Disk, a tuple", uuids.diskPerTuple, plain.diskPerTuple, "B")
+	add("Peak resident memory, serving", uuids.servingPeak, plain.servingPeak, "GB")
+	add("Peak resident memory, importing", uuids.importPeak, plain.importPeak, "GB")
+	add("Import of "+count(size)+" tuples in random order", uuids.importSeconds, plain.importSeconds, "s")
+	add("Restart", uuids.restartSeconds, plain.restartSeconds, "s")
+	return nil
 }
+
+func (b *bench) sizing(ctx context.Context) error { return b.footprints(ctx, b.size, b.few()) }
+
+func (b *bench) large(ctx context.Context) error { return b.footprints(ctx, b.largeSize, 1) }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"os"
@@ -17,7 +18,13 @@ type row struct {
 	unit  string
 	rival string
 	base  float64 // the rival's figure
+	ratio estimate
 	goal  goal
+}
+
+// once is the row of two figures that were each taken once.
+func once(what string, value float64, unit, rival string, base float64, g goal) row {
+	return row{what, value, unit, rival, base, estimateOf([]float64{value / base}), g}
 }
 
 // A goal bounds a row's ratio, or the figure of one without a rival. The zero goal is none.
@@ -35,11 +42,29 @@ func (b *bench) add(r row) {
 	fmt.Println(r.verdict())
 }
 
+func (b *bench) doubt(format string, args ...any) {
+	b.doubts = append(b.doubts, fmt.Sprintf(format, args...))
+	fmt.Println("DOUBT   " + b.doubts[len(b.doubts)-1])
+}
+
+// publish writes each section's table to the page, unless anything in the run is in doubt.
+func (b *bench) publish(tables map[string][]row) (err error) {
+	if len(b.doubts) > 0 {
+		return fmt.Errorf("this run is not to be believed, so no page is written; try a quieter machine, or more -sets:\n  %s", strings.Join(b.doubts, "\n  "))
+	}
+	for name, rows := range tables {
+		if b.page != "" {
+			err = errors.Join(err, writeTable(b.page, name, b.caption(), rows))
+		}
+	}
+	return err
+}
+
 func (r row) verdict() string {
 	judged, text := r.value, r.what+": "+r.figure(r.value)
 	if r.rival != "" {
-		judged = r.value / r.base
-		text += fmt.Sprintf("; %s: %s; ratio %s", r.rival, r.figure(r.base), number(judged))
+		judged = r.ratio.median
+		text += fmt.Sprintf("; %s: %s; ratio %s", r.rival, r.figure(r.base), r.ratio)
 	}
 	switch g := r.goal; {
 	case g == goal{}:
@@ -75,7 +100,7 @@ func (b *bench) caption() string {
 	if match := regexp.MustCompile(`model name\s*: (.*)`).FindSubmatch(info); match != nil {
 		processor = string(match[1])
 	}
-	return fmt.Sprintf("%d cores of %s, %s; `-size %d -rounds %d -duration %s`.", runtime.NumCPU(), processor, runtime.Version(), b.size, b.rounds, b.duration)
+	return fmt.Sprintf("%d cores of %s, %s; `-size %d -sets %d -rounds %d -duration %s`.", runtime.NumCPU(), processor, runtime.Version(), b.size, b.sets, b.rounds, b.duration)
 }
 
 // writeTable replaces what stands between a section's markers. Goals stay out of the page.
@@ -98,7 +123,7 @@ func writeTable(path, name, caption string, rows []row) error {
 			cells[0], cells[1] = "", ""
 		}
 		if r.rival != "" {
-			cells[3], cells[4] = r.figure(r.base), number(r.value/r.base)
+			cells[3], cells[4] = r.figure(r.base), r.ratio.String()
 		}
 		table.WriteString("| " + strings.Join(cells, " | ") + " |\n")
 	}

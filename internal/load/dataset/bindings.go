@@ -92,22 +92,22 @@ func (s *bindings) emit(add func(*v1.Relationship)) {
 	for r, gives := range s.roles {
 		for i, permission := range s.Permissions {
 			if gives&(1<<i) != 0 {
-				add(link(s.object("role", r), "can_"+permission, ref("user", "*"), ""))
+				add(tie(s.object("role", r), "can_"+permission, ref("user", "*"), ""))
 			}
 		}
 	}
 	for f, folder := range s.folders {
 		if folder.parent != none {
-			add(link(s.object("folder", f), "parent", s.object("folder", folder.parent), ""))
+			add(tie(s.object("folder", f), "parent", s.object("folder", folder.parent), ""))
 		}
 	}
 	for number, b := range s.bound {
 		self := s.object("binding", number)
-		add(link(self, "role", s.object("role", b.role), ""))
+		add(tie(self, "role", s.object("role", b.role), ""))
 		for _, h := range b.holders {
-			add(s.linkHolder(self, "subject", h))
+			add(s.tieHolder(self, "subject", h))
 		}
-		add(link(s.object("folder", b.folder), "binding", self, ""))
+		add(tie(s.object("folder", b.folder), "binding", self, ""))
 	}
 }
 

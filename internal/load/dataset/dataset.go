@@ -8,7 +8,6 @@ import (
 	"hash/crc32"
 	"math"
 	"math/rand/v2"
-	"strconv"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/remit-authz/remit/tuples"
@@ -19,6 +18,8 @@ const (
 	BuiltIn   = "builtin"
 	Bindings  = "bindings"
 	Documents = "documents"
+	// Rows is BuiltIn with a type whose objects have no tuples.
+	Rows = "rows"
 )
 
 // MinTuples is enough for two tenants that each have every role.
@@ -33,8 +34,9 @@ const (
 
 // A Shape is the names in a set.
 type Shape struct {
-	// Prefix starts every ID. It differs between sets, so that they can share a server.
+	// Prefix starts every ID, unless those are UUIDs. It differs between sets, so that they can share a server.
 	Prefix string
+	UUIDs  bool
 	Schema string
 	// Types are those that have tuples. Questions are about the first.
 	Types       []string
@@ -42,7 +44,7 @@ type Shape struct {
 }
 
 // UserID returns the ID of the user with that number.
-func (s *Shape) UserID(u int) string { return s.Prefix + "u" + strconv.Itoa(u) }
+func (s *Shape) UserID(u int) string { return s.id(s.Prefix, 'u', u) }
 
 // A model is one schema's data, with users and resources numbered across all tenants.
 type model interface {
@@ -62,7 +64,7 @@ type model interface {
 	usersNear(q Question) []int
 }
 
-// A Set is the same for the same model, size, seed and prefix. It is safe for concurrent use.
+// A Set is the same for the same recipe. It is safe for concurrent use.
 type Set struct {
 	Shape
 	// Len is the number of tuples.
@@ -70,21 +72,34 @@ type Set struct {
 	model model
 }
 
-// Generate makes a set of exactly that many tuples.
-func Generate(ctx context.Context, name string, tuples int, seed uint64, prefix string) (s *Set, err error) {
+// A Recipe fixes a set.
+type Recipe struct {
+	Model  string
+	Tuples int
+	Seed   uint64
+	Prefix string
+	UUIDs  bool
+}
+
+// Generate makes a set of exactly as many tuples as the recipe says.
+func Generate(ctx context.Context, r Recipe) (s *Set, err error) {
+	name, tuples, seed := r.Model, r.Tuples, r.Seed
 	if tuples < MinTuples {
 		return nil, fmt.Errorf("%d tuples are too few for two organizations with every role; use %d or more", tuples, MinTuples)
 	}
-	s = &Set{Len: tuples, Shape: Shape{Prefix: fmt.Sprintf("%s-%08x-", prefix, crc32.ChecksumIEEE(fmt.Append(nil, tuples, seed)))}}
+	s = &Set{Len: tuples, Shape: Shape{Prefix: fmt.Sprintf("%s-%08x-", r.Prefix, crc32.ChecksumIEEE(fmt.Append(nil, tuples, seed))), UUIDs: r.UUIDs}}
 	switch name {
 	case BuiltIn:
 		s.model, err = newBuiltIn(ctx, &s.Shape)
+	case Rows:
+		s.model, err = newBuiltIn(ctx, &s.Shape)
+		s.Schema += rowsSchema
 	case Bindings:
 		s.model = newBindings(&s.Shape)
 	case Documents:
 		s.model = newDocuments(&s.Shape)
 	default:
-		err = fmt.Errorf("%q is not a model; use %s, %s or %s", name, BuiltIn, Bindings, Documents)
+		err = fmt.Errorf("%q is not a model; use %s, %s, %s or %s", name, BuiltIn, Rows, Bindings, Documents)
 	}
 	if err != nil {
 		return nil, err
@@ -119,7 +134,7 @@ func (s *Set) ResourceID(resource int) string { return s.model.resourceID(resour
 // It changes no answer about the set's own users.
 func (s *Set) Grant(q Question, userID string) *v1.Relationship {
 	object, relation := s.model.grantOn(q.Resource)
-	return link(object, relation, ref("user", userID), "")
+	return tie(object, relation, ref("user", userID), "")
 }
 
 // A span is a run of consecutive indexes.
@@ -139,6 +154,6 @@ func ref(objectType, id string) *v1.ObjectReference {
 	return &v1.ObjectReference{ObjectType: objectType, ObjectId: id}
 }
 
-func link(resource *v1.ObjectReference, relation string, subject *v1.ObjectReference, subjectRelation string) *v1.Relationship {
+func tie(resource *v1.ObjectReference, relation string, subject *v1.ObjectReference, subjectRelation string) *v1.Relationship {
 	return &v1.Relationship{Resource: resource, Relation: relation, Subject: &v1.SubjectReference{Object: subject, OptionalRelation: subjectRelation}}
 }

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/authzed/spicedb/pkg/tuple"
+	"github.com/google/uuid"
 	"github.com/stretchr/testify/require"
 )
 
@@ -12,11 +13,12 @@ func TestSetsAreExactAndTheirLookupsMissNothing(t *testing.T) {
 	for _, name := range []string{BuiltIn, Bindings, Documents} {
 		for seed := range uint64(12) {
 			size := MinTuples + int(seed*seed*31)
-			set, err := Generate(t.Context(), name, size, seed, "t")
+			set, err := Generate(t.Context(), Recipe{name, size, seed, "t", seed%2 == 1})
 			require.NoError(t, err)
 			lines, distinct := 0, map[string]bool{}
 			for rel, err := range set.Source().Relationships() {
 				require.NoError(t, err)
+				require.True(t, set.Owns(rel.GetResource().GetObjectId()))
 				lines, distinct[tuple.V1StringRelationshipWithoutCaveatOrExpiration(rel)] = lines+1, true
 			}
 			require.Equal(t, []int{size, size}, []int{lines, len(distinct)}, name)
@@ -34,4 +36,20 @@ func TestSetsAreExactAndTheirLookupsMissNothing(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestUUIDsAreWellFormedAndBelongToOneSet(t *testing.T) {
+	ours, theirs := Shape{Prefix: "a-1-", UUIDs: true}, Shape{Prefix: "a-2-", UUIDs: true}
+	starts := map[string]bool{}
+	for u := range 1000 {
+		id := ours.UserID(u)
+		parsed, err := uuid.Parse(id)
+		require.NoError(t, err)
+		require.Equal(t, []any{id, uuid.Version(4), uuid.RFC4122}, []any{parsed.String(), parsed.Version(), parsed.Variant()})
+		require.True(t, ours.Owns(id+"/more"))
+		require.False(t, theirs.Owns(id))
+		require.False(t, ours.Owns(uuid.NewSHA1(parsed, nil).String()))
+		starts[id[:6]] = true
+	}
+	require.Greater(t, len(starts), 990)
 }

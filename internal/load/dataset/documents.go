@@ -106,19 +106,19 @@ func (s *documents) emit(add func(*v1.Relationship)) {
 	s.emitGroups(add)
 	for u, p := range s.people {
 		if !s.hasLeft(u) {
-			add(s.linkHolder(s.object("tenant", p.tenant), "member", holder{number: u}))
+			add(s.tieHolder(s.object("tenant", p.tenant), "member", holder{number: u}))
 		}
 	}
 	for number, d := range s.all {
 		self := s.object("document", number)
 		for _, sh := range d.shares {
-			rel := s.linkHolder(self, sh.relation, sh.holder)
+			rel := s.tieHolder(self, sh.relation, sh.holder)
 			if sh.caveated {
 				rel.OptionalCaveat = onNetwork("required", "office")
 			}
 			add(rel)
 		}
-		add(link(self, "tenant", s.object("tenant", d.tenant), ""))
+		add(tie(self, "tenant", s.object("tenant", d.tenant), ""))
 	}
 }
 

@@ -5,7 +5,6 @@ import (
 	"math/bits"
 	"math/rand/v2"
 	"slices"
-	"strconv"
 
 	"github.com/remit-authz/remit/schema"
 )
@@ -171,12 +170,12 @@ func (s *builtIn) addGrant(g grant) {
 	}
 }
 
-func (s *builtIn) organizationID(o int) string { return s.Prefix + "o" + strconv.Itoa(o) }
+func (s *builtIn) organizationID(o int) string { return s.id(s.Prefix, 'o', o) }
 
 func (s *builtIn) resourceID(p int) string {
-	return s.Prefix + "o" + strconv.Itoa(s.projects[p].organization) + "/p" + strconv.Itoa(p)
+	return s.organizationID(s.projects[p].organization) + "/" + s.id("", 'p', p)
 }
 
 func (s *builtIn) teamID(t int) string {
-	return s.organizationID(s.teams[t].organization) + "/t" + strconv.Itoa(t)
+	return s.organizationID(s.teams[t].organization) + "/" + s.id("", 't', t)
 }

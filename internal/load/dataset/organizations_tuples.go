@@ -18,16 +18,16 @@ func (s *builtIn) emit(add func(*v1.Relationship)) {
 	organization := func(o int) *v1.ObjectReference { return ref("organization", s.organizationID(o)) }
 	custom := func(p int) *v1.ObjectReference { return ref("custom_role", s.resourceID(p)+"/pc_qa") }
 	for u, user := range s.users {
-		add(link(organization(user.organization), s.orgRoles[user.role].name, ref("user", s.UserID(u)), ""))
+		add(tie(organization(user.organization), s.orgRoles[user.role].name, ref("user", s.UserID(u)), ""))
 	}
 	for t, team := range s.teams {
-		add(link(ref("team", s.teamID(t)), "organization", organization(team.organization), ""))
+		add(tie(ref("team", s.teamID(t)), "organization", organization(team.organization), ""))
 		for _, u := range team.members {
-			add(link(ref("team", s.teamID(t)), "member", ref("user", s.UserID(u)), ""))
+			add(tie(ref("team", s.teamID(t)), "member", ref("user", s.UserID(u)), ""))
 		}
 	}
 	for _, g := range s.grants {
-		rel := link(custom(g.project), "assignee", ref("user", s.UserID(g.holder)), "")
+		rel := tie(custom(g.project), "assignee", ref("user", s.UserID(g.holder)), "")
 		if g.role != customRole {
 			rel.Resource, rel.Relation = ref("project", s.resourceID(g.project)), s.projectRoles[g.role].name
 		}
@@ -42,13 +42,13 @@ func (s *builtIn) emit(add func(*v1.Relationship)) {
 	for p, project := range s.projects {
 		self := ref("project", s.resourceID(p))
 		if project.custom != 0 {
-			add(link(self, "custom_role", custom(p), ""))
+			add(tie(self, "custom_role", custom(p), ""))
 		}
 		for i, permission := range s.Permissions {
 			if project.custom&(1<<i) != 0 {
-				add(link(self, "grant_"+permission, custom(p), "assignee"))
+				add(tie(self, "grant_"+permission, custom(p), "assignee"))
 			}
 		}
-		add(link(self, "organization", organization(project.organization), ""))
+		add(tie(self, "organization", organization(project.organization), ""))
 	}
 }

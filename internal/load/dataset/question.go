@@ -56,7 +56,7 @@ func (s *Set) Answer(q Question) Answer { return s.model.answer(q) }
 
 // Check returns a question as a relationship, whose caveat carries the request's context.
 func (s *Set) Check(q Question) *v1.Relationship {
-	rel := link(ref(s.Types[0], s.ResourceID(q.Resource)), s.Permissions[q.Permission], ref("user", s.UserID(q.User)), "")
+	rel := tie(ref(s.Types[0], s.ResourceID(q.Resource)), s.Permissions[q.Permission], ref("user", s.UserID(q.User)), "")
 	rel.OptionalCaveat = requestContexts[q.network]
 	return rel
 }

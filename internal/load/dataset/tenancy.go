@@ -3,7 +3,6 @@ package dataset
 import (
 	"math/rand/v2"
 	"slices"
-	"strconv"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 )
@@ -100,23 +99,23 @@ func (y *tenancy) note(h holder, resource int) {
 }
 
 func (y *tenancy) object(objectType string, number int) *v1.ObjectReference {
-	return ref(objectType, y.Prefix+objectType[:1]+strconv.Itoa(number))
+	return ref(objectType, y.id(y.Prefix, objectType[0], number))
 }
 
-func (y *tenancy) linkHolder(resource *v1.ObjectReference, relation string, h holder) *v1.Relationship {
+func (y *tenancy) tieHolder(resource *v1.ObjectReference, relation string, h holder) *v1.Relationship {
 	if h.group {
-		return link(resource, relation, y.object("group", h.number), "member")
+		return tie(resource, relation, y.object("group", h.number), "member")
 	}
-	return link(resource, relation, ref("user", y.UserID(h.number)), "")
+	return tie(resource, relation, ref("user", y.UserID(h.number)), "")
 }
 
 func (y *tenancy) emitGroups(add func(*v1.Relationship)) {
 	for number, g := range y.groups {
 		for _, u := range g.members {
-			add(y.linkHolder(y.object("group", number), "member", holder{number: u}))
+			add(y.tieHolder(y.object("group", number), "member", holder{number: u}))
 		}
 		if g.parent != none {
-			add(y.linkHolder(y.object("group", g.parent), "member", holder{number, true}))
+			add(y.tieHolder(y.object("group", g.parent), "member", holder{number, true}))
 		}
 	}
 }
