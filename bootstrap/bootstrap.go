@@ -64,6 +64,10 @@ type RoleChange struct {
 // files, each with its file and line.
 func NewPlan(ctx context.Context, client *authzed.Client, paths []string, opts Options) (*Plan, error) {
 	in := newInput(roles.New(client), opts)
+	var err error
+	if in.storesEmails, err = hasAddresses(ctx, client); err != nil {
+		return nil, err
+	}
 	for _, path := range paths {
 		if err := in.read(ctx, path); err != nil {
 			in.faults = append(in.faults, err)

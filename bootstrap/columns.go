@@ -27,6 +27,7 @@ const (
 	colScope column = "scope"
 	colVia   column = "via"
 	colTeam  column = "team"
+	colEmail column = "email"
 )
 
 // allColumns are those that Columns has a field for.

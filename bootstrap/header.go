@@ -113,7 +113,7 @@ func (l *memberList) assign(opts *Options) {
 			l.columns[c], taken[i] = i, true
 		}
 	}
-	review := map[column]int{colUser: l.find("subject"), colScope: l.find("scope"), colVia: l.find("via"), colTeam: l.find("team")}
+	review := map[column]int{colUser: l.find("subject"), colScope: l.find("scope"), colVia: l.find("via"), colTeam: l.find("team"), colEmail: l.find("email")}
 	if len(taken) == 0 && l.find("organization") < 0 && min(review[colUser], review[colScope], review[colVia]) >= 0 {
 		for c, i := range review {
 			if i >= 0 {

@@ -42,11 +42,22 @@ type input struct {
 	reviewed                           map[string]*reviewed // by organization
 	inherited                          []int                // places in declared, of the review that is being read
 
+	// storesEmails is false if no stored user has an address. emails are those of the manifests.
+	storesEmails bool
+	emails       map[roles.Subject]string
+	// earlier has the users of each organization in declared[:indexed].
+	earlier     map[string][]roles.Subject
+	indexed     int
+	directories map[string]*directory // by organization, for the list that is being read
+
 	file string // the one being read
 }
 
 func newInput(m *roles.Manager, opts Options) *input {
-	return &input{opts: opts, manager: m, warnings: []string{}, warned: map[string]int{}, reviewed: map[string]*reviewed{}}
+	return &input{
+		opts: opts, manager: m, warnings: []string{}, warned: map[string]int{}, reviewed: map[string]*reviewed{},
+		emails: map[roles.Subject]string{}, earlier: map[string][]roles.Subject{},
+	}
 }
 
 func (in *input) isFull() bool { return in.maxFaults > 0 && len(in.faults) >= in.maxFaults }

@@ -27,6 +27,14 @@ func (in *input) declareName(fields map[string]*yaml.Node, of roles.Step) {
 	}
 }
 
+// declareEmail declares the address in a node, if there is one.
+func (in *input) declareEmail(n *yaml.Node, user roles.Subject) {
+	if n != nil {
+		in.emails[user] = strings.TrimSpace(in.optional(n, "an address"))
+		in.declare(n.Line, roles.Step{Kind: roles.KindEmail, Subject: user, Email: in.emails[user]})
+	}
+}
+
 func (in *input) readManifest(ctx context.Context, root *yaml.Node) error {
 	top := in.fields(root, "a manifest", "schemaFile", "organizations")
 	if len(top) == 0 {
@@ -54,11 +62,12 @@ func (in *input) readOrganization(org entry) {
 	for _, member := range in.entries(parts["members"], "members") {
 		terms := map[string]*yaml.Node{"role": member.value}
 		if member.value.Kind == yaml.MappingNode {
-			terms = in.fields(member.value, "a member", "role", "expires", "displayName")
+			terms = in.fields(member.value, "a member", "role", "expires", "displayName", "email")
 		}
 		step := roles.Step{Kind: roles.KindGrant, Scope: scope, Subject: userNamed(member.name), Role: in.optional(terms["role"], "a role")}
 		in.declareUntil(member.line, step, terms["expires"])
 		in.declareName(terms, roles.Step{Subject: step.Subject})
+		in.declareEmail(terms["email"], step.Subject)
 	}
 	for _, team := range in.entries(parts["teams"], "teams") {
 		in.declare(team.line, roles.Step{Kind: roles.KindTeam, Scope: scope, Team: team.name})
@@ -98,7 +107,7 @@ func (in *input) readProject(scope roles.Scope, project entry) {
 		}
 	}
 	for _, grant := range in.items(parts["grants"], "grants") {
-		terms := in.fields(grant, "a grant", "user", "team", "role", "expires", "guest", "displayName")
+		terms := in.fields(grant, "a grant", "user", "team", "role", "expires", "guest", "displayName", "email")
 		step := roles.Step{Kind: roles.KindGrant, Scope: scope, Subject: userNamed(in.name(terms["user"], "a user")), Role: in.optional(terms["role"], "a role")}
 		if terms["team"] != nil {
 			step.Subject = teamIn(scope.Organization, in.name(terms["team"], "a team"))
@@ -110,6 +119,7 @@ func (in *input) readProject(scope roles.Scope, project entry) {
 		in.declareUntil(grant.Line, step, terms["expires"])
 		in.declared[len(in.declared)-1].Guest = in.flag(terms["guest"], "guest")
 		in.declareName(terms, roles.Step{Subject: step.Subject})
+		in.declareEmail(terms["email"], step.Subject)
 	}
 }
 

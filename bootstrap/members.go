@@ -39,7 +39,7 @@ type stateWord struct {
 const mostProbes = 50_000
 
 func (in *input) readMembers(ctx context.Context, list *memberList) error {
-	in.lists++
+	in.startList()
 	if list.isReview() {
 		defer in.findTemporaryRoles(len(in.declared))
 	}
@@ -68,7 +68,9 @@ func (in *input) readMembers(ctx context.Context, list *memberList) error {
 		default:
 			addresses = strings.Contains(r.cell(colUser), "@")
 			reader.warnOfUnused(r)
-			in.readMember(r, reader.stateOf(r))
+			if err := in.readMember(ctx, r, reader.stateOf(r)); err != nil {
+				return err
+			}
 		}
 	}
 	return ctx.Err()
@@ -117,10 +119,11 @@ func (l *listReader) stateOf(r row) (worst state) {
 // noDate is what people write under an end date for access that has none.
 var noDate = regexp.MustCompile(`(?i)^([-–—]|n/?a|none|no (end|expiry)( date)?|permanent|indefinite|ongoing)$`)
 
-func (in *input) readMember(r row, says state) {
+// readMember fails only if the store cannot be read.
+func (in *input) readMember(ctx context.Context, r row, says state) (err error) {
 	scope, ok := in.scopeOf(r)
 	if !ok {
-		return
+		return nil
 	}
 	d := roles.Declaration{File: in.file, Line: r.line, Covers: roles.CoversMembers}
 	if r.isReview() {
@@ -128,39 +131,54 @@ func (in *input) readMember(r row, says state) {
 	} else if r.has(colProject) {
 		d.Covers = roles.CoversGrants
 	}
+	d.Scope, d.Subject = scope, userNamed(addressIn(r.cell(colUser)))
+	if says != stateGone {
+		if d.Subject, ok = in.subjectOf(r, scope.Organization); !ok {
+			return nil
+		}
+	}
+	if d.Subject, err = in.memberByAddress(ctx, r, scope.Organization, d.Subject, says); err != nil {
+		return err
+	}
 	if says == stateGone {
-		d.Scope, d.Subject = scope, userNamed(addressIn(r.cell(colUser)))
 		in.inactive = append(in.inactive, d)
 		in.mention(d)
-		return
+		return nil
 	}
-	d.Step = roles.Step{Kind: roles.KindGrant, Scope: scope, Role: r.cell(colRole)}
-	if text := r.cell(colExpires); !noDate.MatchString(text) {
-		d.Expires = in.expiry(r.line, brief.Value(text))
+	name := r.cell(colDisplayName)
+	if r.isReview() {
+		name, err = in.editedName(ctx, r, &d)
 	}
-	if d.Subject, ok = in.subjectOf(r, scope.Organization); !ok {
-		return
+	if name = strings.Join(strings.Fields(name), " "); in.readGrant(r, &d, says) && name != "" && !d.Subject.IsTeam() {
+		in.listedNames = append(in.listedNames, listedName{d, name})
 	}
-	if scope.Project != "" && d.Role == "" {
-		in.fault(r.line, "the row names the project %q but no role", scope.Project)
-		return
+	return err
+}
+
+// readGrant reports whether the row of an active person grants something.
+func (in *input) readGrant(r row, d *roles.Declaration, says state) bool {
+	d.Kind, d.Role = roles.KindGrant, r.cell(colRole)
+	if text := brief.Value(r.cell(colExpires)); !noDate.MatchString(text) {
+		d.Expires = in.expiry(r.line, text)
+	}
+	if d.Scope.Project != "" && d.Role == "" {
+		in.fault(r.line, "the row names the project %q but no role", d.Scope.Project)
+		return false
 	}
 	// A list without roles, such as a directory's, says only who belongs.
 	d.KeepRole = !r.has(colRole)
 	d.KeepEnd = d.KeepRole && d.Expires.IsZero()
-	if r.isReview() && !in.readRoute(r, &d) || !r.isReview() && !in.readGuest(r, &d, says) {
-		return
+	if r.isReview() && !in.readRoute(r, d) || !r.isReview() && !in.readGuest(r, d, says) {
+		return false
 	}
-	if name := strings.Join(strings.Fields(r.cell(colDisplayName)), " "); name != "" && !d.Subject.IsTeam() {
-		in.listedNames = append(in.listedNames, listedName{d, name})
-	}
-	if placeholder.MatchString(r.cell(colProject)) {
-		in.placeholders = append(in.placeholders, d)
+	if project := r.cell(colProject); project != "" && placeholder.MatchString(project) {
+		in.placeholders = append(in.placeholders, *d)
 	}
 	if d.Role == "" && !d.KeepRole {
-		in.blankRoles = append(in.blankRoles, d)
+		in.blankRoles = append(in.blankRoles, *d)
 	}
-	in.declared = append(in.declared, d)
+	in.declared = append(in.declared, *d)
+	return true
 }
 
 // readGuest reports whether the row grants something. A guest's row without a project does not.

@@ -29,7 +29,7 @@ func PlanMemberList(ctx context.Context, m *roles.Manager, name string, data []b
 		return nil, err
 	}
 	in := newInput(m, opts)
-	in.file, in.maxFaults = name, maxUploadFaults
+	in.file, in.maxFaults, in.storesEmails = name, maxUploadFaults, true
 	if err := in.readUpload(ctx, data); err != nil {
 		return nil, err
 	}

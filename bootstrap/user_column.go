@@ -3,12 +3,10 @@ package bootstrap
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/remit-authz/remit/roles"
-	"github.com/remit-authz/remit/schema"
 )
 
 // mostSampled bounds the organizations whose members are read to choose a list's column of users.
@@ -52,45 +50,43 @@ func shellWord(header string) string {
 // countMatches fills in the matches of a list's columns of users, and reports whether the list has
 // rows, and the columns say the same in all of them.
 func (in *input) countMatches(ctx context.Context, l *memberList) (alike bool, err error) {
-	differ := false
-	members := map[string]map[roles.Subject]bool{}
-	named := make([]roles.Subject, len(l.users))
+	rows, differ := 0, false
+	typed, found := make([]roles.Subject, len(l.users)), make([]roles.Subject, len(l.users))
+	direct := make([]int, len(l.users))
 	for r := range l.rows() {
 		organization := cmp.Or(r.cell(colOrganization), in.opts.Organization)
-		if members[organization] == nil && len(members) < mostSampled {
-			if members[organization], err = in.membersOf(ctx, organization); err != nil {
+		people := in.directories[organization]
+		if people == nil && len(in.directories) < mostSampled {
+			if people, err = in.directoryOf(ctx, organization); err != nil {
 				return false, err
 			}
 		}
 		for i, c := range l.users {
-			named[i] = userNamed(addressIn(r.at(c.at)))
+			typed[i] = userNamed(addressIn(r.at(c.at)))
+			found[i] = people.find(typed[i])
 		}
-		alike = true
-		for i, user := range named {
-			differ = differ || user != named[0]
-			// Of columns that say the same, the most usual one counts.
-			if members[organization][user] && slices.Index(named, user) == i && slices.ContainsFunc(named, func(other roles.Subject) bool { return other != user }) {
+		rows++
+		for i := range l.users {
+			differ = differ || typed[i] != typed[0]
+			if people.has(found[i]) && standsOut(found, i) {
 				l.users[i].matches++
+			}
+			if people.has(typed[i]) && standsOut(typed, i) {
+				direct[i]++
 			}
 		}
 	}
-	return alike && !differ, nil
-}
-
-// membersOf returns an organization's members and guests: those stored, and those in the files read so far.
-func (in *input) membersOf(ctx context.Context, organization string) (map[roles.Subject]bool, error) {
-	page, err := in.manager.Members(ctx, organization, roles.MemberQuery{})
-	if err != nil && !errors.Is(err, roles.ErrNotFound) && !errors.Is(err, roles.ErrInvalid) && !errors.Is(err, schema.ErrNoModel) {
-		return nil, err
-	}
-	members := map[roles.Subject]bool{}
-	for _, m := range page.Members {
-		members[m.User] = true
-	}
-	for _, d := range in.declared {
-		if d.Kind == roles.KindGrant && d.Scope.Organization == organization {
-			members[d.Subject] = true
+	// Where a name and an address find the same members, the name is the one that a newcomer should get.
+	if !slices.ContainsFunc(l.users, func(c candidateColumn) bool { return c.matches > 0 }) {
+		for i := range l.users {
+			l.users[i].matches = direct[i]
 		}
 	}
-	return members, nil
+	return rows > 0 && !differ, nil
+}
+
+// standsOut reports whether some column names another user than this one. Of several that name the
+// same, only the most usual one does.
+func standsOut(users []roles.Subject, i int) bool {
+	return slices.Index(users, users[i]) == i && slices.ContainsFunc(users, func(other roles.Subject) bool { return other != users[i] })
 }

@@ -2,6 +2,7 @@ package web
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -18,6 +19,11 @@ type (
 		Subject      string    `query:"subject" doc:"A user, with or without user: before the name, or team:ORG/NAME."`
 		Since        time.Time `query:"since"`
 		Until        time.Time `query:"until"`
+		Tuples       bool      `query:"tuples" default:"true" doc:"With false, the app's raw tuples are left out."`
+	}
+	auditExportRequest struct {
+		Auditing
+		Exporting
 	}
 	auditRequest struct {
 		Auditing
@@ -32,7 +38,7 @@ type (
 )
 
 func (in *Auditing) query() (q roles.AuditQuery, err error) {
-	q = roles.AuditQuery{Scope: roles.Scope{Organization: in.Organization, Project: in.Project}, Since: in.Since, Until: in.Until}
+	q = roles.AuditQuery{Scope: roles.Scope{Organization: in.Organization, Project: in.Project}, Since: in.Since, Until: in.Until, NoTuples: !in.Tuples}
 	if in.Subject != "" {
 		q.Subject, err = roles.ParseHolder(in.Subject)
 	}
@@ -59,43 +65,68 @@ func listAudit(ctx context.Context, c *caller, in *auditRequest) (out auditPage,
 	var m mentions
 	for _, event := range found.Events {
 		m.steps(event.Steps)
-		if actor, err := roles.ParseSubject(event.Actor); err == nil {
-			m.subject(actor)
-		}
+		m.subject(actorOf(event))
 	}
-	labels, err := c.labelIfVisible(ctx, in.Organization, &m)
-	return auditPage{orEmpty(found.Events), cursorAt(found.Next), found.Retained, labels}, err
+	names, err := ifVisible(c.AuditNames(ctx, in.Organization, m.distinctUsers()...))
+	return auditPage{found.Events, cursorAt(found.Next), found.Retained, m.labelled(in.Organization, names)}, err
+}
+
+// actorOf is zero for the operator.
+func actorOf(e roles.Event) roles.Subject {
+	actor, _ := roles.ParseSubject(e.Actor) // a raw write can put any text there
+	return actor
 }
 
 // exportAudit reads the first page before it answers, so that a refusal is a problem like any other.
-func exportAudit(ctx context.Context, c *caller, in *Auditing) (*huma.StreamResponse, error) {
+func exportAudit(ctx context.Context, c *caller, in *auditExportRequest) (*huma.StreamResponse, error) {
 	q, err := in.query()
 	if err != nil {
 		return nil, err
 	}
-	found, err := c.AuditPage(ctx, q, exportPage)
+	found, names, err := c.namedEvents(ctx, q)
 	if err != nil {
 		return nil, err
 	}
-	header := []string{"time", "token", "actor", "organization", "project", "subject", "role", "expires", "change"}
+	people := review.NewPeople(names, in.Names)
+	header := slices.Concat([]string{"time", "token", "actor", "organization", "project", "subject", "role", "expires", "change"}, people.Header(""), people.Header("actor_"))
 	return c.export(ctx, "audit.csv", header, func(yield func([][]string, error) bool) {
-		for yield(eventRows(found.Events), err) && found.Next != "" {
+		for yield(eventRows(found.Events, people.With(names)), err) && found.Next != "" {
 			q.After = found.Next
-			found, err = c.AuditPage(ctx, q, exportPage)
+			found, names, err = c.namedEvents(ctx, q)
 		}
 	}), nil
 }
 
-func eventRows(events []roles.Event) [][]string {
+// namedEvents returns a page of an export, with the names of all its users.
+func (c *caller) namedEvents(ctx context.Context, q roles.AuditQuery) (roles.AuditPage, roles.DisplayNames, error) {
+	found, err := c.AuditPage(ctx, q, exportPage)
+	if err != nil {
+		return found, roles.DisplayNames{}, err
+	}
+	var m mentions
+	for _, event := range found.Events {
+		m.subject(actorOf(event))
+		for _, step := range event.Steps {
+			m.subject(step.Subject)
+		}
+	}
+	names, err := ifVisible(c.AuditNames(ctx, q.Scope.Organization, m.distinctUsers()...))
+	return found, names, err
+}
+
+func eventRows(events []roles.Event, people review.People) [][]string {
 	var rows [][]string
 	for _, e := range events {
+		add := func(s roles.Step, change string) {
+			rows = append(rows, slices.Concat(
+				[]string{review.Expiry(e.Time), e.Token, e.Actor, s.Scope.Organization, s.Scope.Project, s.Subject.String(), s.Role, review.Expiry(s.Expires), change},
+				people.Of(s.Subject), people.Of(actorOf(e))))
+		}
 		if e.SchemaChanged {
-			rows = append(rows, []string{review.Expiry(e.Time), e.Token, e.Actor, "", "", "", "", "", "write the schema"})
+			add(roles.Step{}, "write the schema")
 		}
 		for _, s := range e.Steps {
-			rows = append(rows, []string{
-				review.Expiry(e.Time), e.Token, e.Actor, s.Scope.Organization, s.Scope.Project, s.Subject.String(), s.Role, review.Expiry(s.Expires), s.String(),
-			})
+			add(s, s.String())
 		}
 	}
 	return rows

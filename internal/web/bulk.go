@@ -39,8 +39,9 @@ type (
 	memberListOutcome struct {
 		Changed bool `json:"changed"`
 		roles.Change
-		Warnings []string `json:"warnings"`
-		Inactive int      `json:"inactive" doc:"The rows that grant nothing, because their status says so."`
+		MoreEffects int      `json:"more_effects,omitempty" doc:"How many effects are left out, after the first 10,000."`
+		Warnings    []string `json:"warnings"`
+		Inactive    int      `json:"inactive" doc:"The rows that grant nothing, because their status says so."`
 		Labelled
 	}
 )
@@ -85,6 +86,7 @@ func (s *site) loadMemberList(ctx context.Context, c *caller, in *memberListRequ
 	out := memberListOutcome{Changed: len(plan.Steps) > 0, Change: roles.Change{Steps: plan.Steps}, Warnings: orEmpty(plan.Warnings), Inactive: plan.Inactive}
 	if in.DryRun {
 		out.Effects = plan.Effects()
+		out.Change, out.MoreEffects = cutEffects(out.Change)
 		out.Labelled, err = c.labelChange(ctx, out.Change)
 	} else {
 		err = plan.Apply(ctx, nil)

@@ -16,7 +16,8 @@ type (
 	membersRequest struct {
 		InOrganization
 		Paging
-		Search        string    `query:"search" doc:"Only subjects whose name or display name holds this text."`
+		Sorting
+		Search        string    `query:"search" doc:"Only subjects whose name, display name or address holds this text."`
 		Kind          string    `query:"kind" enum:"user" doc:"Leave out the teams, as role and ends_before do."`
 		Role          string    `query:"role" doc:"Only users with this organization role, or with guest the guests."`
 		EndsBefore    time.Time `query:"ends_before" doc:"Only users whose access ends before this time."`
@@ -34,6 +35,7 @@ type (
 		Subject      roles.Subject `json:"subject"`
 		Grants       []roles.Grant `json:"grants" doc:"The organization role, and the roles in projects. In the list, only in the projects of that page."`
 		DisplayName  string        `json:"display_name,omitempty"`
+		Email        string        `json:"email,omitempty"`
 		Organization string        `json:"organization"`
 		Role         string        `json:"role,omitempty" doc:"The standing organization role, or guest."`
 		Expires      time.Time     `json:"expires,omitzero" doc:"When the membership ends."`
@@ -56,7 +58,7 @@ type (
 )
 
 func memberOf(m roles.Member) Membership {
-	return Membership{m.User, orEmpty(m.Grants), m.DisplayName, m.Organization, m.Role, m.Expires, m.Temporary, m.Guest, orEmpty(m.Teams), m.Projects}
+	return Membership{m.User, orEmpty(m.Grants), m.DisplayName, m.Email, m.Organization, m.Role, m.Expires, m.Temporary, m.Guest, orEmpty(m.Teams), m.Projects}
 }
 
 // labelMembers is label for members, whose own display names have been read with them.
@@ -71,8 +73,11 @@ func (c *caller) labelMembers(ctx context.Context, organization string, m *menti
 	}
 	labels, err := c.label(ctx, organization, m)
 	for _, member := range members {
-		if err == nil && member.DisplayName != "" {
+		if member.DisplayName != "" {
 			labels.DisplayNames[member.Subject.String()] = member.DisplayName
+		}
+		if member.Email != "" {
+			labels.Emails[member.Subject.String()] = member.Email
 		}
 	}
 	return labels, err
@@ -103,33 +108,35 @@ func getMember(ctx context.Context, c *caller, in *memberRequest) (out oneMember
 }
 
 func listMembers(ctx context.Context, c *caller, in *membersRequest) (out grid, err error) {
-	if out, err = rowsOf(ctx, c, in); err != nil {
-		return out, err
-	}
-	out.Projects, err = pageOfProjects(ctx, c, &projectsRequest{in.InOrganization, Paging{in.ProjectLimit, in.ProjectCursor}, in.ProjectSearch, ""})
+	projects, err := pageOfProjects(ctx, c, &projectsRequest{in.InOrganization, Paging{in.ProjectLimit, in.ProjectCursor}, in.Sorting, in.ProjectSearch, ""})
 	if err != nil {
 		return out, err
 	}
-	m, shown := &mentions{}, map[string]bool{"": true}
-	for _, project := range out.Projects.Items {
+	m, shown := &mentions{}, []string{}
+	for _, project := range projects.Items {
 		m.place(roles.Scope{Organization: in.Organization, Project: project.Name}, "")
-		shown[project.Name] = true
+		shown = append(shown, project.Name)
 	}
+	if out, err = rowsOf(ctx, c, in, shown); err != nil {
+		return out, err
+	}
+	out.Projects = projects
 	for i := range out.Items {
-		row := &out.Items[i]
-		row.Grants = slices.DeleteFunc(row.Grants, func(g roles.Grant) bool { return !shown[g.Scope.Project] })
+		if row := &out.Items[i]; row.Subject.IsTeam() {
+			row.Grants = slices.DeleteFunc(row.Grants, func(g roles.Grant) bool { return !slices.Contains(shown, g.Scope.Project) })
+		}
 	}
 	out.Labelled, err = c.labelMembers(ctx, in.Organization, m, out.Items...)
 	return out, err
 }
 
 // rowsOf returns a page of users, filled up with teams once the users run out.
-func rowsOf(ctx context.Context, c *caller, in *membersRequest) (out grid, err error) {
+func rowsOf(ctx context.Context, c *caller, in *membersRequest, projects []string) (out grid, err error) {
 	after, err := in.after()
 	if err != nil {
 		return out, err
 	}
-	q := roles.MemberQuery{Search: in.Search, Role: in.Role, EndsBefore: in.EndsBefore, Limit: in.Limit}
+	q := roles.MemberQuery{Search: in.Search, Role: in.Role, EndsBefore: in.EndsBefore, Limit: in.Limit, ByShownName: in.byShownName(), GrantsIn: &projects}
 	lastUser, inUsers := strings.CutPrefix(after, amongUsers)
 	inTeams := strings.HasPrefix(after, amongTeams)
 	switch {
@@ -146,7 +153,7 @@ func rowsOf(ctx context.Context, c *caller, in *membersRequest) (out grid, err e
 	}
 	var teams []Membership
 	if in.Kind == "" && in.Role == "" && in.EndsBefore.IsZero() {
-		if teams, err = teamRows(ctx, c, in.Organization, in.Search); err != nil {
+		if teams, err = teamRows(ctx, c, in); err != nil {
 			return out, err
 		}
 	}
@@ -156,26 +163,27 @@ func rowsOf(ctx context.Context, c *caller, in *membersRequest) (out grid, err e
 			out.Items = append(out.Items, memberOf(user))
 		}
 	}
-	teams = slices.DeleteFunc(teams, func(team Membership) bool { return keyOf(team) <= after })
+	teams = slices.DeleteFunc(teams, func(team Membership) bool { return in.keyOf(team) <= after })
 	room := min(len(teams), in.Limit-len(out.Items))
 	out.Items = append(out.Items, teams[:room]...)
 	if !inTeams && users.Next != "" {
 		out.NextCursor = cursorAt(amongUsers + users.Next)
 	} else if room < len(teams) {
-		out.NextCursor = cursorAt(keyOf(out.Items[len(out.Items)-1]))
+		out.NextCursor = cursorAt(in.keyOf(out.Items[len(out.Items)-1]))
 	}
 	return out, nil
 }
 
-func keyOf(row Membership) string {
+func (in *membersRequest) keyOf(row Membership) string {
 	if row.Subject.IsTeam() {
-		return amongTeams + row.Subject.Name()
+		return amongTeams + in.key(row.Subject.Name(), row.DisplayName)
 	}
 	return amongUsers + row.Subject.Name()
 }
 
 // teamRows returns, sorted, the teams that hold a role and match the search.
-func teamRows(ctx context.Context, c *caller, organization, search string) ([]Membership, error) {
+func teamRows(ctx context.Context, c *caller, in *membersRequest) ([]Membership, error) {
+	organization := in.Organization
 	grants, err := c.TeamGrants(ctx, organization)
 	if err != nil || len(grants) == 0 {
 		return nil, err
@@ -188,7 +196,7 @@ func teamRows(ctx context.Context, c *caller, organization, search string) ([]Me
 	}
 	labels, err := c.label(ctx, organization, &m)
 	var rows []Membership
-	matches := matching(search)
+	matches := matching(in.Search)
 	for team, grants := range held {
 		projects := map[roles.Scope]bool{}
 		for _, g := range grants {
@@ -198,6 +206,6 @@ func teamRows(ctx context.Context, c *caller, organization, search string) ([]Me
 			rows = append(rows, Membership{Subject: team, Grants: grants, DisplayName: shown, Organization: organization, Teams: []string{}, ProjectCount: len(projects)})
 		}
 	}
-	slices.SortFunc(rows, func(a, b Membership) int { return strings.Compare(a.Subject.Name(), b.Subject.Name()) })
+	slices.SortFunc(rows, func(a, b Membership) int { return strings.Compare(in.keyOf(a), in.keyOf(b)) })
 	return rows, err
 }

@@ -18,6 +18,11 @@ const (
 	exportPage = 1000
 )
 
+// Exporting is in every request for a CSV file.
+type Exporting struct {
+	Names bool `query:"names" doc:"Add the columns of display names and addresses, even if nobody has an address."`
+}
+
 // export sends a CSV file a page at a time. Any refusal must have come before.
 func (c *caller) export(ctx context.Context, name string, header []string, pages iter.Seq2[[][]string, error]) *huma.StreamResponse {
 	return &huma.StreamResponse{Body: func(out huma.Context) {

@@ -18,6 +18,7 @@ const mostLabelled = 500
 // Labelled is the part of an answer that says what the things in it are called.
 type Labelled struct {
 	DisplayNames map[string]string `json:"display_names,omitempty" doc:"Of the things that this answer names, by user:NAME, organization:ORG, project:ORG/NAME and team:ORG/NAME."`
+	Emails       map[string]string `json:"emails,omitempty" doc:"The addresses of its users, by user:NAME."`
 }
 
 // mentions collects what an answer names. The zero value is empty.
@@ -66,17 +67,35 @@ func (m *mentions) steps(steps []roles.Step) {
 	}
 }
 
-// label reads the display names of an organization and of what is mentioned in it. With no
-// organization it reads those of users only.
-func (c *caller) label(ctx context.Context, organization string, m *mentions) (Labelled, error) {
+func (m *mentions) distinctUsers() []roles.Subject {
 	users := map[roles.Subject]bool{}
 	for _, user := range m.users {
 		users[user] = true
 	}
-	names, err := c.DisplayNames(ctx, organization, slices.Collect(maps.Keys(users))...)
+	return slices.Collect(maps.Keys(users))
+}
+
+// label reads the display names of an organization and of what is mentioned in it. With no
+// organization it reads those of users only.
+func (c *caller) label(ctx context.Context, organization string, m *mentions) (Labelled, error) {
+	names, err := c.DisplayNames(ctx, organization, m.distinctUsers()...)
+	return m.labelled(organization, names), err
+}
+
+// labelAcross is label for the operator, with users and whole organizations.
+func (c *caller) labelAcross(ctx context.Context, organizations []string, m *mentions) (Labelled, error) {
+	labels, err := c.label(ctx, "", m)
 	if err != nil {
-		return Labelled{}, err
+		return labels, err
 	}
+	names, err := c.OrganizationNames(ctx, organizations...)
+	for organization, name := range names {
+		labels.DisplayNames[organizationKey(organization)] = name
+	}
+	return labels, err
+}
+
+func (m *mentions) labelled(organization string, names roles.DisplayNames) Labelled {
 	known := map[string]string{}
 	for project, name := range names.Projects {
 		known[projectKey(roles.Scope{Organization: organization, Project: project})] = name
@@ -92,16 +111,19 @@ func (c *caller) label(ctx context.Context, organization string, m *mentions) (L
 		found[roles.User(user).String()] = name
 	}
 	maps.DeleteFunc(found, func(_, name string) bool { return name == "" })
-	return Labelled{found}, nil
+	emails := map[string]string{}
+	for user, address := range names.Emails {
+		emails[roles.User(user).String()] = address
+	}
+	return Labelled{found, emails}
 }
 
-// labelIfVisible is label for an organization that may be gone, or not yet there, or none at all.
-func (c *caller) labelIfVisible(ctx context.Context, organization string, m *mentions) (Labelled, error) {
-	labels, err := c.label(ctx, organization, m)
+// ifVisible passes over the failure to name an organization that is gone, or not yet there.
+func ifVisible(names roles.DisplayNames, err error) (roles.DisplayNames, error) {
 	if errors.Is(err, roles.ErrNotFound) || errors.Is(err, roles.ErrForbidden) || errors.Is(err, roles.ErrInvalid) {
-		return Labelled{}, nil
+		return roles.DisplayNames{}, nil
 	}
-	return labels, err
+	return names, err
 }
 
 // labelChange labels a preview, as far as it is in the first organization that it names.
@@ -116,5 +138,6 @@ func (c *caller) labelChange(ctx context.Context, change roles.Change) (Labelled
 		m.subject(effect.User)
 		m.place(effect.Scope, "")
 	}
-	return c.labelIfVisible(ctx, organization, &m)
+	names, err := ifVisible(c.DisplayNames(ctx, organization, m.distinctUsers()...))
+	return m.labelled(organization, names), err
 }

@@ -3,9 +3,8 @@ package web
 import (
 	"context"
 	"errors"
-	"slices"
+	"fmt"
 
-	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/roles"
 )
 
@@ -21,10 +20,16 @@ type (
 	organizationsRequest struct {
 		Acting
 		Paging
+		Sorting
 		Search string `query:"search"`
 	}
 	firstOwner struct {
-		Owner string `json:"owner" doc:"The first owner's name, such as an email address."`
+		Owner              string `json:"owner" doc:"The first owner's name, such as an email address."`
+		DisplayName        string `json:"display_name,omitempty"`
+		OwnerDisplayName   string `json:"owner_display_name,omitempty"`
+		OwnerEmail         string `json:"owner_email,omitempty" doc:"For the operator."`
+		Project            string `json:"project,omitempty" doc:"The name of its first project."`
+		ProjectDisplayName string `json:"project_display_name,omitempty"`
 	}
 	organizationRequest struct {
 		OnOrganization
@@ -41,7 +46,7 @@ func (s *site) organizationRoutes() {
 		names, err := c.OrganizationNames(ctx, in.Organization)
 		return named{in.Organization, names[in.Organization]}, err
 	})
-	write(s, "PUT "+organizationPath, "put-organization", "Create an organization with its first owner", putOrganization)
+	write(s, "PUT "+organizationPath, "put-organization", "Create an organization with its first owner, its names and its first project. It can be repeated", putOrganization)
 	write(s, "DELETE "+organizationPath, "delete-organization", "Delete an organization and all that is in it", deleteOrganization)
 }
 
@@ -50,7 +55,7 @@ func listOrganizations(ctx context.Context, c *caller, in *organizationsRequest)
 	if err != nil {
 		return out, err
 	}
-	found, err := c.OrganizationPage(ctx, roles.NameQuery{Search: in.Search, After: after, Limit: in.Limit})
+	found, err := c.OrganizationPage(ctx, roles.NameQuery{Search: in.Search, After: after, Limit: in.Limit, ByShownName: in.byShownName()})
 	if err != nil {
 		return out, err
 	}
@@ -62,20 +67,15 @@ func listOrganizations(ctx context.Context, c *caller, in *organizationsRequest)
 	return out, err
 }
 
-// owns reports whether a subject holds the owner's role of a scope directly. An error is a no.
-func owns(ctx context.Context, m *roles.Manager, scope roles.Scope, subject roles.Subject, role string) bool {
-	held, _ := m.Explain(ctx, scope, subject, "")
-	return slices.ContainsFunc(held, func(h roles.Holding) bool {
-		return slices.ContainsFunc(h.Grants, func(g roles.Grant) bool { return g.Role == role && g.Via == roles.Direct })
-	})
-}
-
 // putOrganization has nothing to do only if the organization exists with that owner.
 func putOrganization(ctx context.Context, m *roles.Manager, in *organizationRequest) (roles.Change, error) {
 	return onUser(in.Body.Owner, func(owner roles.Subject) (roles.Change, error) {
-		change, err := m.CreateOrganization(ctx, in.Organization, owner)
-		if errors.Is(err, roles.ErrExists) && owns(ctx, m, in.scope(), owner, layout.OwnerRole) {
-			return put(change, err)
+		change, err := m.SetUpOrganization(ctx, in.Organization, roles.Setup{
+			Owner: owner, DisplayName: in.Body.DisplayName, OwnerDisplayName: in.Body.OwnerDisplayName, OwnerEmail: in.Body.OwnerEmail,
+			Project: in.Body.Project, ProjectDisplayName: in.Body.ProjectDisplayName,
+		})
+		if err == nil && !change.Changed() {
+			err = settled{fmt.Errorf("organization %q already exists", in.Organization)}
 		}
 		return change, err
 	})

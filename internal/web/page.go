@@ -1,11 +1,14 @@
 package web
 
 import (
+	"cmp"
 	"encoding/base64"
 	"net/http"
 	"slices"
 	"sort"
 	"strings"
+
+	"github.com/remit-authz/remit/internal/wire"
 )
 
 // A page is part of a list.
@@ -55,6 +58,21 @@ func pageOf[T any](in Paging, items []T, key func(T) string) (page[T], error) {
 		p.NextCursor = cursorAt(rest[in.Limit-1].key)
 	}
 	return p, nil
+}
+
+// Sorting is in the requests for lists of things that can have a display name.
+type Sorting struct {
+	Sort string `query:"sort" enum:"name,display_name" doc:"With display_name, by what is shown: the display name, or else the address, or else the name."`
+}
+
+func (in Sorting) byShownName() bool { return in.Sort == "display_name" }
+
+// key is pageOf's for one such thing.
+func (in Sorting) key(name, displayName string) string {
+	if in.byShownName() {
+		return wire.SortKey(cmp.Or(displayName, name)) + "\x00" + name
+	}
+	return name
 }
 
 // A named is an organization or a project.

@@ -66,6 +66,13 @@ var policies = map[string]policy{
 	"DELETE " + memberPath:                   {links: scopeMembers, lengthy: true},
 	"DELETE " + memberPath + "/roles/{role}": {links: scopeMembers, lengthy: true},
 
+	"GET " + organizationPath + "/invitations": {links: scopeMembers},
+	"PUT " + invitationPath:                    {links: scopeMembers, needs: inOrganization("member_manage")},
+	"DELETE " + invitationPath:                 {links: scopeMembers},
+	// Only the app knows whose address it is.
+	"POST " + invitationPath + "/accept": {needs: theOperator},
+	"GET /invitations":                   {},
+
 	"GET " + organizationPath + "/teams":     {links: scopeTeams | scopeProjects},
 	"GET " + teamPath:                        {links: scopeTeams},
 	"PUT " + teamPath:                        {links: scopeTeams},
@@ -88,6 +95,9 @@ var policies = map[string]policy{
 	"PUT " + projectPath + "/roles/{role}":               {links: scopeProjects | scopeRoles, needs: inProject("role_manage")},
 	"DELETE " + projectPath + "/roles/{role}":            {links: scopeProjects | scopeRoles},
 
+	"GET /users":                           {},
+	"PUT " + userPath + "/email":           {needs: theOperator},
+	"DELETE " + userPath + "/email":        {},
 	"GET " + userPath:                      {},
 	"DELETE " + userPath:                   {lengthy: true},
 	"POST " + userPath + "/rename":         {needs: theOperator, lengthy: true},

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/roles"
@@ -21,6 +22,7 @@ type (
 	projectsRequest struct {
 		InOrganization
 		Paging
+		Sorting
 		Search     string `query:"search"`
 		Permission string `query:"permission" doc:"Only those in which the actor has this permission."`
 	}
@@ -77,7 +79,15 @@ func pageOfProjects(ctx context.Context, c *caller, in *projectsRequest) (page[n
 			items = append(items, named{name, shown.Projects[name]})
 		}
 	}
-	return pageOf(in.Paging, items, func(n named) string { return n.Name })
+	return pageOf(in.Paging, items, func(n named) string { return in.key(n.Name, n.DisplayName) })
+}
+
+// owns reports whether a subject holds a project's p_owner directly. An error is a no.
+func owns(ctx context.Context, m *roles.Manager, scope roles.Scope, subject roles.Subject) bool {
+	held, _ := m.Explain(ctx, scope, subject, "")
+	return slices.ContainsFunc(held, func(h roles.Holding) bool {
+		return slices.ContainsFunc(h.Grants, func(g roles.Grant) bool { return g.Role == layout.ProjectOwnerRole && g.Via == roles.Direct })
+	})
 }
 
 // putProject has nothing to do only if the project exists with any owner that is asked for.
@@ -90,7 +100,7 @@ func putProject(ctx context.Context, m *roles.Manager, in *projectRequest) (role
 		return roles.Change{}, err
 	}
 	change, err := m.CreateProjectWithOwner(ctx, in.project(), owner)
-	if errors.Is(err, roles.ErrExists) && owns(ctx, m, in.project(), owner, layout.ProjectOwnerRole) {
+	if errors.Is(err, roles.ErrExists) && owns(ctx, m, in.project(), owner) {
 		return put(change, err)
 	}
 	return change, err

@@ -18,8 +18,13 @@ type (
 	accessRequest struct {
 		InScope
 		Paging
+		Sorting
 		Inherited bool   `query:"inherited" default:"true" doc:"With false, a project's list leaves out the organization roles."`
-		Search    string `query:"search" doc:"Only subjects whose name or display name holds this text."`
+		Search    string `query:"search" doc:"Only subjects whose name, display name or address holds this text."`
+	}
+	accessExportRequest struct {
+		InScope
+		Exporting
 	}
 	explainRequest struct {
 		InScope
@@ -44,7 +49,9 @@ func listAccess(ctx context.Context, c *caller, in *accessRequest) (out page[rol
 	if err != nil {
 		return out, err
 	}
-	found, err := c.AccessPage(ctx, in.place(), roles.AccessQuery{Search: in.Search, After: after, Limit: in.Limit, Direct: !in.Inherited && in.Project != ""})
+	found, err := c.AccessPage(ctx, in.place(), roles.AccessQuery{
+		Search: in.Search, After: after, Limit: in.Limit, Direct: !in.Inherited && in.Project != "", ByShownName: in.byShownName(),
+	})
 	if err != nil {
 		return out, err
 	}
@@ -54,34 +61,27 @@ func listAccess(ctx context.Context, c *caller, in *accessRequest) (out page[rol
 	return page[roles.Grant]{orEmpty(found.Grants), cursorAt(found.Next), found.Total, labels}, err
 }
 
-func exportAccess(ctx context.Context, c *caller, in *InScope) (*huma.StreamResponse, error) {
-	if err := c.mayExport(ctx, in.place()); err != nil {
+func exportAccess(ctx context.Context, c *caller, in *accessExportRequest) (*huma.StreamResponse, error) {
+	if err := review.MayExport(ctx, c.Manager, in.place()); err != nil {
 		return nil, err
 	}
-	return c.export(ctx, "access.csv", review.GrantRows(nil)[0], func(yield func([][]string, error) bool) {
+	people, err := review.PeopleIn(ctx, c.Manager, in.place(), in.Names)
+	if err != nil {
+		return nil, err
+	}
+	return c.export(ctx, "access.csv", people.GrantRows(nil)[0], func(yield func([][]string, error) bool) {
 		var grants []roles.Grant
 		for g, err := range c.AccessSeq(ctx, in.place()) {
 			if grants = append(grants, g); len(grants) < exportPage && err == nil {
 				continue
 			}
-			if !yield(review.GrantRows(grants)[1:], err) {
+			if !yield(people.GrantRows(grants)[1:], err) {
 				return
 			}
 			grants = grants[:0]
 		}
-		yield(review.GrantRows(grants)[1:], nil)
+		yield(people.GrantRows(grants)[1:], nil)
 	}), nil
-}
-
-// mayExport needs the organization's audit_read, or for one project its member_manage.
-func (c *caller) mayExport(ctx context.Context, scope roles.Scope) error {
-	if err := c.Require(ctx, scope, "member_read"); err != nil || !c.acting() {
-		return err
-	}
-	if scope.Project != "" && c.Require(ctx, scope, "member_manage") == nil {
-		return nil
-	}
-	return c.Require(ctx, roles.Scope{Organization: scope.Organization}, "audit_read")
 }
 
 func explain(ctx context.Context, c *caller, in *explainRequest) (out page[roles.Holding], err error) {

@@ -6,6 +6,7 @@ func (s *site) routes() {
 	s.linkRoutes()
 	s.organizationRoutes()
 	s.memberRoutes()
+	s.invitationRoutes()
 	s.directoryRoutes()
 	s.projectRoutes()
 	s.grantRoutes()

@@ -40,7 +40,7 @@ const (
 // ORG/projects/{project}. Another test file can add rows in its init function.
 var samples = map[string]sample{
 	"GET /session": {}, "GET /model": {}, "GET /organizations": {}, "GET ORG": {}, "DELETE ORG": {},
-	"PUT ORG":        {body: `{"owner":"zoe"}`},
+	"PUT ORG":        {body: `{"owner":"zoe","display_name":"X","project":"first"}`},
 	"GET ORG/rights": {query: "project=support"},
 	"POST ORG/links": {body: `{"user":"ada","scopes":["members"],"return_url":"https://example.com/"}`},
 	"GET ORG/access": {}, "GET ORG/access.csv": {},
@@ -75,6 +75,12 @@ var samples = map[string]sample{
 	"PUT PROJECT/roles/{role}":            {body: `{"permissions":["label_read"]}`},
 	"PUT PROJECT/grants/{subject}/{role}": {body: `{"for":"1h"}`},
 
+	"GET ORG/invitations": {}, "DELETE ORG/invitations/{email}": {},
+	"GET /invitations":                    {query: "email=new@example.com"},
+	"PUT ORG/invitations/{email}":         {body: `{"role":"o_member","grants":[{"project":"sales","role":"p_viewer"}],"teams":["delivery"]}`},
+	"POST ORG/invitations/{email}/accept": {body: `{"user":"new"}`},
+
+	"GET /users": {query: "email=erin@example.com"}, "PUT /users/{user}/email": {body: `{"email":"erin@example.com"}`}, "DELETE /users/{user}/email": {},
 	"GET /users/{user}": {}, "DELETE /users/{user}": {},
 	"POST /users/{user}/rename": {body: `{"name":"erin2"}`},
 

@@ -23,6 +23,7 @@ type (
 	teamsRequest struct {
 		InOrganization
 		Paging
+		Sorting
 		Search string `query:"search"`
 	}
 	placeRequest struct {
@@ -82,7 +83,7 @@ func listTeams(ctx context.Context, c *caller, in *teamsRequest) (page[namedTeam
 			teams = append(teams, namedTeam{roster, shown.Teams[roster.Name]})
 		}
 	}
-	return pageOf(in.Paging, teams, func(t namedTeam) string { return t.Name })
+	return pageOf(in.Paging, teams, func(t namedTeam) string { return in.key(t.Name, t.DisplayName) })
 }
 
 func getTeam(ctx context.Context, c *caller, in *InTeam) (oneTeam, error) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/remit-authz/remit/internal/text/brief"
 	"github.com/remit-authz/remit/internal/text/when"
+	"github.com/remit-authz/remit/internal/web/review"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/roles"
 )
@@ -16,8 +17,19 @@ import (
 type outcome struct {
 	Changed bool `json:"changed"`
 	roles.Change
-	Note string `json:"note,omitempty" doc:"Why there was nothing to do."`
+	MoreEffects int    `json:"more_effects,omitempty" doc:"How many effects are left out, after the first 10,000."`
+	Note        string `json:"note,omitempty" doc:"Why there was nothing to do."`
 	Labelled
+}
+
+// maxEffects bounds a preview. One change to a large team has an effect for each member in each project.
+const maxEffects = 10_000
+
+// cutEffects also returns how many it has left out.
+func cutEffects(change roles.Change) (roles.Change, int) {
+	more := max(0, len(change.Effects)-maxEffects)
+	change.Effects = change.Effects[:len(change.Effects)-more]
+	return change, more
 }
 
 // settled is an error that means that all is as the request asked.
@@ -31,7 +43,11 @@ func write[In any, P interface {
 	register(s, route, id, summary, func(ctx context.Context, c *caller, in *In) (*response[outcome], error) {
 		m := P(in).manager(c)
 		change, err := handle(ctx, m, in)
-		out := outcome{Changed: change.Changed(), Change: change}
+		if err == nil {
+			change.Notes = append(change.Notes, review.NearMatches(ctx, c.Manager, change.Steps)...)
+		}
+		out := outcome{Changed: change.Changed()}
+		out.Change, out.MoreEffects = cutEffects(change)
 		if why, ok := errors.AsType[settled](err); ok {
 			out = outcome{Change: roles.Change{Steps: []roles.Step{}}, Note: why.Error()}
 			out.Token, err = s.head(ctx)

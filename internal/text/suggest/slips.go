@@ -6,11 +6,15 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 )
 
 // OneSlip reports whether two names are the same, or differ by one letter that was added, left
 // out, mistyped or swapped with its neighbor. Numbers that differ are meant to: sam1 and sam2.
 func OneSlip(a, b string) bool {
+	if !nearlyEqual(a, b) {
+		return false
+	}
 	long, short := []rune(a), []rune(b)
 	if len(long) < len(short) {
 		long, short = short, long
@@ -23,6 +27,17 @@ func OneSlip(a, b string) bool {
 	}
 	swapped := len(long) == 2 && len(short) == 2 && long[0] == short[1] && long[1] == short[0]
 	return len(long) == 0 || (len(long) == 1 || swapped) && slices.ContainsFunc(slices.Concat(long, short), func(r rune) bool { return !unicode.IsDigit(r) })
+}
+
+// nearlyEqual tells most names apart without an allocation: all but two letters' bytes must be the same.
+func nearlyEqual(a, b string) bool {
+	for a != "" && b != "" && a[0] == b[0] {
+		a, b = a[1:], b[1:]
+	}
+	for a != "" && b != "" && a[len(a)-1] == b[len(b)-1] {
+		a, b = a[:len(a)-1], b[:len(b)-1]
+	}
+	return max(len(a), len(b)) <= 2*utf8.UTFMax
 }
 
 // Slips finds, among many names, one that is OneSlip from another, whatever the letter case. Two
