@@ -27,6 +27,9 @@ func TestAnInactiveRowRemovesItsPersonUnderPrune(t *testing.T) {
 	require.Len(t, plan.Warnings, 2)
 	require.Contains(t, plan.Warnings[1], "user:bob is marked as inactive, but another row or file keeps them")
 
+	_, err = planList(t, client, prune, "user,status\nada,suspended\nbob,active\n")
+	require.ErrorIs(t, err, roles.ErrLastOwner)
+
 	removal := []string{"revoke p_viewer from user:gil in acme/sales", "remove user:gil from acme as a guest"}
 	plan, err = bootstrap.PlanMemberList(t.Context(), roles.New(client).As(roles.User("bob")), "up.csv", []byte(list), prune)
 	require.NoError(t, err)

@@ -120,10 +120,14 @@ func (in *input) read(ctx context.Context, path string) error {
 	}
 	extension := strings.ToLower(filepath.Ext(path))
 	if extension == ".zed" {
-		if text, err = schema.Resolve(ctx, path, text); err != nil {
+		source, err := schema.Load(ctx, path, text)
+		if err != nil {
 			return err
 		}
-		return in.setSchema(ctx, text)
+		if source.Rewritten { // so the plan cannot see its partials
+			in.warnings = append(in.warnings, source.Warnings()...)
+		}
+		return in.setSchema(ctx, source.Text)
 	}
 	if !slices.Contains([]string{".yaml", ".yml", ".json"}, extension) {
 		if list, err := findHeader(text, &in.opts); err == nil {

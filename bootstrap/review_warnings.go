@@ -47,7 +47,7 @@ func (in *input) warnOfIgnoredEdits(plan *roles.Plan, steps []roles.Step, model 
 			if _, stays := after.row(key); !stays {
 				continue
 			}
-			in.warn(first.file, first.line, "a row is left out, but %s; %s", after.describe(key), in.remedy(organization, key, true))
+			in.warn(first.file, 0, "a row is left out, but %s; %s", after.describe(key), in.remedy(organization, key, true))
 			if edits++; edits == mostEdits {
 				break
 			}

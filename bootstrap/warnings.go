@@ -18,10 +18,13 @@ import (
 // maxWarningsOfAKind keeps one mistake in a long list from hiding the others.
 const maxWarningsOfAKind = 20
 
-// warn takes its format for the warning's kind.
+// warn takes its format for the warning's kind. With line 0 it is about the whole file.
 func (in *input) warn(file string, line int, format string, args ...any) {
 	if in.warned[format]++; in.warned[format] <= maxWarningsOfAKind {
-		in.warnings = append(in.warnings, fmt.Sprintf("%s:%d: %s", file, line, brief.Message(fmt.Sprintf(format, args...))))
+		if line > 0 {
+			file = fmt.Sprintf("%s:%d", file, line)
+		}
+		in.warnings = append(in.warnings, file+": "+brief.Message(fmt.Sprintf(format, args...)))
 	}
 }
 

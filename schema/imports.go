@@ -24,26 +24,37 @@ const maxImports = 256
 // relative to the file that has it, and stays within that file's folder. An error begins with the
 // file and, where it is known, the line.
 func Resolve(ctx context.Context, path, text string) (string, error) {
-	if err := Guard(path, text); err != nil {
+	source, err := Load(ctx, path, text)
+	if err != nil {
 		return "", err
+	}
+	return source.Text, nil
+}
+
+// Load is Resolve for a caller that will point to places in the files.
+func Load(ctx context.Context, path, text string) (*Source, error) {
+	if err := Guard(path, text); err != nil {
+		return nil, err
 	}
 	files := &importer{names: []string{path}, texts: []string{text}}
 	compiled, err := compile(ctx, path, text, compiler.SourceFS(files))
+	source := &Source{Text: text, names: files.names, texts: files.texts}
 	switch {
 	case files.fault != nil:
-		return "", files.fault
+		return nil, files.fault
 	case err != nil:
-		return "", locate(files.blame(err), err)
+		return nil, locate(files.blame(err), err)
 	case len(files.names) == 1:
 		// A server refuses "use import" even where nothing is imported.
 		if _, err := Compile(ctx, path, text); err == nil {
-			return text, nil
+			return source, nil
 		}
 	}
-	if text, err = Format(ctx, compiled); err != nil {
-		return "", err
+	source.Rewritten = true
+	if source.Text, err = Format(ctx, compiled); err != nil {
+		return nil, err
 	}
-	return text, Guard(path+" with its imports", text)
+	return source, Guard(path+" with its imports", source.Text)
 }
 
 // An importer is the file system that the compiler reads imports from. It decodes and measures each

@@ -126,6 +126,8 @@ func Warnings(ctx context.Context, live, next string) ([]string, error) {
 	} else if names := lost(before, after, forInvitations); len(names) > 0 {
 		warnings = append(warnings, fmt.Sprintf("the new schema lacks %s, which addresses and invitations need; remit schema upgrade adds that", strings.Join(names, ", ")))
 	}
+	source := Source{names: []string{"schema"}, texts: []string{next}}
+	warnings = append(append(warnings, outlivingPermissions(after)...), source.Warnings()...)
 	if annotated(after) {
 		warnings = append(warnings, "schema read will not show `use typechecking` and the type annotations, which are checked only at this write; "+
 			"keep editing your own file, or the checks are lost")

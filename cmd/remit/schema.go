@@ -93,23 +93,35 @@ func (a *app) printOwnSchema(c *cli.Context, text string) error {
 	return a.printSchema(strings.TrimSuffix(text, "\n"))
 }
 
-// readSchemaFile looks for stdin's imports in the working directory.
-func (a *app) readSchemaFile(ctx context.Context, path string) (string, error) {
-	if path != "-" {
-		return schema.ReadFile(ctx, path)
+// loadSchemaFile looks for stdin's imports in the working directory.
+func (a *app) loadSchemaFile(ctx context.Context, path string) (*schema.Source, error) {
+	read := func() (string, bool, error) { return textfile.Read(path, 4*schema.MaxSize) }
+	if path == "-" {
+		path = "stdin"
+		read = func() (string, bool, error) { return textfile.ReadAll(path, a.stdin, 4*schema.MaxSize) }
 	}
-	text, _, err := textfile.ReadAll("stdin", a.stdin, 4*schema.MaxSize)
+	text, _, err := read()
+	if err != nil {
+		return nil, err
+	}
+	return schema.Load(ctx, path, text)
+}
+
+func (a *app) readSchemaFile(ctx context.Context, path string) (string, error) {
+	source, err := a.loadSchemaFile(ctx, path)
 	if err != nil {
 		return "", err
 	}
-	return schema.Resolve(ctx, "stdin", text)
+	return source.Text, nil
 }
 
 func (a *app) compileSchema(c *cli.Context) error {
-	text, err := a.readSchemaFile(c.Context, c.Args().First())
+	source, err := a.loadSchemaFile(c.Context, c.Args().First())
 	if err != nil {
 		return err
 	}
+	a.warn(source.Warnings())
+	text := source.Text
 	compiled, err := schema.Compile(c.Context, c.Args().First(), text)
 	if err != nil {
 		return err
@@ -142,10 +154,14 @@ func (a *app) writeSchema(c *cli.Context) error {
 			return fmt.Errorf("--rename: %w", err)
 		}
 	}
-	text, err := a.readSchemaFile(c.Context, cmp.Or(c.Args().First(), "-"))
+	source, err := a.loadSchemaFile(c.Context, cmp.Or(c.Args().First(), "-"))
 	if err != nil {
 		return err
 	}
+	if source.Rewritten { // so the write cannot see its partials
+		a.warn(source.Warnings())
+	}
+	text := source.Text
 	if empty, _ := schema.Equal(c.Context, text, ""); empty { // both have compiled
 		return errors.New("the schema has no definitions, so it was not written")
 	}

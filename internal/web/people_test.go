@@ -16,7 +16,7 @@ func TestAnInvitationIsMadeByALinkAndAcceptedByTheApp(t *testing.T) {
 	link := s.linked(`{"user":"bob","scopes":["members"]}`)
 	const nell = acme + "/invitations/Nell@example.com"
 	link.refused(403, "escalation", "PUT "+nell+` {"role":"o_owner"}`)
-	link.previewed("PUT " + nell + ` {"role":"o_viewer","grants":[{"project":"sales","role":"p_member"}],"teams":["delivery"]}`)
+	link.previewed("PUT " + nell + ` {"role":"o_admin","grants":[{"project":"sales","role":"p_member"}],"teams":["delivery"]}`)
 	link.ok("PUT " + acme + "/invitations/other@example.com")
 	require.Equal(t, []string{"nell@example.com", "other@example.com"}, link.ok("GET "+acme+"/invitations").column("email"))
 	require.Equal(t, []string{"user:bob"}, link.ok("GET "+acme+"/invitations?search=NELL").column("invited_by"))
@@ -38,7 +38,7 @@ func TestAnInvitationIsMadeByALinkAndAcceptedByTheApp(t *testing.T) {
 
 func TestNamesAndAddressesShowInListsAndExports(t *testing.T) {
 	t.Parallel()
-	s := newSite(t)
+	s := sampleSite(t)
 	require.Contains(t, s.ok("GET "+acme+"/access.csv?names=true").text, "expires,display_name,email\n")
 	s.as("ada").refused(403, "forbidden", `PUT /users/ada/email {"email":"ada@example.com"}`)
 	s.refused(400, "invalid", `PUT /users/ada/email {"email":"ada"}`)
@@ -64,8 +64,8 @@ func TestNamesAndAddressesShowInListsAndExports(t *testing.T) {
 	}
 
 	ada.ok("DELETE " + acme + "/members/finn")
-	enginetest.Write(t, s.engine.Client(), "project:acme/sales#grant_label_read@custom_role:odd#holder")
-	require.Contains(t, ada.ok("GET /audit?organization=acme&limit=1").text, `"kind":"tuple"`)
+	enginetest.Write(t, s.engine.Client(), "conversation:c1#author@user:carol")
+	require.Contains(t, ada.ok("GET /audit?organization=acme&limit=1").text, "conversation:c1")
 	require.Contains(t, ada.ok("GET /audit?organization=acme&limit=1&tuples=false").text, `"user:finn":"Émile"`)
 	require.Contains(t, ada.ok("GET /audit.csv?organization=acme").text, "revoke o_member from user:finn in acme,Émile,,Zed,\n")
 	require.True(t, s.ok("DELETE /users/iris/email").Changed)

@@ -2,6 +2,7 @@
 package validate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,6 +20,7 @@ import (
 	"github.com/remit-authz/remit/internal/text/yamlfile"
 	"github.com/remit-authz/remit/schema"
 	"github.com/remit-authz/remit/tuples"
+	"go.yaml.in/yaml/v3"
 )
 
 // A Report is the outcome for one file. Failures and warnings begin with file:line where it is known.
@@ -40,16 +42,44 @@ func File(ctx context.Context, path, kind string) (Report, error) {
 		return r, err
 	}
 	file := &validationfile.ValidationFile{}
+	var source *schema.Source
 	if kind == "zed" || kind == "" && strings.EqualFold(filepath.Ext(path), ".zed") {
-		file.Schema.Schema, err = schema.Resolve(ctx, path, text)
-	} else {
-		file, err = load(ctx, path, text)
+		source, err = schema.Load(ctx, path, text)
+	} else if file, err = load(ctx, path, text); err == nil {
+		source, err = sourceOf(ctx, path, text)
 	}
 	if err != nil {
 		r.Failures = strings.Split(err.Error(), "\n")
 		return r, ctx.Err()
 	}
-	return r, r.run(ctx, file)
+	file.Schema.Schema, r.Warnings = cmp.Or(file.Schema.Schema, source.Text), append(r.Warnings, source.Warnings()...)
+	return r, r.run(ctx, file, source)
+}
+
+// sourceOf returns the schema of a validation file that has been loaded, with its places.
+func sourceOf(ctx context.Context, path, text string) (*schema.Source, error) {
+	root, err := yamlfile.Parse(path, text)
+	if err != nil {
+		return nil, err
+	}
+	for pair := range slices.Chunk(root.Content, 2) {
+		switch key, value := pair[0].Value, pair[1]; {
+		case yamlfile.IsEmpty(value):
+		case key == "schemaFile":
+			path = textfile.Beside(path, value.Value)
+			if text, _, err = textfile.Read(path, yamlfile.MaxSize); err != nil {
+				return nil, err
+			}
+			return schema.Load(ctx, path, text)
+		case key == "schema":
+			above := value.Line - 1
+			if value.Style&(yaml.LiteralStyle|yaml.FoldedStyle) != 0 {
+				above++
+			}
+			return schema.Load(ctx, path, strings.Repeat("\n", min(above, schema.MaxSize/2))+value.Value)
+		}
+	}
+	return nil, fmt.Errorf("%s:1: the file has no schema or schemaFile", path)
 }
 
 // load reads the schema and the relationships as import does, for the same lines in its errors,
@@ -98,7 +128,7 @@ func load(ctx context.Context, path, text string) (*validationfile.ValidationFil
 	return file, nil
 }
 
-func (r *Report) run(ctx context.Context, file *validationfile.ValidationFile) error {
+func (r *Report) run(ctx context.Context, file *validationfile.ValidationFile, source *schema.Source) error {
 	fail := func(failures []*devinterface.DeveloperError) {
 		for _, f := range failures {
 			r.Failures = append(r.Failures, fmt.Sprintf("%s:%d: %s", r.File, f.GetLine(), f.GetMessage()))
@@ -116,7 +146,11 @@ func (r *Report) run(ctx context.Context, file *validationfile.ValidationFile) e
 	warnings, warnErr := development.GetWarnings(ctx, dev)
 	fail(slices.Concat(asserted, expected))
 	for _, w := range warnings {
-		r.Warnings = append(r.Warnings, fmt.Sprintf("%s: line %d of the schema: %s", r.File, w.GetLine(), w.GetMessage()))
+		place := fmt.Sprintf("%s: line %d of the schema", r.File, w.GetLine())
+		if source.Rewritten {
+			place = source.Place(int(w.GetLine()))
+		}
+		r.Warnings = append(r.Warnings, place+": "+w.GetMessage())
 	}
 	r.Relationships, r.ExpectedRelations = len(file.Relationships.Relationships), len(file.ExpectedRelations.ValidationMap)
 	r.Assertions = len(file.Assertions.AssertTrue) + len(file.Assertions.AssertFalse) + len(file.Assertions.AssertCaveated)
