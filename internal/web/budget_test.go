@@ -101,11 +101,23 @@ func (s site) cost(method, url, body string) (allocated uint64, status int, answ
 	return after.TotalAlloc - before.TotalAlloc, resp.StatusCode, answer
 }
 
+// authzenRoutes are those that the server's own metadata names.
+func (s site) authzenRoutes() (all []route) {
+	s.t.Helper()
+	metadata := linkSite{t: s.t}
+	metadata.HTTP = strings.TrimPrefix(s.url, "http://")
+	for _, path := range regexp.MustCompile(`/access/v1/[\w/]+`).FindAllString(metadata.expect(200, "", "GET /.well-known/authzen-configuration"), -1) {
+		all = append(all, route{sample: sampleOf(s.t, "POST "+path), name: "POST " + path, method: http.MethodPost, path: path})
+	}
+	require.NotEmpty(s.t, all)
+	return all
+}
+
 // It counts the process's allocations, so it does not run in parallel.
 func TestTenTimesTheInputCostsAboutTenTimes(t *testing.T) {
 	s := sampleSite(t)
 	defer http.DefaultClient.CloseIdleConnections()
-	for base, routes := range map[string][]route{s.url + "/api/v1": s.routes()} {
+	for base, routes := range map[string][]route{s.url + "/api/v1": s.routes(), s.url: s.authzenRoutes()} {
 		for _, r := range routes {
 			for shape, request := range r.hostiles() {
 				measure := func(n int) uint64 {
