@@ -54,6 +54,7 @@ func TestTheDocumentedRequestsWork(t *testing.T) {
 		require.Contains(t, text, `"`+row[2]+`":`)
 		require.Regexp(t, `"allowed":true|"id":"c1"`, text)
 	}
+	s.previewed(documented(t, "sign-up"))
 	s.previewed("POST " + acme + "/batch " + documented(t, "batch"))
 	require.True(t, s.allowed("project:acme/p-4711#label_read@user:erin"))
 }
