@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/remit-authz/remit/internal/text/when"
+	"github.com/remit-authz/remit/internal/web/review"
 	"github.com/remit-authz/remit/roles"
 	"github.com/urfave/cli/v2"
 )
@@ -37,5 +38,13 @@ func grant(c *cli.Context, m *roles.Manager, scope roles.Scope) (roles.Change, e
 	if err := cmp.Or(subjectErr, err); err != nil {
 		return roles.Change{}, err
 	}
-	return m.GrantOn(c.Context, scope, subject, c.Args().Get(2), roles.Terms{Expires: end, Temporary: c.IsSet("for"), Guest: c.Bool("guest")})
+	return notingNearMatches(c, m)(m.GrantOn(c.Context, scope, subject, c.Args().Get(2), roles.Terms{Expires: end, Temporary: c.IsSet("for"), Guest: c.Bool("guest")}))
+}
+
+// notingNearMatches is for a change that may let a user in, whose name could be a slip.
+func notingNearMatches(c *cli.Context, m *roles.Manager) func(roles.Change, error) (roles.Change, error) {
+	return func(change roles.Change, err error) (roles.Change, error) {
+		change.Notes = append(change.Notes, review.NearMatches(c.Context, m, change.Steps)...)
+		return change, err
+	}
 }

@@ -43,7 +43,7 @@ func (a *app) teamCommand() *cli.Command {
 				if err != nil {
 					return roles.Change{}, err
 				}
-				return m.AddToTeam(c.Context, team, user, expires)
+				return notingNearMatches(c, m)(m.AddToTeam(c.Context, team, user, expires))
 			}),
 		},
 		spec{
