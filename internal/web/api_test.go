@@ -171,7 +171,8 @@ func TestEveryRouteChecksTheTokenAndTheActor(t *testing.T) {
 		switch outsider := s.as("zoe").do(line); {
 		case r.path == "/schema/builtin": // the same everywhere
 			require.Equal(t, http.StatusOK, outsider.status)
-		case strings.HasPrefix(r.path, "/schema") || strings.HasPrefix(r.path, "/users") || r.path == "/invitations" || strings.HasSuffix(r.path, "/accept"):
+		case strings.HasPrefix(r.path, "/schema") || strings.HasPrefix(r.path, "/users") || r.path == "/invitations" || strings.HasSuffix(r.path, "/accept") ||
+			r.name == "PUT PROJECT/resources/{type}/{id}":
 			require.Equal(t, http.StatusForbidden, outsider.status, "%s: %s", line, outsider.text)
 		case strings.Contains(line, "acme"):
 			require.Contains(t, []int{404, 409}, outsider.status, "%s: %s", line, outsider.text)

@@ -52,9 +52,15 @@ func (s *site) readBody(ctx context.Context, p policy, in huma.Context, r *http.
 			return err
 		}
 	}
-	// The buffer grows only with what arrives, whatever length is announced.
-	body := bytes.NewBuffer(make([]byte, 0, min(max(r.ContentLength, 0), 64<<10)+bytes.MinRead))
+	size := min(r.ContentLength, maxBody)
+	if size < 0 {
+		size = maxBody
+	}
 	c.turn.yield()
+	if err := c.turn.reserve(ctx, size); err != nil {
+		return err
+	}
+	body := bytes.NewBuffer(make([]byte, 0, min(max(r.ContentLength, 0), maxBody)+bytes.MinRead))
 	switch _, err := body.ReadFrom(io.LimitReader(r.Body, maxBody+1)); {
 	case body.Len() > maxBody || err != nil && body.Len() == maxBody:
 		return errTooLarge
@@ -66,7 +72,7 @@ func (s *site) readBody(ctx context.Context, p policy, in huma.Context, r *http.
 	if err := c.turn.take(ctx); err != nil {
 		return err
 	}
-	r.Body = io.NopCloser(body)
+	r.Body = io.NopCloser(bytes.NewReader(body.Bytes()))
 	json := in.Operation().RequestBody.Content["application/json"]
 	if json == nil {
 		return nil

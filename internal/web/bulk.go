@@ -39,9 +39,8 @@ type (
 	memberListOutcome struct {
 		Changed bool `json:"changed"`
 		roles.Change
-		MoreEffects int      `json:"more_effects,omitempty" doc:"How many effects are left out, after the first 10,000."`
-		Warnings    []string `json:"warnings"`
-		Inactive    int      `json:"inactive" doc:"The rows that grant nothing, because their status says so."`
+		Warnings []string `json:"warnings"`
+		Inactive int      `json:"inactive" doc:"The rows that grant nothing, because their status says so."`
 		Labelled
 	}
 )
@@ -86,7 +85,7 @@ func (s *site) loadMemberList(ctx context.Context, c *caller, in *memberListRequ
 	out := memberListOutcome{Changed: len(plan.Steps) > 0, Change: roles.Change{Steps: plan.Steps}, Warnings: orEmpty(plan.Warnings), Inactive: plan.Inactive}
 	if in.DryRun {
 		out.Effects = plan.Effects()
-		out.Change, out.MoreEffects = cutEffects(out.Change)
+		out.MoreEffects = len(out.Effects) >= maxEffects
 		out.Labelled, err = c.labelChange(ctx, out.Change)
 	} else {
 		err = plan.Apply(ctx, nil)

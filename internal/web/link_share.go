@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/remit-authz/remit/internal/wire"
+	"golang.org/x/sync/semaphore"
 )
 
 // A link puts a token into the browser of any customer's guest. So each organization's links get a
@@ -26,6 +27,9 @@ const (
 	maxBurst = 500 * time.Millisecond
 	// maxRest bounds the wait after slow requests, whose time may have been the database's.
 	maxRest = 10 * time.Second
+	// The bodies that wait for a turn are in memory, up to these sizes together.
+	maxUserBodies         = maxBody
+	maxOrganizationBodies = 4 * maxUserBodies
 	// busyPause delays a refusal, so that a client that asks again at once costs little.
 	busyPause = 250 * time.Millisecond
 )
@@ -49,6 +53,7 @@ type holderID struct{ organization, user string }
 type holder struct {
 	// working has an item for each request that has its turn.
 	working chan struct{}
+	bodies  *semaphore.Weighted
 	// requests also counts those that wait. paid is when the work so far will be within the share.
 	// shares.mu protects both.
 	requests int
@@ -60,9 +65,9 @@ func newShares() *shares {
 }
 
 // holder is called with the lock held.
-func (s *shares) holder(id holderID, turns int) *holder {
+func (s *shares) holder(id holderID, turns int, bodies int64) *holder {
 	if s.holders[id] == nil {
-		s.holders[id] = &holder{working: make(chan struct{}, turns)}
+		s.holders[id] = &holder{working: make(chan struct{}, turns), bodies: semaphore.NewWeighted(bodies)}
 	}
 	return s.holders[id]
 }
@@ -76,8 +81,9 @@ func (s *shares) enter(link wire.Link) *turn {
 		maps.DeleteFunc(s.holders, func(_ holderID, h *holder) bool { return h.requests == 0 && h.paid.Before(now) })
 		s.sweepAt = 2*len(s.holders) + 64
 	}
+	user := s.holder(holderID{link.Organization, link.User}, 1, maxUserBodies)
 	// With two turns at least, one user's slow request does not stop their colleagues.
-	user, organization := s.holder(holderID{link.Organization, link.User}, 1), s.holder(holderID{organization: link.Organization}, max(2, s.cores/shareOfCores))
+	organization := s.holder(holderID{organization: link.Organization}, max(2, s.cores/shareOfCores), maxOrganizationBodies)
 	if user.requests == maxUserRequests || organization.requests == maxOrganizationRequests {
 		return nil
 	}
@@ -92,6 +98,7 @@ type turn struct {
 	shares             *shares
 	user, organization *holder
 	taken              time.Time // zero while it is yielded
+	reserved           int64
 }
 
 // take waits for the user's other requests, then for the organization's, and then for its share.
@@ -118,6 +125,22 @@ func (t *turn) take(ctx context.Context) error {
 	return ctx.Err()
 }
 
+// reserve waits for room for the request's body, which it keeps until close. The turn must be yielded.
+func (t *turn) reserve(ctx context.Context, size int64) error {
+	if t == nil {
+		return nil
+	}
+	if err := t.user.bodies.Acquire(ctx, size); err != nil {
+		return err
+	}
+	if err := t.organization.bodies.Acquire(ctx, size); err != nil {
+		t.user.bodies.Release(size)
+		return err
+	}
+	t.reserved = size
+	return nil
+}
+
 // yield charges the organization for the time since take.
 func (t *turn) yield() {
 	if t == nil || t.taken.IsZero() {
@@ -140,6 +163,8 @@ func (t *turn) close() {
 		return
 	}
 	t.yield()
+	t.user.bodies.Release(t.reserved)
+	t.organization.bodies.Release(t.reserved)
 	t.shares.mu.Lock()
 	defer t.shares.mu.Unlock()
 	t.user.requests--

@@ -79,3 +79,24 @@ func TestASlotIsHeldUntilTheWorkStops(t *testing.T) {
 	working.close()
 	require.NoError(t, s.enter(link).take(t.Context()))
 }
+
+func TestWaitingBodiesAreBounded(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newShares()
+		reserve := func(user string) (*turn, error) {
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			defer cancel()
+			turn := s.enter(wire.Link{Organization: "acme", User: user})
+			return turn, turn.reserve(ctx, maxBody)
+		}
+		var held []*turn
+		for i, user := range []string{"a", "a", "b", "c", "d", "e"} {
+			turn, err := reserve(user)
+			require.Equal(t, i == 1 || i == 5, err != nil, i)
+			held = append(held, turn)
+		}
+		held[0].close()
+		_, err := reserve("e")
+		require.NoError(t, err)
+	})
+}

@@ -113,7 +113,9 @@ func TestALinkWalksEveryRouteAndStaysInItsOrganization(t *testing.T) {
 			for _, other := range []string{"globex", "%67lobex", "acme%2F..%2Fglobex", "ACME"} {
 				s.expect(403, token, fill(route, other))
 			}
-			if reads {
+			if strings.Contains(route, "/resources/") { // only the app knows a row's project
+				s.expect(403, token, fill(route, "acme"))
+			} else if reads {
 				wantStatus, want := s.send(enginetest.Token, fill(route, "acme"), "Remit-Actor", "user:ada")
 				require.Equal(t, want, s.expect(wantStatus, token, fill(route, "acme")), route)
 			}

@@ -95,6 +95,13 @@ var policies = map[string]policy{
 	"PUT " + projectPath + "/roles/{role}":               {links: scopeProjects | scopeRoles, needs: inProject("role_manage")},
 	"DELETE " + projectPath + "/roles/{role}":            {links: scopeProjects | scopeRoles},
 
+	// Only the app knows which project a row is in. The share permission needs the body's relations.
+	"GET " + resourcePath:    {},
+	"PUT " + resourcePath:    {},
+	"DELETE " + resourcePath: {needs: inProject("")},
+	"PUT " + sharePath:       {needs: inProject("")},
+	"DELETE " + sharePath:    {needs: inProject("")},
+
 	"GET /users":                           {},
 	"PUT " + userPath + "/email":           {needs: theOperator},
 	"DELETE " + userPath + "/email":        {},

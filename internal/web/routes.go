@@ -10,6 +10,7 @@ func (s *site) routes() {
 	s.directoryRoutes()
 	s.projectRoutes()
 	s.grantRoutes()
+	s.resourceRoutes()
 	s.teamRoutes()
 	s.userRoutes()
 	s.displayNameRoutes()

@@ -47,7 +47,7 @@ type site struct {
 // newSite returns the handler for the API and the console. Each call to the host carries its
 // request's token, so the server's own rules apply behind these.
 func newSite(host wire.Host, allowed origins, brand branding) http.Handler {
-	s := &site{host: host, client: host.Client, operator: roles.New(host.Client), origins: allowed, shares: newShares()}
+	s := &site{host: host, client: host.Client, operator: roles.New(host.Client).LimitEffects(maxEffects), origins: allowed, shares: newShares()}
 	s.histories.byLink = map[linkID]history{}
 	routes := http.NewServeMux()
 	s.api = humago.New(routes, apiConfig())

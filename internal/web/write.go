@@ -17,20 +17,12 @@ import (
 type outcome struct {
 	Changed bool `json:"changed"`
 	roles.Change
-	MoreEffects int    `json:"more_effects,omitempty" doc:"How many effects are left out, after the first 10,000."`
-	Note        string `json:"note,omitempty" doc:"Why there was nothing to do."`
+	Note string `json:"note,omitempty" doc:"Why there was nothing to do."`
 	Labelled
 }
 
 // maxEffects bounds a preview. One change to a large team has an effect for each member in each project.
 const maxEffects = 10_000
-
-// cutEffects also returns how many it has left out.
-func cutEffects(change roles.Change) (roles.Change, int) {
-	more := max(0, len(change.Effects)-maxEffects)
-	change.Effects = change.Effects[:len(change.Effects)-more]
-	return change, more
-}
 
 // settled is an error that means that all is as the request asked.
 type settled struct{ error }
@@ -46,8 +38,7 @@ func write[In any, P interface {
 		if err == nil {
 			change.Notes = append(change.Notes, review.NearMatches(ctx, c.Manager, change.Steps)...)
 		}
-		out := outcome{Changed: change.Changed()}
-		out.Change, out.MoreEffects = cutEffects(change)
+		out := outcome{Changed: change.Changed(), Change: change}
 		if why, ok := errors.AsType[settled](err); ok {
 			out = outcome{Change: roles.Change{Steps: []roles.Step{}}, Note: why.Error()}
 			out.Token, err = s.head(ctx)
