@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/roles/internal/commit"
 	"github.com/remit-authz/remit/roles/internal/plan"
 	"github.com/remit-authz/remit/roles/internal/refusal"
@@ -61,16 +62,18 @@ func one(judged rules.Judged, err error) ([]rules.Judged, error) { return []rule
 
 // run commits what judge returns. It takes the turns of the organizations that are known beforehand.
 func (m *Manager) run(ctx context.Context, organizations []string, judge func(*state.Snapshot) ([]rules.Judged, error)) (Change, error) {
-	change, wrote, err := m.runInTurn(ctx, organizations, judge)
+	change, settled, err := m.runInTurn(ctx, organizations, judge)
 	// Whoever repeats a delete or a create takes these two refusals for done.
-	if isDone := err == nil || errors.Is(err, ErrNotFound) || errors.Is(err, ErrExists); isDone && !wrote && !m.preview {
+	if isDone := err == nil || errors.Is(err, ErrNotFound) || errors.Is(err, ErrExists); isDone && !settled && !m.preview {
 		err = cmp.Or(commit.Settle(ctx, m.client), err)
 	}
 	return change, err
 }
 
-// runInTurn starts again from a new snapshot when another change came first.
-func (m *Manager) runInTurn(ctx context.Context, organizations []string, judge func(*state.Snapshot) ([]rules.Judged, error)) (change Change, wrote bool, err error) {
+// runInTurn starts again from a new snapshot when another change came first. It reports whether a
+// write has waited for the leases. While others wait for the turn, none does, so that they need not.
+func (m *Manager) runInTurn(ctx context.Context, organizations []string, judge func(*state.Snapshot) ([]rules.Judged, error)) (change Change, settled bool, err error) {
+	early := false
 	for _, name := range slices.Compact(slices.Sorted(slices.Values(organizations))) {
 		if err := m.caller.Reaches(name); err != nil {
 			return change, false, err
@@ -81,23 +84,27 @@ func (m *Manager) runInTurn(ctx context.Context, organizations []string, judge f
 				return change, false, err
 			}
 			defer release()
+			early = early || m.turns.Awaited(name)
 		}
+	}
+	if early {
+		ctx = wire.SkipLeases(ctx)
 	}
 	change = Change{Steps: []Step{}}
 	err = commit.Retry(ctx, func() error {
 		w := &commit.Writer{}
 		err := m.attempt(ctx, w, &change, judge)
-		wrote = wrote || w.Token != ""
+		settled = settled || w.Token != "" && !early
 		return err
 	})
 	if !errors.Is(err, commit.ErrStale) {
-		return change, wrote, err
+		return change, settled, err
 	}
 	what := "the user's access"
 	if len(organizations) > 0 {
 		what = fmt.Sprintf("organization %q", organizations[0])
 	}
-	return change, wrote, refusal.Conflict.Errorf("%s kept changing during %d attempts; try again", what, commit.MaxAttempts)
+	return change, settled, refusal.Conflict.Errorf("%s kept changing during %d attempts; try again", what, commit.MaxAttempts)
 }
 
 // attempt adds to change what it has written, also when it fails part of the way.

@@ -46,3 +46,10 @@ func (t *Turns) Take(ctx context.Context, organization string) (release func(), 
 		return nil, ctx.Err()
 	}
 }
+
+// Awaited tells whoever holds an organization's turn whether another waits for it.
+func (t *Turns) Awaited(organization string) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.byName[organization].users > 1
+}
