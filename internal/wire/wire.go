@@ -41,6 +41,10 @@ const (
 // MaxUpdates is how many updates one WriteRelationships request may hold.
 const MaxUpdates = 1000
 
+// MaxCaveatSize is the most bytes that a relationship's caveat may have, with its context. It is
+// SpiceDB's limit for a write, which SpiceDB leaves out of an import.
+const MaxCaveatSize = 25_000
+
 // RequestTime is how long a request may take, unless docs/limits.md says otherwise.
 const RequestTime = 30 * time.Second
 

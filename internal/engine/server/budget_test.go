@@ -261,7 +261,8 @@ const maxRefusal = 32 << 10
 
 // It counts the allocations of the whole process, so it cannot run in parallel.
 func TestTenTimesTheInputCostsAboutTenTimes(t *testing.T) {
-	const small, pooledBuffers = 90, 2 << 20
+	const pooledBuffers = 2 << 20
+	sizes := [...]int{90, 900, 9000} // which reach past the limits on lists, contexts and depth
 	s := newTarget(t, remit.Config{})
 	for _, method := range registeredMethods(t, s.conn) {
 		text, listed := validRequests[method.Name()]
@@ -270,8 +271,9 @@ func TestTenTimesTheInputCostsAboutTenTimes(t *testing.T) {
 		require.NoError(t, protojson.Unmarshal([]byte(strings.Replace(text, "START", s.start, 1)), valid), method.Name())
 		_, _ = s.overGRPC(method, valid) // which warms it up
 		eachHostile(valid, func(name string, build func(int) proto.Message) {
-			var overGRPC, overHTTP [2]uint64
-			for i, req := range []proto.Message{build(small), build(10 * small)} {
+			var overGRPC, overHTTP [len(sizes)]uint64
+			for i, n := range sizes {
+				req := build(n)
 				var err error
 				overGRPC[i], err = s.overGRPC(method, req)
 				require.Less(t, proto.Size(status.Convert(err).Proto()), maxRefusal, name)
@@ -284,8 +286,10 @@ func TestTenTimesTheInputCostsAboutTenTimes(t *testing.T) {
 					require.Less(t, len(refusal), maxRefusal, name)
 				}
 			}
-			require.Less(t, overGRPC[1], 15*overGRPC[0]+pooledBuffers, name)
-			require.Less(t, overHTTP[1], 15*overHTTP[0]+pooledBuffers, name)
+			for i := 1; i < len(sizes); i++ {
+				require.Less(t, overGRPC[i], 15*overGRPC[i-1]+pooledBuffers, "%s at %d", name, sizes[i])
+				require.Less(t, overHTTP[i], 15*overHTTP[i-1]+pooledBuffers, "%s at %d", name, sizes[i])
+			}
 		})
 	}
 }

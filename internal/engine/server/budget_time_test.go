@@ -3,6 +3,8 @@ package server
 import (
 	"context"
 	"errors"
+	"net/http"
+	"net/http/httptest"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -105,4 +107,26 @@ func TestServeEndsOnceOnlyARestartCanHelp(t *testing.T) {
 		require.ErrorIs(t, err, lost)
 		require.Equal(t, time.Hour+deathDelay, time.Since(start))
 	})
+}
+
+func TestAStreamThatGivesUpQuietlyDoesNotLookWhole(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		err := timed(lookupKind, withContext(t.Context(), nil), func(stream grpc.ServerStream) error {
+			<-stream.Context().Done()
+			return nil
+		})
+		require.ErrorContains(t, err, "time limit of 30s")
+	})
+}
+
+func TestAnAuthZENRequestHasOneTimeLimitForAllItsCalls(t *testing.T) {
+	f, conn := openFrontend(t, Config{})
+	var deadline time.Time
+	handler, err := f.httpHandler(t.Context(), inlineConn{f, conn}, http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		deadline, _ = r.Context().Deadline()
+	}))
+	require.NoError(t, err)
+	before := time.Now()
+	handler.ServeHTTP(httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/access/v1/evaluations", nil))
+	require.WithinRange(t, deadline, before.Add(wire.RequestTime), time.Now().Add(wire.RequestTime))
 }

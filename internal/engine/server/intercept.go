@@ -13,6 +13,7 @@ import (
 	"github.com/authzed/spicedb/pkg/middleware/requestid"
 	"github.com/authzed/spicedb/pkg/releases"
 	"github.com/remit-authz/remit/internal/engine/store"
+	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
@@ -47,35 +48,22 @@ func (f *frontend) unary(ctx context.Context, m *method, req proto.Message, deco
 	return resp, f.report(m.name, err)
 }
 
-// A turn lets one request at a time compile a schema, which can take hundreds of megabytes.
-type turn chan struct{}
-
-func (t turn) take(ctx context.Context) error {
-	select {
-	case t <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return asStatus(ctx.Err())
-	}
-}
-
-func (t turn) release() { <-t }
-
-// diffTurn is shared by all engines, as memory is. Writes have their own, so that no reader delays one.
-var diffTurn = make(turn, 1)
+// A schema can take hundreds of megabytes to compile, so one request at a time may. diffSlot is shared
+// by all engines, as memory is. Writes have a slot of their own, so that no reader delays one.
+var diffSlot = semaphore.NewWeighted(1)
 
 func (f *frontend) answer(ctx context.Context, m *method, caller *key, req proto.Message) (resp any, fast bool, err error) {
 	clock := &callClock{Context: ctx, long: m.kind.long()}
 	defer clock.stop(&err)
 	if m.kind == diffKind || m.kind == schemaKind {
-		t := diffTurn
+		slot := diffSlot
 		if m.kind == schemaKind {
-			t = f.schemaTurn
+			slot = f.schemaSlot
 		}
-		if err := t.take(clock); err != nil {
-			return nil, false, err
+		if err := slot.Acquire(clock, 1); err != nil {
+			return nil, false, asStatus(err)
 		}
-		defer t.release()
+		defer slot.Release(1)
 	}
 	if err := f.admit(clock, m, req); err != nil {
 		return nil, false, err

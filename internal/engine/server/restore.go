@@ -33,10 +33,10 @@ func (r remitService) RestoreSchema(stream remitv1.RemitService_RestoreSchemaSer
 	}
 	ctx, cancel := context.WithTimeoutCause(stream.Context(), longTime, errLongTime)
 	defer cancel()
-	if err := r.schemaTurn.take(ctx); err != nil {
-		return nameLimit(ctx, err)
+	if err := r.schemaSlot.Acquire(ctx, 1); err != nil {
+		return nameLimit(ctx, asStatus(err))
 	}
-	defer r.schemaTurn.release()
+	defer r.schemaSlot.Release(1)
 	if err := schema.GuardStored("schema", text.String()); err != nil {
 		return status.Error(codes.InvalidArgument, err.Error())
 	}

@@ -26,6 +26,7 @@ import (
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/schema"
 	"github.com/rs/zerolog"
+	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 )
@@ -45,7 +46,7 @@ type Server struct {
 	fast        *fastpath.Path  // likewise
 	spiceLog    *zerolog.Logger
 	metrics     *metrics
-	schemaTurn  turn
+	schemaSlot  *semaphore.Weighted
 	openStreams atomic.Int64
 
 	inProcess *frontend
@@ -65,7 +66,7 @@ func Open(ctx context.Context, config Config) (*Server, error) {
 	if err := config.complete(); err != nil {
 		return nil, err
 	}
-	s := &Server{config: config, spiceLog: spiceLogger(config.Logger, config.DatastoreURI), schemaTurn: make(turn, 1)}
+	s := &Server{config: config, spiceLog: spiceLogger(config.Logger, config.DatastoreURI), schemaSlot: semaphore.NewWeighted(1)}
 	s.metrics = newMetrics(s)
 	s.closing, s.beginClose = context.WithCancel(context.Background())
 

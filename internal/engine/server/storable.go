@@ -8,13 +8,11 @@ import (
 	"unicode/utf8"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/remit-authz/remit/internal/wire"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/structpb"
 )
-
-// maxStoredContext is SpiceDB's limit for a write, which it leaves out of an import.
-const maxStoredContext = 25_000
 
 // requireStorable refuses a relationship that a backup or another datastore could not take again.
 // Only a restore may bring a context that an earlier release let in.
@@ -30,8 +28,8 @@ func requireStorable(rel *v1.Relationship, restoring bool) error {
 }
 
 func requireImportable(rel *v1.Relationship, restoring bool) error {
-	if size := rel.GetOptionalCaveat().SizeVT(); size > maxStoredContext && !restoring {
-		return refusal(rel, fmt.Errorf("its caveat of %d bytes exceeded maximum allowed caveat size of %d", size, maxStoredContext))
+	if size := rel.GetOptionalCaveat().SizeVT(); size > wire.MaxCaveatSize && !restoring {
+		return refusal(rel, fmt.Errorf("its caveat of %d bytes exceeded maximum allowed caveat size of %d", size, wire.MaxCaveatSize))
 	}
 	return requireStorable(rel, restoring)
 }

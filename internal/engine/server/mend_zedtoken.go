@@ -5,23 +5,10 @@ import (
 	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
-	"github.com/authzed/spicedb/pkg/schemadsl/lexer"
 	"github.com/authzed/spicedb/pkg/zedtoken"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 )
-
-// refuseStrayCharacter refuses a stray character. If SpiceDB's parser gives up before it reaches one, the
-// lexer's goroutine stays for good with the whole text, which a reader could repeat without end.
-func refuseStrayCharacter(text string) error {
-	for tokens := lexer.NewFlaggableLexer(lexer.Lex("", text)); ; {
-		if token := tokens.NextToken(); token.Kind == lexer.TokenTypeEOF {
-			return nil
-		} else if token.Kind == lexer.TokenTypeError {
-			return status.Errorf(codes.InvalidArgument, "schema:%d: %s", 1+strings.Count(text[:token.Position], "\n"), token.Error)
-		}
-	}
-}
 
 // replaceForeignToken turns another store's token into full consistency. SpiceDB means to, but it first
 // parses the token's revision, which fails if that store is of another kind. An exact snapshot of
@@ -46,19 +33,4 @@ func (f *frontend) replaceForeignToken(ctx context.Context, asked *v1.Consistenc
 		asked.Requirement = &v1.Consistency_FullyConsistent{FullyConsistent: true}
 	}
 	return nil
-}
-
-// blameClient gives InvalidArgument to a stored context that does not fit its caveat. SpiceDB gives
-// that no code, which reads as a fault of the server's.
-func blameClient(err error) error {
-	if status.Code(err) != codes.Unknown {
-		return err
-	}
-	message := status.Convert(err).Message()
-	for _, cause := range []string{"could not convert context parameter `", "unknown parameter `", "missing parameters for caveat"} {
-		if strings.Contains(message, cause) {
-			return status.Error(codes.InvalidArgument, message)
-		}
-	}
-	return err
 }
