@@ -32,6 +32,8 @@ type Options struct {
 	Organization string
 	// Columns name those headers of the member lists that are not the usual ones.
 	Columns Columns
+	// MaxRows is for PlanMemberList, which takes 100,000 without it.
+	MaxRows int
 }
 
 func (o *Options) forLists() bool { return o.Organization != "" || o.Columns != Columns{} }

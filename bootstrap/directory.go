@@ -116,7 +116,7 @@ func (in *input) memberByAddress(ctx context.Context, r row, organization string
 	case d.has(user):
 	case len(holders) > 1:
 		in.fault(r.line, "%d members have the address %q; write the user's name in its place", len(holders), user.Name())
-	case len(holders) == 0 && d.keyed && says != stateGone:
+	case len(holders) == 0 && d.keyed && says < stateGuest:
 		in.warn(in.file, r.line, "no member has the address %q, so the row adds a user of that name; if your app names users otherwise, invite them instead", user.Name())
 	}
 	return d.find(user), nil

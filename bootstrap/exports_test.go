@@ -61,6 +61,8 @@ func TestExportsAreReadAsTheyAreMeant(t *testing.T) {
 
 		"email,status\nnell@example.com,Member\nquin@example.com,Single-Channel Guest\n": {warning: "user:quin@example.com is a guest"},
 		"email,userType\nquin@example.com,Multi-Channel Guest\n":                         {warning: "user:quin@example.com is a guest"},
+		"email,status\nquin@example.com,Guest (not billed)\n":                            {warning: "is a guest"},
+		"email,userType\nquin@example.com,Non-guest\n":                                   {adds: "quin@example.com"},
 		"email,status\nquin@example.com,Deactivated guest\n":                             {},
 		"email,role,status\nquin@example.com,Member,Guest\n":                             {fault: "a guest holds only project roles"},
 	} {
@@ -95,6 +97,7 @@ func TestAnUploadIsBounded(t *testing.T) {
 	}
 	for _, c := range []struct{ list, want string }{
 		{"user\n" + strings.Repeat("a\n", 100_001), "up.csv has 100001 rows, and an upload takes 100000"},
+		{"user\n" + strings.Repeat(";\n", 100_001), "up.csv has 100001 rows"},
 		{"user" + strings.Repeat(",", 40_000), "up.csv:1: the row has more than the limit of 32768 cells"},
 		{"user" + strings.Repeat(",x", 1000), "up.csv:1: the row has more than the limit of 1000 columns"},
 		{"user\nbob\na" + strings.Repeat(",,,,,,,,,,\"\n\"", 5000), "up.csv:3: the row has more than the limit of 32768 cells"},

@@ -162,12 +162,13 @@ func (l *memberList) findMarks() {
 	l.marked = signs > 1
 }
 
-// countRows counts the lines that hold more than separators, without parsing them.
-func countRows(text string) (rows int) {
-	for line := range strings.Lines(text) {
-		if strings.Trim(line, ",;\t| \n") != "" {
+// countRows counts the lines below the header that hold more than separators, without parsing them.
+func (l *memberList) countRows() (rows int) {
+	blank := string(l.comma) + " \n"
+	for line := range strings.Lines(l.text) {
+		if strings.Trim(line, blank) != "" {
 			rows++
 		}
 	}
-	return rows
+	return rows - 1
 }

@@ -50,7 +50,7 @@ const (
 	stateGone
 )
 
-var negation = regexp.MustCompile(`\b(no|non|not)\b`)
+var negation = regexp.MustCompile(`\b(no|non|not)[\W_]*(a )?guest`)
 
 // namesGuest knows the likes of "single-channel guest".
 func namesGuest(word string) bool {

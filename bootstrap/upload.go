@@ -2,6 +2,7 @@ package bootstrap
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,8 +20,7 @@ const (
 
 // PlanMemberList is NewPlan for one member list in memory, such as an upload. It opens no file, and
 // name is only for messages. It needs opts.Organization, and plans as the manager acts: for an
-// actor, every change must be one that they could make singly. It takes 100,000 rows, and its
-// error has the first 50 faults.
+// actor, every change must be one that they could make singly. Its error has the first 50 faults.
 func PlanMemberList(ctx context.Context, m *roles.Manager, name string, data []byte, opts Options) (*Plan, error) {
 	if opts.Organization == "" {
 		return nil, fault{errors.New("a member list needs the organization that it is for")}
@@ -58,12 +58,12 @@ func (in *input) readUpload(ctx context.Context, data []byte) error {
 	if err != nil {
 		return fault{err}
 	}
-	if rows := countRows(text) - 1; rows > maxUploadRows {
-		return fault{fmt.Errorf("%s has %d rows, and an upload takes %d; remit bootstrap loads a longer list", in.file, rows, maxUploadRows)}
-	}
 	list, err := findHeader(text, &in.opts)
 	if err != nil {
 		return fault{fmt.Errorf("%s:%d: %w", in.file, list.line, err)}
+	}
+	if rows, limit := list.countRows(), cmp.Or(in.opts.MaxRows, maxUploadRows); rows > limit {
+		return fault{fmt.Errorf("%s has %d rows, and an upload takes %d; split it, or have the operator load it with remit bootstrap", in.file, rows, limit)}
 	}
 	in.mention(roles.Declaration{Step: roles.Step{Scope: roles.Scope{Organization: in.opts.Organization}}, File: in.file, Line: list.line, Covers: roles.CoversMembers})
 	return in.readMembers(ctx, &list)

@@ -117,27 +117,40 @@ func (s site) authzenRoutes() (all []route) {
 func TestTenTimesTheInputCostsAboutTenTimes(t *testing.T) {
 	s := sampleSite(t)
 	defer http.DefaultClient.CloseIdleConnections()
+	link := s.linked(`{"user":"ada"}`)
 	for base, routes := range map[string][]route{s.url + "/api/v1": s.routes(), s.url: s.authzenRoutes()} {
 		for _, r := range routes {
 			for shape, request := range r.hostiles() {
-				measure := func(n int) uint64 {
-					path, query, body := request(n)
-					allocated, status, answer := s.cost(r.method, base+path+"?"+query, body)
-					if status >= 500 || status >= 400 && answer > 12<<10 {
-						t.Errorf("%s, %s: the status is %d, with an answer of %d bytes", r.name, shape, status, answer)
-					}
-					return allocated
+				// Each body also comes through a link, as far as the route lets it.
+				callers := []site{s}
+				if strings.HasPrefix(shape, "body") && base != s.url {
+					callers = append(callers, link)
 				}
-				small, large := measure(smallSize), measure(largeSize)
-				fits := func() bool { return large < 15*small+(1<<20) && large < 150<<20 }
-				if !fits() { // the store's own upkeep may have been counted
-					large = measure(largeSize)
-				}
-				if !fits() {
-					t.Errorf("%s, %s: %d bytes, and %d for ten times the input", r.name, shape, small, large)
+				for _, caller := range callers {
+					caller.requireLinearCost(r.method, base, request, r.name+", "+shape)
 				}
 			}
 		}
+	}
+}
+
+func (s site) requireLinearCost(method, base string, request hostile, name string) {
+	s.t.Helper()
+	measure := func(n int) uint64 {
+		path, query, body := request(n)
+		allocated, status, answer := s.cost(method, base+path+"?"+query, body)
+		if status >= 500 || status >= 400 && answer > 12<<10 {
+			s.t.Errorf("%s: the status is %d, with an answer of %d bytes", name, status, answer)
+		}
+		return allocated
+	}
+	small, large := measure(smallSize), measure(largeSize)
+	fits := func() bool { return large < 15*small+(1<<20) && large < 150<<20 }
+	if !fits() { // the store's own upkeep may have been counted
+		large = measure(largeSize)
+	}
+	if !fits() {
+		s.t.Errorf("%s: %d bytes, and %d for ten times the input", name, small, large)
 	}
 }
 
@@ -185,7 +198,7 @@ func TestTheLargestListsAreCheapToAnswerOrRefuse(t *testing.T) {
 		status     int
 		megabytes  uint64
 	}{{"gil", million[:200_000], 403, 2}, {"bob", million, 400, 50}, {"bob", wide, 200, 150}} {
-		allocated, status, _ := s.linked(`{"user":"`+c.user+`"}`).cost(http.MethodPost, s.url+"/api/v1"+acme+"/member-list", c.list)
+		allocated, status, _ := s.linked(`{"user":"`+c.user+`"}`).cost(http.MethodPost, s.url+"/api/v1"+acme+"/member-list?dry_run=true", c.list)
 		require.Equal(t, c.status, status)
 		require.Less(t, allocated, c.megabytes<<20)
 	}

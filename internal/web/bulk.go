@@ -45,6 +45,9 @@ type (
 	}
 )
 
+// maxActorRows keeps what a customer's admin can ask for to about a second.
+const maxActorRows = 20_000
+
 func (s *site) bulkRoutes() {
 	write(s, "POST "+organizationPath+"/batch", "batch", "Make several changes in one transaction: all of them, or none", runBatch)
 	register(s, "POST "+organizationPath+"/member-list", "load-member-list", "Make the members match a CSV file", s.loadMemberList)
@@ -70,6 +73,9 @@ func runBatch(ctx context.Context, m *roles.Manager, in *batchRequest) (roles.Ch
 
 func (s *site) loadMemberList(ctx context.Context, c *caller, in *memberListRequest) (*response[memberListOutcome], error) {
 	opts := bootstrap.Options{Organization: in.Organization, Prune: in.Prune}
+	if c.acting() {
+		opts.MaxRows = maxActorRows
+	}
 	for _, column := range in.Columns {
 		if err := opts.Columns.Set(column); err != nil {
 			return nil, invalid("column: " + err.Error())
