@@ -56,7 +56,10 @@ export interface OnResource<T extends ResourceType> extends InProject {
   relations?: Relations<T>;
 }
 
-export interface Sharing<T extends ResourceType, R extends Relation<T>> extends OnResource<T> { relation: R; subject: Subject<T, R> }
+export interface Sharing<T extends ResourceType, R extends Relation<T>> extends OnResource<T> {
+  relation: R;
+  subject: Extract<Subject<T, R>, Holder>;
+}
 
 export interface Share<T extends ResourceType> { relation: Relation<T>; subject: Ref; expires?: string }
 
