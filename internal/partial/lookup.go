@@ -8,6 +8,8 @@ import (
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/internal/wire"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 )
 
 // found holds the subject's results on the objects of one type, by stored ID. On all others it is a no.
@@ -23,25 +25,45 @@ func (f *filterer) lookup(ref tuple.RelationReference) found {
 	if known || f.err != nil || f.member(ref) == nil {
 		return objects
 	}
-	objects = found{}
-	for resp, err := range wire.Stream(f.ctx, f.client.LookupResources, &v1.LookupResourcesRequest{
+	objects, err := f.find(&v1.LookupResourcesRequest{
 		Consistency: wire.At(f.At), ResourceObjectType: ref.ObjectType, Permission: ref.Relation, Subject: subjectReference(f.Subject), Context: f.Context,
-	}) {
-		if err == nil && len(objects) > maxFound {
-			err = errTooManyValues
-		}
+	})
+	if err != nil {
+		f.fail(err)
+	}
+	f.lookups[ref] = objects
+	return objects
+}
+
+func (f *filterer) find(req *v1.LookupResourcesRequest) (found, error) {
+	whole, err := wire.Remit(f.client).LookupIDs(f.ctx, req)
+	switch {
+	case err != nil && status.Code(err) != codes.Unimplemented:
+		return nil, err
+	case len(whole.GetIds()) > maxFound:
+		return nil, errTooManyValues
+	}
+	objects := make(found, len(whole.GetIds()))
+	for _, id := range whole.GetIds() {
+		objects[id] = result{value: yes}
+	}
+	if whole.GetAnswered() {
+		return objects, nil
+	}
+	for resp, err := range wire.Stream(f.ctx, f.client.LookupResources, req) {
 		if err != nil {
-			f.fail(err)
-			return nil
+			return nil, err
 		}
 		r := result{value: yes}
 		if resp.GetPermissionship() != v1.LookupPermissionship_LOOKUP_PERMISSIONSHIP_HAS_PERMISSION {
 			r = result{value: unsure, missing: sortedSet(resp.GetPartialCaveatInfo().GetMissingRequiredContext())}
 		}
 		objects[resp.GetResourceObjectId()] = objects[resp.GetResourceObjectId()].or(r) // SpiceDB repeats results
+		if len(objects) > maxFound {
+			return nil, errTooManyValues
+		}
 	}
-	f.lookups[ref] = objects
-	return objects
+	return objects, nil
 }
 
 // among is the condition that the goal holds, given the results on its table's objects.

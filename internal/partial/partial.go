@@ -54,7 +54,7 @@ func Invalid(format string, args ...any) error {
 // A Snapshot is a server at one revision, with the schema of that revision. It serves one request.
 type Snapshot struct {
 	At     *v1.ZedToken
-	client v1.PermissionsServiceClient
+	client *authzed.Client
 	*model
 
 	suppliedBytes int // in the questions prepared so far

@@ -11,25 +11,39 @@ import (
 // LookupResources sends a whole page or nothing of it. It lets go of its snapshot before it sends,
 // so a slow reader holds only its own results. send must not keep the message.
 func (p *Path) LookupResources(ctx context.Context, req *v1.LookupResourcesRequest, send func(*v1.LookupResourcesResponse) error) error {
+	pg, l, at, err := p.resources(ctx, req)
+	if err != nil {
+		return err
+	}
+	return pg.sendResources(l, at, send)
+}
+
+// AllResources returns what LookupResources would send for a request with no limit or cursor.
+func (p *Path) AllResources(ctx context.Context, req *v1.LookupResourcesRequest) ([]Found, error) {
+	if req.GetOptionalLimit() > 0 || req.GetOptionalCursor() != nil {
+		return nil, ErrHandOver
+	}
+	_, l, _, err := p.resources(ctx, req)
+	return l.found, err
+}
+
+func (p *Path) resources(ctx context.Context, req *v1.LookupResourcesRequest) (page, resultList, *v1.ZedToken, error) {
 	if p == nil || req.GetWithDebug() || req.GetOptionalLimit() > p.limits.LookupLimit { // SpiceDB puts no limit on this context
-		return ErrHandOver
+		return page{}, resultList{}, nil, ErrHandOver
 	}
 	pg, ok := resourcesPage(req, p.source)
 	subject := subjectOf(req.GetSubject())
 	if !ok || !tuples.IsID(subject.ObjectID) {
-		return ErrHandOver
+		return page{}, resultList{}, nil, ErrHandOver
 	}
 	w, at, err := p.openFor(ctx, req.GetConsistency(), pg.at)
 	if err != nil {
-		return err
+		return page{}, resultList{}, nil, err
 	}
 	n := w.nodeOf(tuple.RR(req.GetResourceObjectType(), req.GetPermission()), subject.RelationReference())
 	w.subject, w.context.Values = subject, req.GetContext()
 	l, err := p.findPage(w, n, &pg, at, func() resultList { return w.resources(n, pg.after, pg.limit) })
-	if err != nil {
-		return err
-	}
-	return pg.sendResources(l, at.token, send)
+	return pg, l, at.token, err
 }
 
 // LookupSubjects is LookupResources for subjects. The wildcard comes once, before all others, with

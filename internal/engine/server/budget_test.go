@@ -71,6 +71,7 @@ var validRequests = map[protoreflect.Name]string{
 	"ExperimentalUnregisterRelationshipCounter": aCounter,
 
 	"List":          `{"organization":"acme","relations":["o_owner"]}`,
+	"LookupIDs":     `{"resourceObjectType":"doc","permission":"view",` + aSubject + `}`,
 	"SignLink":      `{"organization":"acme","user":"ada"}`,
 	"Audit":         `{"filters":[` + aFilter + `]}`,
 	"RestoreSchema": `{"part":"bm9uc2Vuc2U="}`,

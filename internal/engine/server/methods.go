@@ -77,6 +77,7 @@ var kinds = map[string]kind{
 	v1.ExperimentalService_BulkImportRelationships_FullMethodName:                   importKind,
 
 	remitv1.RemitService_List_FullMethodName:          queryKind,
+	remitv1.RemitService_LookupIDs_FullMethodName:     queryKind,
 	remitv1.RemitService_SignLink_FullMethodName:      writeKind,
 	remitv1.RemitService_RestoreSchema_FullMethodName: importKind,
 	remitv1.RemitService_Audit_FullMethodName:         scanKind,

@@ -210,6 +210,61 @@ func (x *VerifyStoreResponse) GetWholeSince() *timestamppb.Timestamp {
 	return nil
 }
 
+type LookupIDsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// False if the caller must ask LookupResources: there is no fast path, a result is conditional, or
+	// the results are too many.
+	Answered bool `protobuf:"varint,1,opt,name=answered,proto3" json:"answered,omitempty"`
+	// Sorted.
+	Ids           []string `protobuf:"bytes,2,rep,name=ids,proto3" json:"ids,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LookupIDsResponse) Reset() {
+	*x = LookupIDsResponse{}
+	mi := &file_remit_v1_remit_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LookupIDsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LookupIDsResponse) ProtoMessage() {}
+
+func (x *LookupIDsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_remit_v1_remit_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LookupIDsResponse.ProtoReflect.Descriptor instead.
+func (*LookupIDsResponse) Descriptor() ([]byte, []int) {
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *LookupIDsResponse) GetAnswered() bool {
+	if x != nil {
+		return x.Answered
+	}
+	return false
+}
+
+func (x *LookupIDsResponse) GetIds() []string {
+	if x != nil {
+		return x.Ids
+	}
+	return nil
+}
+
 type ListRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A stored ID. Without one, the organizations that have a member are listed.
@@ -232,7 +287,7 @@ type ListRequest struct {
 
 func (x *ListRequest) Reset() {
 	*x = ListRequest{}
-	mi := &file_remit_v1_remit_proto_msgTypes[4]
+	mi := &file_remit_v1_remit_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -244,7 +299,7 @@ func (x *ListRequest) String() string {
 func (*ListRequest) ProtoMessage() {}
 
 func (x *ListRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_remit_v1_remit_proto_msgTypes[4]
+	mi := &file_remit_v1_remit_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -257,7 +312,7 @@ func (x *ListRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRequest.ProtoReflect.Descriptor instead.
 func (*ListRequest) Descriptor() ([]byte, []int) {
-	return file_remit_v1_remit_proto_rawDescGZIP(), []int{4}
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ListRequest) GetOrganization() string {
@@ -322,7 +377,7 @@ type ListResponse struct {
 
 func (x *ListResponse) Reset() {
 	*x = ListResponse{}
-	mi := &file_remit_v1_remit_proto_msgTypes[5]
+	mi := &file_remit_v1_remit_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -334,7 +389,7 @@ func (x *ListResponse) String() string {
 func (*ListResponse) ProtoMessage() {}
 
 func (x *ListResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_remit_v1_remit_proto_msgTypes[5]
+	mi := &file_remit_v1_remit_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -347,7 +402,7 @@ func (x *ListResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListResponse.ProtoReflect.Descriptor instead.
 func (*ListResponse) Descriptor() ([]byte, []int) {
-	return file_remit_v1_remit_proto_rawDescGZIP(), []int{5}
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *ListResponse) GetAnswered() bool {
@@ -395,7 +450,7 @@ type SignLinkRequest struct {
 
 func (x *SignLinkRequest) Reset() {
 	*x = SignLinkRequest{}
-	mi := &file_remit_v1_remit_proto_msgTypes[6]
+	mi := &file_remit_v1_remit_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -407,7 +462,7 @@ func (x *SignLinkRequest) String() string {
 func (*SignLinkRequest) ProtoMessage() {}
 
 func (x *SignLinkRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_remit_v1_remit_proto_msgTypes[6]
+	mi := &file_remit_v1_remit_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -420,7 +475,7 @@ func (x *SignLinkRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignLinkRequest.ProtoReflect.Descriptor instead.
 func (*SignLinkRequest) Descriptor() ([]byte, []int) {
-	return file_remit_v1_remit_proto_rawDescGZIP(), []int{6}
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *SignLinkRequest) GetOrganization() string {
@@ -476,7 +531,7 @@ type SignLinkResponse struct {
 
 func (x *SignLinkResponse) Reset() {
 	*x = SignLinkResponse{}
-	mi := &file_remit_v1_remit_proto_msgTypes[7]
+	mi := &file_remit_v1_remit_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -488,7 +543,7 @@ func (x *SignLinkResponse) String() string {
 func (*SignLinkResponse) ProtoMessage() {}
 
 func (x *SignLinkResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_remit_v1_remit_proto_msgTypes[7]
+	mi := &file_remit_v1_remit_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -501,7 +556,7 @@ func (x *SignLinkResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SignLinkResponse.ProtoReflect.Descriptor instead.
 func (*SignLinkResponse) Descriptor() ([]byte, []int) {
-	return file_remit_v1_remit_proto_rawDescGZIP(), []int{7}
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *SignLinkResponse) GetUrl() string {
@@ -541,7 +596,7 @@ type AuditRequest struct {
 
 func (x *AuditRequest) Reset() {
 	*x = AuditRequest{}
-	mi := &file_remit_v1_remit_proto_msgTypes[8]
+	mi := &file_remit_v1_remit_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -553,7 +608,7 @@ func (x *AuditRequest) String() string {
 func (*AuditRequest) ProtoMessage() {}
 
 func (x *AuditRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_remit_v1_remit_proto_msgTypes[8]
+	mi := &file_remit_v1_remit_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -566,7 +621,7 @@ func (x *AuditRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AuditRequest.ProtoReflect.Descriptor instead.
 func (*AuditRequest) Descriptor() ([]byte, []int) {
-	return file_remit_v1_remit_proto_rawDescGZIP(), []int{8}
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *AuditRequest) GetScope() string {
@@ -617,7 +672,7 @@ type AuditResponse struct {
 
 func (x *AuditResponse) Reset() {
 	*x = AuditResponse{}
-	mi := &file_remit_v1_remit_proto_msgTypes[9]
+	mi := &file_remit_v1_remit_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -629,7 +684,7 @@ func (x *AuditResponse) String() string {
 func (*AuditResponse) ProtoMessage() {}
 
 func (x *AuditResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_remit_v1_remit_proto_msgTypes[9]
+	mi := &file_remit_v1_remit_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -642,7 +697,7 @@ func (x *AuditResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AuditResponse.ProtoReflect.Descriptor instead.
 func (*AuditResponse) Descriptor() ([]byte, []int) {
-	return file_remit_v1_remit_proto_rawDescGZIP(), []int{9}
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *AuditResponse) GetRetained() bool {
@@ -669,7 +724,7 @@ type RestoreSchemaRequest struct {
 
 func (x *RestoreSchemaRequest) Reset() {
 	*x = RestoreSchemaRequest{}
-	mi := &file_remit_v1_remit_proto_msgTypes[10]
+	mi := &file_remit_v1_remit_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -681,7 +736,7 @@ func (x *RestoreSchemaRequest) String() string {
 func (*RestoreSchemaRequest) ProtoMessage() {}
 
 func (x *RestoreSchemaRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_remit_v1_remit_proto_msgTypes[10]
+	mi := &file_remit_v1_remit_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -694,7 +749,7 @@ func (x *RestoreSchemaRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreSchemaRequest.ProtoReflect.Descriptor instead.
 func (*RestoreSchemaRequest) Descriptor() ([]byte, []int) {
-	return file_remit_v1_remit_proto_rawDescGZIP(), []int{10}
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *RestoreSchemaRequest) GetPart() []byte {
@@ -713,7 +768,7 @@ type RestoreSchemaResponse struct {
 
 func (x *RestoreSchemaResponse) Reset() {
 	*x = RestoreSchemaResponse{}
-	mi := &file_remit_v1_remit_proto_msgTypes[11]
+	mi := &file_remit_v1_remit_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -725,7 +780,7 @@ func (x *RestoreSchemaResponse) String() string {
 func (*RestoreSchemaResponse) ProtoMessage() {}
 
 func (x *RestoreSchemaResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_remit_v1_remit_proto_msgTypes[11]
+	mi := &file_remit_v1_remit_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -738,7 +793,7 @@ func (x *RestoreSchemaResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreSchemaResponse.ProtoReflect.Descriptor instead.
 func (*RestoreSchemaResponse) Descriptor() ([]byte, []int) {
-	return file_remit_v1_remit_proto_rawDescGZIP(), []int{11}
+	return file_remit_v1_remit_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *RestoreSchemaResponse) GetWrittenAt() *v1.ZedToken {
@@ -762,7 +817,10 @@ const file_remit_v1_remit_proto_rawDesc = "" +
 	"\ftransactions\x18\x02 \x01(\x03R\ftransactions\x12\x16\n" +
 	"\x06faults\x18\x03 \x03(\tR\x06faults\x12;\n" +
 	"\vwhole_since\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"wholeSince\"\xcb\x01\n" +
+	"wholeSince\"A\n" +
+	"\x11LookupIDsResponse\x12\x1a\n" +
+	"\banswered\x18\x01 \x01(\bR\banswered\x12\x10\n" +
+	"\x03ids\x18\x02 \x03(\tR\x03ids\"\xcb\x01\n" +
 	"\vListRequest\x12\"\n" +
 	"\forganization\x18\x01 \x01(\tR\forganization\x12\x1c\n" +
 	"\trelations\x18\x02 \x03(\tR\trelations\x12\x16\n" +
@@ -801,9 +859,10 @@ const file_remit_v1_remit_proto_rawDesc = "" +
 	"\x04part\x18\x01 \x01(\fR\x04part\"P\n" +
 	"\x15RestoreSchemaResponse\x127\n" +
 	"\n" +
-	"written_at\x18\x01 \x01(\v2\x18.authzed.api.v1.ZedTokenR\twrittenAt2\xae\x03\n" +
+	"written_at\x18\x01 \x01(\v2\x18.authzed.api.v1.ZedTokenR\twrittenAt2\x80\x04\n" +
 	"\fRemitService\x125\n" +
-	"\x04List\x12\x15.remit.v1.ListRequest\x1a\x16.remit.v1.ListResponse\x12A\n" +
+	"\x04List\x12\x15.remit.v1.ListRequest\x1a\x16.remit.v1.ListResponse\x12P\n" +
+	"\tLookupIDs\x12&.authzed.api.v1.LookupResourcesRequest\x1a\x1b.remit.v1.LookupIDsResponse\x12A\n" +
 	"\bSignLink\x12\x19.remit.v1.SignLinkRequest\x1a\x1a.remit.v1.SignLinkResponse\x12:\n" +
 	"\x05Audit\x12\x16.remit.v1.AuditRequest\x1a\x17.remit.v1.AuditResponse0\x01\x12R\n" +
 	"\rRestoreSchema\x12\x1e.remit.v1.RestoreSchemaRequest\x1a\x1f.remit.v1.RestoreSchemaResponse(\x01\x12F\n" +
@@ -822,48 +881,52 @@ func file_remit_v1_remit_proto_rawDescGZIP() []byte {
 	return file_remit_v1_remit_proto_rawDescData
 }
 
-var file_remit_v1_remit_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_remit_v1_remit_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_remit_v1_remit_proto_goTypes = []any{
-	(*CopyStoreRequest)(nil),      // 0: remit.v1.CopyStoreRequest
-	(*CopyStoreResponse)(nil),     // 1: remit.v1.CopyStoreResponse
-	(*VerifyStoreRequest)(nil),    // 2: remit.v1.VerifyStoreRequest
-	(*VerifyStoreResponse)(nil),   // 3: remit.v1.VerifyStoreResponse
-	(*ListRequest)(nil),           // 4: remit.v1.ListRequest
-	(*ListResponse)(nil),          // 5: remit.v1.ListResponse
-	(*SignLinkRequest)(nil),       // 6: remit.v1.SignLinkRequest
-	(*SignLinkResponse)(nil),      // 7: remit.v1.SignLinkResponse
-	(*AuditRequest)(nil),          // 8: remit.v1.AuditRequest
-	(*AuditResponse)(nil),         // 9: remit.v1.AuditResponse
-	(*RestoreSchemaRequest)(nil),  // 10: remit.v1.RestoreSchemaRequest
-	(*RestoreSchemaResponse)(nil), // 11: remit.v1.RestoreSchemaResponse
-	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
-	(*v1.RelationshipFilter)(nil), // 13: authzed.api.v1.RelationshipFilter
-	(*v1.WatchResponse)(nil),      // 14: authzed.api.v1.WatchResponse
-	(*v1.ZedToken)(nil),           // 15: authzed.api.v1.ZedToken
+	(*CopyStoreRequest)(nil),          // 0: remit.v1.CopyStoreRequest
+	(*CopyStoreResponse)(nil),         // 1: remit.v1.CopyStoreResponse
+	(*VerifyStoreRequest)(nil),        // 2: remit.v1.VerifyStoreRequest
+	(*VerifyStoreResponse)(nil),       // 3: remit.v1.VerifyStoreResponse
+	(*LookupIDsResponse)(nil),         // 4: remit.v1.LookupIDsResponse
+	(*ListRequest)(nil),               // 5: remit.v1.ListRequest
+	(*ListResponse)(nil),              // 6: remit.v1.ListResponse
+	(*SignLinkRequest)(nil),           // 7: remit.v1.SignLinkRequest
+	(*SignLinkResponse)(nil),          // 8: remit.v1.SignLinkResponse
+	(*AuditRequest)(nil),              // 9: remit.v1.AuditRequest
+	(*AuditResponse)(nil),             // 10: remit.v1.AuditResponse
+	(*RestoreSchemaRequest)(nil),      // 11: remit.v1.RestoreSchemaRequest
+	(*RestoreSchemaResponse)(nil),     // 12: remit.v1.RestoreSchemaResponse
+	(*timestamppb.Timestamp)(nil),     // 13: google.protobuf.Timestamp
+	(*v1.RelationshipFilter)(nil),     // 14: authzed.api.v1.RelationshipFilter
+	(*v1.WatchResponse)(nil),          // 15: authzed.api.v1.WatchResponse
+	(*v1.ZedToken)(nil),               // 16: authzed.api.v1.ZedToken
+	(*v1.LookupResourcesRequest)(nil), // 17: authzed.api.v1.LookupResourcesRequest
 }
 var file_remit_v1_remit_proto_depIdxs = []int32{
-	12, // 0: remit.v1.VerifyStoreResponse.whole_since:type_name -> google.protobuf.Timestamp
-	12, // 1: remit.v1.SignLinkRequest.expires:type_name -> google.protobuf.Timestamp
-	12, // 2: remit.v1.SignLinkResponse.expires:type_name -> google.protobuf.Timestamp
-	12, // 3: remit.v1.AuditRequest.since:type_name -> google.protobuf.Timestamp
-	12, // 4: remit.v1.AuditRequest.until:type_name -> google.protobuf.Timestamp
-	13, // 5: remit.v1.AuditRequest.filters:type_name -> authzed.api.v1.RelationshipFilter
-	14, // 6: remit.v1.AuditResponse.transaction:type_name -> authzed.api.v1.WatchResponse
-	15, // 7: remit.v1.RestoreSchemaResponse.written_at:type_name -> authzed.api.v1.ZedToken
-	4,  // 8: remit.v1.RemitService.List:input_type -> remit.v1.ListRequest
-	6,  // 9: remit.v1.RemitService.SignLink:input_type -> remit.v1.SignLinkRequest
-	8,  // 10: remit.v1.RemitService.Audit:input_type -> remit.v1.AuditRequest
-	10, // 11: remit.v1.RemitService.RestoreSchema:input_type -> remit.v1.RestoreSchemaRequest
-	0,  // 12: remit.v1.RemitService.CopyStore:input_type -> remit.v1.CopyStoreRequest
-	2,  // 13: remit.v1.RemitService.VerifyStore:input_type -> remit.v1.VerifyStoreRequest
-	5,  // 14: remit.v1.RemitService.List:output_type -> remit.v1.ListResponse
-	7,  // 15: remit.v1.RemitService.SignLink:output_type -> remit.v1.SignLinkResponse
-	9,  // 16: remit.v1.RemitService.Audit:output_type -> remit.v1.AuditResponse
-	11, // 17: remit.v1.RemitService.RestoreSchema:output_type -> remit.v1.RestoreSchemaResponse
-	1,  // 18: remit.v1.RemitService.CopyStore:output_type -> remit.v1.CopyStoreResponse
-	3,  // 19: remit.v1.RemitService.VerifyStore:output_type -> remit.v1.VerifyStoreResponse
-	14, // [14:20] is the sub-list for method output_type
-	8,  // [8:14] is the sub-list for method input_type
+	13, // 0: remit.v1.VerifyStoreResponse.whole_since:type_name -> google.protobuf.Timestamp
+	13, // 1: remit.v1.SignLinkRequest.expires:type_name -> google.protobuf.Timestamp
+	13, // 2: remit.v1.SignLinkResponse.expires:type_name -> google.protobuf.Timestamp
+	13, // 3: remit.v1.AuditRequest.since:type_name -> google.protobuf.Timestamp
+	13, // 4: remit.v1.AuditRequest.until:type_name -> google.protobuf.Timestamp
+	14, // 5: remit.v1.AuditRequest.filters:type_name -> authzed.api.v1.RelationshipFilter
+	15, // 6: remit.v1.AuditResponse.transaction:type_name -> authzed.api.v1.WatchResponse
+	16, // 7: remit.v1.RestoreSchemaResponse.written_at:type_name -> authzed.api.v1.ZedToken
+	5,  // 8: remit.v1.RemitService.List:input_type -> remit.v1.ListRequest
+	17, // 9: remit.v1.RemitService.LookupIDs:input_type -> authzed.api.v1.LookupResourcesRequest
+	7,  // 10: remit.v1.RemitService.SignLink:input_type -> remit.v1.SignLinkRequest
+	9,  // 11: remit.v1.RemitService.Audit:input_type -> remit.v1.AuditRequest
+	11, // 12: remit.v1.RemitService.RestoreSchema:input_type -> remit.v1.RestoreSchemaRequest
+	0,  // 13: remit.v1.RemitService.CopyStore:input_type -> remit.v1.CopyStoreRequest
+	2,  // 14: remit.v1.RemitService.VerifyStore:input_type -> remit.v1.VerifyStoreRequest
+	6,  // 15: remit.v1.RemitService.List:output_type -> remit.v1.ListResponse
+	4,  // 16: remit.v1.RemitService.LookupIDs:output_type -> remit.v1.LookupIDsResponse
+	8,  // 17: remit.v1.RemitService.SignLink:output_type -> remit.v1.SignLinkResponse
+	10, // 18: remit.v1.RemitService.Audit:output_type -> remit.v1.AuditResponse
+	12, // 19: remit.v1.RemitService.RestoreSchema:output_type -> remit.v1.RestoreSchemaResponse
+	1,  // 20: remit.v1.RemitService.CopyStore:output_type -> remit.v1.CopyStoreResponse
+	3,  // 21: remit.v1.RemitService.VerifyStore:output_type -> remit.v1.VerifyStoreResponse
+	15, // [15:22] is the sub-list for method output_type
+	8,  // [8:15] is the sub-list for method input_type
 	8,  // [8:8] is the sub-list for extension type_name
 	8,  // [8:8] is the sub-list for extension extendee
 	0,  // [0:8] is the sub-list for field type_name
@@ -880,7 +943,7 @@ func file_remit_v1_remit_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_remit_v1_remit_proto_rawDesc), len(file_remit_v1_remit_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   12,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -8,6 +8,7 @@ package remitv1
 
 import (
 	context "context"
+	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	grpc "google.golang.org/grpc"
 	codes "google.golang.org/grpc/codes"
 	status "google.golang.org/grpc/status"
@@ -20,6 +21,7 @@ const _ = grpc.SupportPackageIsVersion9
 
 const (
 	RemitService_List_FullMethodName          = "/remit.v1.RemitService/List"
+	RemitService_LookupIDs_FullMethodName     = "/remit.v1.RemitService/LookupIDs"
 	RemitService_SignLink_FullMethodName      = "/remit.v1.RemitService/SignLink"
 	RemitService_Audit_FullMethodName         = "/remit.v1.RemitService/Audit"
 	RemitService_RestoreSchema_FullMethodName = "/remit.v1.RemitService/RestoreSchema"
@@ -35,6 +37,8 @@ const (
 type RemitServiceClient interface {
 	// List returns a page of members or organizations, as of the last write.
 	List(ctx context.Context, in *ListRequest, opts ...grpc.CallOption) (*ListResponse, error)
+	// LookupIDs is LookupResources in one small message, for a request with no limit or cursor.
+	LookupIDs(ctx context.Context, in *v1.LookupResourcesRequest, opts ...grpc.CallOption) (*LookupIDsResponse, error)
 	// SignLink signs a sign-in link with the caller's token. It does not ask whether the user is a member.
 	SignLink(ctx context.Context, in *SignLinkRequest, opts ...grpc.CallOption) (*SignLinkResponse, error)
 	// Audit sends the audit trail, newest first.
@@ -60,6 +64,16 @@ func (c *remitServiceClient) List(ctx context.Context, in *ListRequest, opts ...
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ListResponse)
 	err := c.cc.Invoke(ctx, RemitService_List_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *remitServiceClient) LookupIDs(ctx context.Context, in *v1.LookupResourcesRequest, opts ...grpc.CallOption) (*LookupIDsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(LookupIDsResponse)
+	err := c.cc.Invoke(ctx, RemitService_LookupIDs_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -154,6 +168,8 @@ type RemitService_VerifyStoreClient = grpc.ServerStreamingClient[VerifyStoreResp
 type RemitServiceServer interface {
 	// List returns a page of members or organizations, as of the last write.
 	List(context.Context, *ListRequest) (*ListResponse, error)
+	// LookupIDs is LookupResources in one small message, for a request with no limit or cursor.
+	LookupIDs(context.Context, *v1.LookupResourcesRequest) (*LookupIDsResponse, error)
 	// SignLink signs a sign-in link with the caller's token. It does not ask whether the user is a member.
 	SignLink(context.Context, *SignLinkRequest) (*SignLinkResponse, error)
 	// Audit sends the audit trail, newest first.
@@ -177,6 +193,9 @@ type UnimplementedRemitServiceServer struct{}
 
 func (UnimplementedRemitServiceServer) List(context.Context, *ListRequest) (*ListResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method List not implemented")
+}
+func (UnimplementedRemitServiceServer) LookupIDs(context.Context, *v1.LookupResourcesRequest) (*LookupIDsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method LookupIDs not implemented")
 }
 func (UnimplementedRemitServiceServer) SignLink(context.Context, *SignLinkRequest) (*SignLinkResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method SignLink not implemented")
@@ -228,6 +247,24 @@ func _RemitService_List_Handler(srv interface{}, ctx context.Context, dec func(i
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(RemitServiceServer).List(ctx, req.(*ListRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _RemitService_LookupIDs_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(v1.LookupResourcesRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(RemitServiceServer).LookupIDs(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: RemitService_LookupIDs_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(RemitServiceServer).LookupIDs(ctx, req.(*v1.LookupResourcesRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -300,6 +337,10 @@ var RemitService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "List",
 			Handler:    _RemitService_List_Handler,
+		},
+		{
+			MethodName: "LookupIDs",
+			Handler:    _RemitService_LookupIDs_Handler,
 		},
 		{
 			MethodName: "SignLink",
