@@ -28,7 +28,7 @@ definition conversation {
 	permission view = project->conversation_read + ((author + viewer) & project->project_read)
 }`
 
-const projects = 100
+const projects = 99
 
 // A reader sees a part of the table. An app without Remit would select it by the condition byHand.
 type reader struct {
@@ -62,7 +62,7 @@ func compareTimes(b *testing.B, name, baseName string, do, base func()) {
 	b.ReportMetric(0, "ns/op")
 }
 
-// BenchmarkListPage has one organization with 100 projects of equal size, and one project of 20 rows.
+// BenchmarkListPage has one organization with 99 projects of equal size, and one project of 20 rows.
 // The readers see the small project, one other, and all.
 func BenchmarkListPage(b *testing.B) {
 	engine := enginetest.Open(b, remit.Config{})

@@ -19,8 +19,8 @@ const (
 	maxLoopTime = 5 * time.Second
 )
 
-// Types are SpiceDB's parameter types, with a bound on what a value or a loop can cost. They accept
-// the same values and give the same answers.
+// Types are SpiceDB's parameter types, with a bound on what a value or a loop can cost. Within
+// maxText and maxLoopTime, they accept the same values and give the same answers.
 var Types = bounded(loopLimit(maxLoopTime))
 
 // SpiceDB's dispatcher and its validation of files use the default types, whatever a server is
