@@ -63,7 +63,8 @@ func one(judged rules.Judged, err error) ([]rules.Judged, error) { return []rule
 // run commits what judge returns. It takes the turns of the organizations that are known beforehand.
 func (m *Manager) run(ctx context.Context, organizations []string, judge func(*state.Snapshot) ([]rules.Judged, error)) (Change, error) {
 	change, settled, err := m.runInTurn(ctx, organizations, judge)
-	// Whoever repeats a delete or a create takes these two refusals for done.
+	// Whoever repeats a delete or a create takes these two refusals for done. So does an actor who has
+	// left and tries again, and who is by then refused as any outsider is.
 	if isDone := err == nil || errors.Is(err, ErrNotFound) || errors.Is(err, ErrExists); isDone && !settled && !m.preview {
 		err = cmp.Or(commit.Settle(ctx, m.client), err)
 	}

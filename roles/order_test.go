@@ -274,3 +274,12 @@ func TestAMoveJoinsNothingThroughUnmarkedTypesOrLooseResources(t *testing.T) {
 	enginetest.Write(t, c.client, "note:a#viewer@project:globex/help#p_member")
 	require.Equal(t, []string{"cross_tenant note:a#viewer@project:globex/help#p_member"}, c.findings())
 }
+
+func TestARefusedRowIsOneFaultUnderPruning(t *testing.T) {
+	c := newCompany(t)
+	_, err := c.Plan(t.Context(), []roles.Declaration{
+		{Step: roles.Step{Kind: roles.KindGrant, Scope: acme, Subject: ada, Role: "o_member", Removed: true}, Covers: roles.CoversMembers},
+	}, roles.PlanOptions{Prune: true})
+	require.ErrorIs(t, err, roles.ErrLastOwner)
+	require.Equal(t, 1, strings.Count(err.Error(), "last owner"))
+}

@@ -2,7 +2,6 @@ package roles
 
 import (
 	"cmp"
-	"errors"
 
 	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/roles/internal/plan"
@@ -14,10 +13,9 @@ import (
 // A reconciler plans one organization's declarations as a batch, so each row passes the same rules as a single change.
 type reconciler struct {
 	*batch
-	org       *state.Org // as the rows so far leave it
-	prune     bool
-	faults    faultList
-	ownerless bool // a fault says so
+	org    *state.Org // as the rows so far leave it
+	prune  bool
+	faults faultList
 	// wanted holds the tuples that pruning keeps, each with the declaration that asked for it.
 	wanted map[state.Tuple]*Declaration
 	// members holds the declaration by which each user is to be a member, and labels that of each label.
@@ -28,7 +26,7 @@ type reconciler struct {
 // reconcile takes the declarations of the actor's organization, or those of users if that has no ID.
 func reconcile(a *rules.Actor, declared []*Declaration, prune bool, faults faultList) rules.Judged {
 	b := newBatch(a)
-	r := reconciler{b, b.Plan().After, prune, faults, false, map[state.Tuple]*Declaration{}, map[state.Object]*Declaration{}, map[state.Slot]*Declaration{}}
+	r := reconciler{b, b.Plan().After, prune, faults, map[state.Tuple]*Declaration{}, map[state.Object]*Declaration{}, map[state.Slot]*Declaration{}}
 	if a.Org.Object.ID == "" {
 		users := make([]state.Object, len(declared))
 		for i, d := range declared {
@@ -60,15 +58,9 @@ func reconcile(a *rules.Actor, declared []*Declaration, prune bool, faults fault
 func (r *reconciler) row(d *Declaration, build func(*plan.Plan) error) {
 	if r.org.Ctx.Err() != nil {
 		r.org.Err = r.org.Ctx.Err()
-		return
-	}
-	err := r.batch.add(rules.Request{Verb: rules.Declare}, build)
-	// The owner whom one row could not take away is in the way of pruning too.
-	lastOwner := errors.Is(err, ErrLastOwner)
-	if err != nil && (!lastOwner || !r.ownerless) {
+	} else if err := r.batch.add(rules.Request{Verb: rules.Declare}, build); err != nil {
 		r.faults.add(d, err)
 	}
-	r.ownerless = r.ownerless || lastOwner
 }
 
 func (r *reconciler) pass(declared []*Declaration, build func(*plan.Plan, *Declaration) error, selects func(*Declaration) bool) {

@@ -2,9 +2,11 @@ package roles
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/roles/internal/plan"
+	"github.com/remit-authz/remit/roles/internal/rules"
 	"github.com/remit-authz/remit/roles/internal/state"
 )
 
@@ -41,11 +43,17 @@ func (r *reconciler) subtract(declared []*Declaration) {
 			})
 		}
 	}
-	if r.prune {
-		r.row(declared[0], func(p *plan.Plan) error {
-			p.RemoveAll(r.unwanted(declared))
-			return nil
-		})
+	if !r.prune {
+		return
+	}
+	err := r.batch.add(rules.Request{Verb: rules.Declare}, func(p *plan.Plan) error {
+		p.RemoveAll(r.unwanted(declared))
+		return nil
+	})
+	// What a row was refused for is in the way of pruning too.
+	isSame := func(fault error) bool { return strings.HasSuffix(fault.Error(), err.Error()) }
+	if err != nil && !slices.ContainsFunc(declared, func(d *Declaration) bool { return slices.ContainsFunc(r.faults[d], isSame) }) {
+		r.faults.add(declared[0], err)
 	}
 }
 

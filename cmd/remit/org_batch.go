@@ -30,7 +30,7 @@ func (a *app) orgBatchSpec() spec {
 					return err
 				}
 				return a.changing(func(c *cli.Context, m *roles.Manager) (roles.Change, error) {
-					return m.Batch(c.Context, c.Args().First(), operations)
+					return notingNearMatches(c, m)(m.Batch(c.Context, c.Args().First(), operations))
 				})(c)
 			})
 		},
