@@ -39,6 +39,7 @@ func (d waitingDatastore) ReadWriteTx(ctx context.Context, fn datastore.TxUserFu
 	if errors.Is(err, errUnreachable) {
 		err = errUnknownOutcome
 	}
+	d.mirror.written.Store(true)
 	if err == nil && !wire.SkipsLeases(ctx) {
 		err = d.mirror.awaitLeases(ctx)
 	}

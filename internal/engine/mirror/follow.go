@@ -133,7 +133,7 @@ func (f *follower) sync(began time.Duration) (*syncResult, error) {
 
 // settled is true if a probe will probably show that there is nothing to do.
 func (f *follower) settled() bool {
-	return !f.changing && (f.dataset == nil || f.dataset.snapshot == f.last.snapshot && f.dataset.epoch == f.last.epoch)
+	return !f.changing && !f.written.Load() && (f.dataset == nil || f.dataset.snapshot == f.last.snapshot && f.dataset.epoch == f.last.epoch)
 }
 
 // advance takes a reading, and brings the dataset up to it, or sets the dataset aside.
@@ -145,7 +145,9 @@ func (f *follower) advance() (at reading, err error) {
 			f.setClock(asked, at.now)
 		}
 	}()
-	if f.settled() {
+	settled := f.settled()
+	f.written.Store(false)
+	if settled {
 		at = f.last
 		if err = f.conn.run(f.life, syncTimeout, probe(&at)); err != nil || at.sameAs(f.last) {
 			return at, err
@@ -193,7 +195,7 @@ func (f *follower) setClock(asked, theirs time.Time) {
 }
 
 func (f *follower) resultOf(began time.Duration) (_ *syncResult, err error) {
-	v, before := &syncResult{began: began, until: began, longest: f.last.longest, horizon: f.last.horizon, dataset: f.dataset}, f.current.Load()
+	v, before := &syncResult{began: began, ended: f.now(), until: began, longest: f.last.longest, horizon: f.last.horizon, dataset: f.dataset}, f.current.Load()
 	if f.last.announcedUntil.Sub(f.last.now) > announceMargin {
 		v.until += f.config.Lease - f.config.Lease/200 // for a clock that runs slower than the writer's
 	}

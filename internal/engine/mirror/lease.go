@@ -14,7 +14,7 @@ import (
 
 // A syncResult is what one sync found. It never changes.
 type syncResult struct {
-	began time.Duration
+	began, ended time.Duration
 	// until is when the lease ends. It equals began if the database did not show this node's lease.
 	until time.Duration
 	// longest is the longest lease that any node had announced.
@@ -47,7 +47,8 @@ func (m *Mirror) State(ctx context.Context, need index.Need) (*index.State, erro
 		if !m.wanted.Load() { // a load leaves the cache line shared
 			m.wanted.Store(true)
 		}
-		if v == nil || arrived >= v.until {
+		// An exact snapshot cannot be stale, so for it a sync counts however long it took.
+		if v == nil || arrived >= v.until && (need.At == nil || arrived >= v.ended+m.config.Lease) {
 			v, err = m.renewed(ctx, arrived)
 		}
 	}

@@ -57,6 +57,8 @@ type Mirror struct {
 	current atomic.Pointer[syncResult] // nil before the first sync, and after Close
 	// wanted is set by reads and cleared by syncs. It keeps the lease renewed.
 	wanted atomic.Bool
+	// written is set by this node's commits and cleared by syncs. It spares the next one a probe.
+	written atomic.Bool
 	// waitingSince is the instant since which a sync has heard nothing from the database, or zero.
 	waitingSince atomic.Int64
 	restored     atomic.Bool // whether the last sync failed with postgres.ErrRestored
@@ -69,15 +71,17 @@ type Mirror struct {
 	running, next *round
 	wake          chan struct{}
 
-	heads      [2]atomic.Pointer[recentHead] // the newer first
-	history    history
-	spare      chan *connection // the connection for loads and rewinds, while it is free
-	firstLoad  chan struct{}
-	reloads    atomic.Uint64
-	overLimit  atomic.Bool
-	life       context.Context
-	end        context.CancelFunc
-	background sync.WaitGroup
+	heads       [2]atomic.Pointer[recentHead] // the newer first
+	history     history
+	definitions schemaCache[datastore.RevisionedNamespace]
+	caveats     schemaCache[datastore.RevisionedCaveat]
+	spare       chan *connection // the connection for loads and rewinds, while it is free
+	firstLoad   chan struct{}
+	reloads     atomic.Uint64
+	overLimit   atomic.Bool
+	life        context.Context
+	end         context.CancelFunc
+	background  sync.WaitGroup
 }
 
 // Open starts to follow a database that has been through Prepare. The index loads in the background.

@@ -2,6 +2,7 @@ package mirror_test
 
 import (
 	"context"
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -247,5 +248,23 @@ func TestARevisionThatAnotherNodeHasCollectedIsAnError(t *testing.T) {
 	for name, read := range reads(t, client, exactly(old)) {
 		got, err := read()
 		assert.True(t, got || err != nil, "%s found no grant, and gave no error", name)
+	}
+}
+
+func TestTheSchemaThatANodeRemembersIsSpiceDBs(t *testing.T) {
+	t.Parallel()
+	db := newDatabase(t)
+	node, plain := db.engine(remit.Config{}).Client(), db.engine(remit.Config{DisableFastPath: true}).Client()
+	const caveat = "\ncaveat open(n int) { n > %d }"
+	for _, text := range []string{docSchema, docSchema + fmt.Sprintf(caveat, 1), docSchema + fmt.Sprintf(caveat, 2), docSchema + "\ndefinition added {}", docSchema} {
+		enginetest.WriteSchema(t, plain, text)
+		want, _, err := wire.ReadSchema(t.Context(), plain)
+		require.NoError(t, err)
+		for _, line := range []string{grant, "-" + grant} {
+			got, _, err := wire.ReadSchema(t.Context(), node)
+			require.NoError(t, err)
+			require.Equal(t, want, got)
+			enginetest.Write(t, plain, line)
+		}
 	}
 }

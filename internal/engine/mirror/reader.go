@@ -87,11 +87,11 @@ func (r reader) LegacyReadCaveatByName(ctx context.Context, name string) (*core.
 }
 
 func (r reader) LegacyListAllNamespaces(ctx context.Context) ([]datastore.RevisionedNamespace, error) {
-	return query(ctx, r.mirror, r.Reader.LegacyListAllNamespaces)
+	return r.mirror.definitions.list(ctx, r, r.Reader.LegacyListAllNamespaces)
 }
 
 func (r reader) LegacyListAllCaveats(ctx context.Context) ([]datastore.RevisionedCaveat, error) {
-	return query(ctx, r.mirror, r.Reader.LegacyListAllCaveats)
+	return r.mirror.caveats.list(ctx, r, r.Reader.LegacyListAllCaveats)
 }
 
 func (r reader) LegacyLookupNamespacesWithNames(ctx context.Context, names []string) ([]datastore.RevisionedNamespace, error) {

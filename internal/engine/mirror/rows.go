@@ -8,7 +8,6 @@ import (
 	core "github.com/authzed/spicedb/pkg/proto/core/v1"
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit/internal/engine/index"
-	"github.com/remit-authz/remit/internal/engine/postgres"
 	"google.golang.org/protobuf/types/known/structpb"
 )
 
@@ -99,7 +98,7 @@ func (b *builder) edit(columns [][]byte) (index.Edit, error) {
 		}
 	}
 	if columns[8] != nil {
-		rel.OptionalExpiration = postgres.ClampExpiry(new(instant(columns[8])))
+		rel.OptionalExpiration = new(instant(columns[8]))
 	}
 	edit, err := index.EditOf(rel)
 	if err != nil {
