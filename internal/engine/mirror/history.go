@@ -80,13 +80,13 @@ func (m *Mirror) stateAt(ctx context.Context, v *syncResult, rev datastore.Revis
 		defer func() { m.spare <- c }()
 	case <-ctx.Done():
 		return nil, status.FromContextError(ctx.Err()).Err()
-	case <-time.After(rewindTimeout): // a load has begun, or many rewinds are waiting
+	case <-time.After(maxRewindQueue): // a load has begun, or many rewinds are waiting
 		return nil, index.ErrNotHeld
 	}
 	if state := m.history.find(rev, v.dataset.epoch, m.now()); state != nil {
 		return state, nil
 	}
-	old, _, err := m.applyDiff(m.life, c, v.dataset, diff{back: snapshot.String(), most: maxSyncChanges, timeout: rewindTimeout})
+	old, _, err := m.applyDiff(m.life, c, v.dataset, diff{back: snapshot.String(), most: maxSyncChanges, timeout: syncTimeout})
 	if err != nil {
 		return nil, index.ErrNotHeld
 	}
@@ -95,4 +95,5 @@ func (m *Mirror) stateAt(ctx context.Context, v *syncResult, rev datastore.Revis
 	return state, nil
 }
 
-const rewindTimeout = 2 * time.Second
+// maxRewindQueue is how long a request waits for the spare connection before SpiceDB answers it.
+const maxRewindQueue = 2 * time.Second
