@@ -127,7 +127,7 @@ func (db *database) node(changes ...func(*mirror.Config)) *node {
 	db.tb.Helper()
 	n := &node{db: db}
 	config := mirror.Config{
-		URI: db.uri, Datastore: db.plain, Lease: mirror.DefaultLease, MaxTuples: mirror.DefaultMaxTuples, GCWindow: time.Hour,
+		URI: db.uri, Datastore: db.plain.(datastore.UnwrappableDatastore).Unwrap(), Lease: mirror.DefaultLease, MaxTuples: mirror.DefaultMaxTuples, GCWindow: time.Hour,
 		Logger: n.log.logger(), OnWait: func(time.Duration) {},
 		OnSync: func(time.Duration) {
 			n.syncs.Add(1)

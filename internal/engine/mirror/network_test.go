@@ -7,6 +7,9 @@ import (
 	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
+	"github.com/authzed/spicedb/pkg/datastore"
+	"github.com/authzed/spicedb/pkg/datastore/options"
+	"github.com/authzed/spicedb/pkg/datastore/queryshape"
 	"github.com/remit-authz/remit"
 	"github.com/remit-authz/remit/internal/engine/index"
 	"github.com/remit-authz/remit/internal/engine/mirror"
@@ -85,4 +88,22 @@ func TestReadsFailAfterASecondOfSilence(t *testing.T) {
 			return got
 		}, eventually, tick)
 	}
+}
+
+func TestABlockedQueryEndsSoonAfterItsRequest(t *testing.T) {
+	t.Parallel()
+	db := newDatabase(t)
+	reader := db.node(withLease(0)).Datastore().SnapshotReader(write(t, db.plain, grant))
+	_, err := db.connect().Exec(t.Context(), "BEGIN; LOCK relation_tuple")
+	require.NoError(t, err)
+	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
+	defer cancel()
+	_, err = reader.QueryRelationships(ctx, datastore.RelationshipsFilter{}, options.WithQueryShape(queryshape.Varying))
+	require.Error(t, err)
+	watcher := db.connect()
+	require.Eventually(t, func() bool {
+		var waiting int
+		err := watcher.QueryRow(t.Context(), "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'").Scan(&waiting)
+		return err == nil && waiting == 0
+	}, 30*time.Second, tick, "well before the lock's holder is ended for being idle")
 }

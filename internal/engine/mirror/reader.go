@@ -2,6 +2,7 @@ package mirror
 
 import (
 	"context"
+	"time"
 
 	"github.com/authzed/spicedb/pkg/datastore"
 	"github.com/authzed/spicedb/pkg/datastore/options"
@@ -10,11 +11,21 @@ import (
 	"github.com/remit-authz/remit/internal/engine/postgres"
 )
 
-// query makes one of SpiceDB's reads. It does not end with its request, since the driver would close
-// the connection. Behind a pooler it may be serializable by default, and so may have to be retried.
+// To stop a query closes its connection, and SpiceDB abandons many as soon as a check is decided.
+// So a query outlives its request by queryGrace, in which nearly all finish.
+const (
+	queryGrace   = time.Second
+	maxQueryTime = 5 * time.Minute
+)
+
+// query makes one of SpiceDB's reads. Behind a pooler it may be serializable by default, and so may
+// have to be retried.
 func query[T any](ctx context.Context, m *Mirror, read func(context.Context) (T, error)) (result T, err error) {
+	running, stop := context.WithTimeout(context.WithoutCancel(ctx), maxQueryTime)
+	defer stop()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(queryGrace, stop) })()
 	for range 5 {
-		if result, err = WhileReachable(context.WithoutCancel(ctx), m, read); !isConflict(err) {
+		if result, err = WhileReachable(running, m, read); !isConflict(err) {
 			break
 		}
 	}

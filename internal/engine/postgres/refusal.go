@@ -35,8 +35,7 @@ func (d *Datastore) OptimizedRevision(ctx context.Context) (datastore.RevisionWi
 	return d.revision(ctx, d.Datastore.OptimizedRevision, &d.lastOptimized)
 }
 
-// revision does not wait for the next check when the revisions go back, as they do when the URI
-// has come to lead to a restored dump.
+// revision reads the stats at once when the revisions go back, as they do after a dump is restored.
 func (d *Datastore) revision(ctx context.Context, get func(context.Context) (datastore.RevisionWithSchemaHash, error), last *atomic.Int64) (none datastore.RevisionWithSchemaHash, _ error) {
 	rev, err := get(ctx)
 	if err != nil {
