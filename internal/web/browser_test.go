@@ -8,11 +8,13 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/cdproto/log"
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
@@ -99,11 +101,11 @@ func get[T any](b browser, action chromedp.Action[T]) T {
 func (b browser) until(expression string) {
 	b.t.Helper()
 	for deadline := time.Now().Add(60 * time.Second); ; time.Sleep(40 * time.Millisecond) {
-		if get(b, chromedp.Evaluate[bool]("Boolean("+expression+")")) {
+		if get(b, chromedp.Evaluate[bool]("Boolean(("+expression+"))")) {
 			return
 		}
 		if time.Now().After(deadline) {
-			b.t.Fatalf("never true: %s\non the page:\n%s", expression, get(b, chromedp.Evaluate[string]("document.body.innerText")))
+			b.t.Fatalf("never true: %s\non the page:\n%s", expression, get(b, chromedp.Evaluate[string](`document.body.innerText.replace(/\s+/g, " ")`)))
 		}
 	}
 }
@@ -148,6 +150,32 @@ func (b browser) enter(selector, text string) {
 	b.t.Helper()
 	b.until(`(found => (found?.focus(), found?.select?.(), found))(` + top + `.querySelector(` + strconv.Quote(selector) + `))`)
 	b.run(chromedp.KeyEvent(text))
+}
+
+// choose types into a picker, and takes the first option that it offers.
+func (b browser) choose(key, text string) {
+	b.t.Helper()
+	b.enter("[data-picks="+key+"]", text)
+	b.settled()
+	b.until(`document.activeElement.getAttribute("aria-activedescendant")`)
+	// chromedp would send Enter's character even though the picker has handled the key, and so submit the form.
+	_, err := chromedp.Call(b.ctx, input.DispatchKeyEvent, input.DispatchKeyEventParams{Type: kb.KeyDown, Key: "Enter", WindowsVirtualKeyCode: 13, Text: kb.Enter})
+	require.NoError(b.t, err)
+}
+
+// offers requires that the open picker has exactly these options.
+func (b browser) offers(options ...string) {
+	b.t.Helper()
+	b.settled()
+	shown := get(b, chromedp.Evaluate[string](`[...document.querySelectorAll(":popover-open [role=option]")].map(e => e.innerText.replace(/\s+/g, " ")).join("|")`))
+	require.Equal(b.t, strings.Join(options, "|"), shown)
+}
+
+// tick works a checkbox by its accessible name.
+func (b browser) tick(label string) {
+	b.t.Helper()
+	b.settled()
+	b.enter("[aria-label="+strconv.Quote(label)+"]", " ")
 }
 
 // pick checks a radio button or a box by its value.
@@ -238,7 +266,11 @@ func (b browser) signIn(s site, token string) {
 // follow opens a sign-in link for a user of acme.
 func (b browser) follow(s site, user string) {
 	b.t.Helper()
-	link := s.ok(fmt.Sprintf(`POST /organizations/acme/links {"user":%q}`, user))
+	b.open(s.ok(fmt.Sprintf(`POST /organizations/acme/links {"user":%q}`, user)))
+}
+
+func (b browser) open(link reply) {
+	b.t.Helper()
 	b.run(chromedp.Navigate("about:blank"), chromedp.Navigate(link.URL))
 	b.sees("Sign out")
 	require.NotContains(b.t, get(b, chromedp.Evaluate[string]("navigation.entries().map(entry => entry.url).join()")), link.Token)

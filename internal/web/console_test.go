@@ -6,8 +6,8 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
-	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -18,7 +18,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// dress gives the example display names, a guest and a temporary role.
+// dress gives the example display names, addresses, a guest and a temporary role.
 func (s site) dress() site {
 	s.t.Helper()
 	for path, name := range map[string]string{
@@ -28,6 +28,9 @@ func (s site) dress() site {
 		"/users/finn": "Finn Brennan", "/users/gita": "Gita Raman", "/users/hugo": "Hugo Ferrand", "/users/iris": "Iris Novak", "/users/jon@example.com": "Jon Asante",
 	} {
 		s.ok(fmt.Sprintf(`PUT %s/display-name {"display_name":%q}`, path, name))
+		if user, ok := strings.CutPrefix(path, "/users/"); ok && !strings.Contains(user, "@") {
+			s.ok(fmt.Sprintf(`PUT %s/email {"email":"%s@acme.example"}`, path, user))
+		}
 	}
 	s.ok(`PUT ` + acme + `/projects/support/grants/client@example.org/p_viewer {"guest":true,"expires":"` + inHours(24*5) + `"}`)
 	s.ok(`PUT ` + acme + `/members/erin {"role":"o_admin","for":"4h"}`)
@@ -49,9 +52,10 @@ func behindProxy(t *testing.T) site {
 }
 
 func TestConsoleAsAnOwner(t *testing.T) {
+	t.Parallel()
 	s, b := behindProxy(t).dress(), newBrowser(t)
 	b.follow(s, "ada")
-	b.sees("Acme Inc.", "Erin Takeda erin Member Admin until", "Delivery", "11 members")
+	b.sees("Acme Inc.", "Erin Takeda erin@acme.example Member Admin until", "Delivery", "11 members")
 	b.lacks("o_admin", "Switch")
 	b.review("members")
 	b.set("role", "guest")
@@ -102,6 +106,8 @@ func TestConsoleAsAnOwner(t *testing.T) {
 	b.sees("last owner")
 	b.cancel()
 
+	b.press("More actions")
+	b.lacks("directly")
 	b.press("Upload a list")
 	b.upload("staff.csv", "email,role,status\nkim@example.com,o_billing,active\nlee@example.com,o_admin,suspended\n")
 	b.review("upload")
@@ -111,9 +117,6 @@ func TestConsoleAsAnOwner(t *testing.T) {
 	b.finish("Apply")
 	require.True(t, s.allowed("organization:acme#billing_read@user:kim@example.com"))
 
-	b.press("Grid")
-	b.sees("via Delivery", "inherited")
-	b.review("grid")
 	b.press("Erin Takeda")
 	b.sees("Customer Support support Contributor Edits knowledge, debugs, evaluates and redeploys Team Delivery No end")
 	b.review("person")
@@ -122,11 +125,11 @@ func TestConsoleAsAnOwner(t *testing.T) {
 	b.review("roles")
 
 	b.press("Audit trail")
-	b.sees("Ada Okafor token ops Grant Billing to kim@example.com")
+	b.sees("Ada Okafor Grant Billing to kim@example.com", "Revoke Member from Finn Brennan")
 	b.review("audit")
-	b.enter("[name=user]", "carol")
+	b.choose("user", "carol")
 	b.lacks("kim@example.com")
-	b.enter("[name=project]", "support")
+	b.choose("project", "customer")
 	b.sees("Grant Member to Carol Mendes in Customer Support")
 	b.lacks("Admin")
 	b.until(`URL.createObjectURL = blob => (blob.text().then(text => { window.exported = text; }), "#"), HTMLAnchorElement.prototype.click = () => {}`)
@@ -145,32 +148,25 @@ func TestConsoleAsAnOwner(t *testing.T) {
 }
 
 func TestConsoleAsAnAdmin(t *testing.T) {
+	t.Parallel()
 	s, b := newSite(t).dress(), newBrowser(t)
 	b.follow(s, "bob")
 	b.sees("Ada Okafor")
 	b.until(`!document.querySelector("[aria-label$='Ada Okafor']") && document.querySelector("[aria-label$='Carol Mendes']")`)
-	b.press("Add a member")
+	b.press("Invite")
 	b.sees("All operations")
 	b.lacks("Owner")
 	b.cancel()
-	b.press("Add a guest")
-	b.enter("[name=user]", "bot")
-	b.enter("[name=project]", "sales"+kb.Tab)
-	b.review("add-guest")
-	b.press("Preview")
-	b.sees("Add bot as a guest of Acme Inc.")
-	b.finish("Confirm")
-	require.True(t, s.allowed("project:acme/sales#label_read@user:bot"))
-	require.False(t, s.allowed("organization:acme#member_read@user:bot"))
 
 	b.press("Projects")
 	b.review("projects")
 	b.press("New project")
 	b.enter("[name=name]", "labs")
 	b.enter("[name=display_name]", "The Labs")
-	b.enter("[name=user]", "iris"+kb.Enter)
+	b.choose("user", "iris")
+	b.press("Preview")
 	b.finish("Confirm")
-	b.sees("The Labs", "Iris Novak iris Owner")
+	b.sees("The Labs", "Iris Novak iris@acme.example Owner")
 	b.press("New custom role")
 	b.enter("[name=name]", "deployer")
 	b.pick("model_deploy")
@@ -178,8 +174,7 @@ func TestConsoleAsAnAdmin(t *testing.T) {
 	b.press("Preview")
 	b.finish("Confirm")
 	b.press("Give access")
-	b.set("kind", "team")
-	b.enter("[name=team]", "delivery")
+	b.choose("subject", "deliv")
 	b.pick("pc_deployer")
 	b.press("Preview")
 	b.sees("Jon Asante in The Labs")
@@ -190,7 +185,7 @@ func TestConsoleAsAnAdmin(t *testing.T) {
 	b.press("Preview")
 	b.finish("Confirm")
 	require.False(t, s.allowed("project:acme/labs#project_delete@user:iris"))
-	b.sees("Iris Novak iris Viewer")
+	b.sees("Iris Novak iris@acme.example Viewer")
 	b.review("project")
 	b.press("Actions on the project")
 	b.lacks("Move to another")
@@ -200,12 +195,14 @@ func TestConsoleAsAnAdmin(t *testing.T) {
 	require.True(t, s.allowed("project:acme/lab#model_deploy@user:jon@example.com"))
 
 	b.press("Check access")
-	b.enter("[name=project]", "lab")
+	b.choose("project", "lab")
 	b.set("permission", "model_deploy")
-	b.enter("[name=user]", "jon@example.com"+kb.Enter)
-	b.sees("Yes", "User Jon Asante Team Delivery Role Deployer Project The Labs Permission model_deploy")
+	b.choose("user", "jon@example.com")
+	b.press("Check")
+	b.sees("Yes", "Person Jon Asante Team Delivery Role Deployer Project The Labs Permission model_deploy")
 	b.review("check-yes")
-	b.enter("[name=user]", "carol"+kb.Enter)
+	b.choose("user", "carol")
+	b.press("Check")
 	b.sees("No", "would give it", "Deployer")
 	b.review("check-no")
 
@@ -213,7 +210,8 @@ func TestConsoleAsAnAdmin(t *testing.T) {
 	b.review("teams")
 	b.press("Delivery")
 	b.press("Add to the team")
-	b.enter("[name=user]", "carol"+kb.Enter)
+	b.choose("user", "carol")
+	b.press("Preview")
 	b.finish("Confirm")
 	b.sees("Carol Mendes", "The Labs lab Deployer")
 	b.review("team")
@@ -234,11 +232,12 @@ func TestConsoleAsAnAdmin(t *testing.T) {
 }
 
 func TestConsoleAsAMemberAndAsAGuest(t *testing.T) {
+	t.Parallel()
 	s, b := newSite(t).dress(), newBrowser(t)
 	b.follow(s, "iris")
 	b.sees("Ada Okafor")
-	b.lacks("Add a member", "Upload", "Audit trail", "Settings")
-	b.until(`!document.querySelector(".editable")`)
+	b.lacks("Invit", "Audit trail", "Settings")
+	b.until(`!document.querySelector(".editable, table [type=checkbox], [aria-label='More actions']")`)
 	b.review("member-members")
 	b.press("Projects")
 	b.lacks("New project")
@@ -267,7 +266,7 @@ func TestConsoleAsAMemberAndAsAGuest(t *testing.T) {
 	b.sees("What you may do here", "Read transcripts")
 	b.lacks("Give access", "Ada Okafor")
 	b.review("guest-project")
-	for _, page := range []string{"audit", "access", "members/ada"} {
+	for _, page := range []string{"audit", "invitations", "members/ada"} {
 		b.press("My access")
 		b.sees("Project roles")
 		b.until(`location.hash = "#/acme/` + page + `"`)
@@ -275,10 +274,14 @@ func TestConsoleAsAMemberAndAsAGuest(t *testing.T) {
 		b.lacks("Export CSV")
 	}
 	b.until(`location.hash = "#link=cut-short"`)
-	b.sees("This sign-in link has ended, or is not whole")
+	b.sees("This sign-in link has ended")
+	b.lacks("token", "Token")
+	b.until(`location.hash = "#token"`)
+	b.sees("Act as user")
 }
 
 func TestConsoleAsTheOperator(t *testing.T) {
+	t.Parallel()
 	s, b := newSite(t), newBrowser(t)
 	const markup = `<img src=x onerror="document.title='owned'"><b id=x>&amp;'?#%`
 	org := "/organizations/" + url.PathEscape(markup)
@@ -306,10 +309,18 @@ func TestConsoleAsTheOperator(t *testing.T) {
 	b.enter("[name=user]", "erin"+kb.Enter)
 	b.sees("acme Member 1 team 2 projects", "globex Viewer")
 	b.review("find")
+	b.press("Actions on erin")
+	b.press("Set email address")
+	b.enter("[name=email]", "Erin@acme.example"+kb.Enter)
+	b.finish("Confirm")
+	b.enter("[name=user]", "ERIN@acme.example"+kb.Enter)
+	b.sees("globex Viewer")
+	b.press("Actions on Erin@acme.example")
 	b.press("Rename")
 	b.enter("[name=name]", "erin@example.com"+kb.Enter)
 	b.finish("Confirm")
 	require.True(t, s.allowed("project:acme/sales#project_delete@user:erin@example.com"))
+	b.press("Actions on Erin@acme.example")
 	b.press("Remove everywhere")
 	b.finish("Remove")
 	b.sees("in no organization")
@@ -319,50 +330,5 @@ func TestConsoleAsTheOperator(t *testing.T) {
 	b.press("Organizations")
 	b.press("acme")
 	b.sees("read-only", "Billing")
-	b.lacks("Add a member")
-	b.until(`!document.querySelector(".editable, .more")`)
-}
-
-func TestConsoleWithALargeOrganization(t *testing.T) {
-	s, b := newSite(t), newBrowser(t)
-	var lines []string
-	for i := range 500 {
-		lines = append(lines, fmt.Sprintf("project:acme/p%03d#organization@organization:acme", i), fmt.Sprintf("project:acme/p%03d#p_viewer@user:carol", i))
-	}
-	for i := range 20_000 {
-		lines = append(lines, fmt.Sprintf("organization:acme#o_member@user:m%05d=40example=2Ecom", i))
-		if i%10 == 0 {
-			lines = append(lines, fmt.Sprintf("project:acme/p%03d#p_member@user:m%05d=40example=2Ecom", i/10%20, i))
-		}
-	}
-	for batch := range slices.Chunk(lines, 1000) {
-		enginetest.Write(t, s.engine.Client(), batch...)
-	}
-
-	b.follow(s, "ada")
-	b.sees("1–25 of 20,010 members")
-	b.press("Next members")
-	b.sees("26–50 of 20,010 members")
-	b.until(`document.activeElement.ariaLabel === "Next members"`)
-	b.review("large-members")
-	b.enter("[type=search]", "M1987")
-	b.sees("10 members", "m19879")
-	b.enter("[type=search]", "nobody")
-	b.sees("No member matches")
-	b.enter("[type=search]", "carol")
-	b.sees("carol Member 501")
-	b.press("carol")
-	b.sees("1–20 of 501 roles")
-	b.review("large-person")
-	b.enter("[type=search]", "p007")
-	b.press("p007")
-	b.sees("1–20 of 101 roles")
-	b.review("large-project")
-	b.press("Members")
-	b.press("Grid")
-	b.sees("1–6 of 503 projects")
-	b.review("large-grid")
-	b.press("Audit trail")
-	b.sees("more")
-	b.review("large-audit")
+	b.until(`!document.querySelector(".editable, .primary, table :is(.more, [type=checkbox])")`)
 }

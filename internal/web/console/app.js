@@ -1,8 +1,8 @@
-import { isOperator, path, session, signIn, signOut } from "./api.js";
+import { endLink, isOperator, linkEnded, path, reaches, session, signIn, signOut } from "./api.js";
 import { isMe, Organization } from "./organization.js";
-import { accessPage } from "./pages/access.js";
 import { auditPage } from "./pages/audit.js";
 import { checkPage } from "./pages/check.js";
+import { invitationsPage } from "./pages/invitations.js";
 import { membersPage } from "./pages/members.js";
 import { organizationsPage } from "./pages/organizations.js";
 import { peoplePage } from "./pages/people.js";
@@ -14,21 +14,21 @@ import { settingsPage } from "./pages/settings.js";
 import { signInPage } from "./pages/sign-in.js";
 import { teamPage } from "./pages/team.js";
 import { teamsPage } from "./pages/teams.js";
+import { backToApp, brandMark, loadBrand, productName } from "./ui/brand.js";
 import { button, el, empty, failure, fill, heading, icon, name } from "./ui/dom.js";
 import { avatar, clock, forgetNames, organizationLabel, subjectName, userLabel } from "./ui/words.js";
 
 // An address is #/ORGANIZATION/PAGE/ITEM. Outside an organization, its name is empty.
-const directory = (org) => org.sees("member_read");
 const inside = {
-  members: { label: "Members", list: membersPage, item: personPage, shown: directory },
-  access: { label: "Members", list: accessPage, under: "members" },
-  me: { label: "My access", list: (org) => personPage(org, subjectName(session().user ?? "")), shown: () => !isOperator() },
-  teams: { label: "Teams", list: teamsPage, item: teamPage, shown: directory },
-  projects: { label: "Projects", list: projectsPage, item: projectPage, shown: () => true },
-  roles: { label: "Roles", list: rolesPage, shown: directory },
-  why: { label: "Check access", list: checkPage, shown: directory },
-  audit: { label: "Audit trail", list: auditPage, shown: (org) => org.sees("audit_read") },
-  settings: { label: "Settings", list: settingsPage, shown: (org) => org.can("organization_update") || org.can("organization_delete") },
+  members: { label: "Members", list: membersPage, item: personPage, shown: (org) => org.opens("members") },
+  invitations: { list: invitationsPage, under: "members", shown: (org) => org.opens("members") && org.sees("member_manage") },
+  me: { label: "My access", list: (org) => personPage(org, subjectName(session().user)), shown: () => !isOperator() && reaches("members") },
+  teams: { label: "Teams", list: teamsPage, item: teamPage, shown: (org) => org.opens("teams") },
+  projects: { label: "Projects", list: projectsPage, item: projectPage, shown: (org) => org.opens("projects") },
+  roles: { label: "Roles", list: rolesPage, shown: (org) => org.opens("roles") },
+  why: { label: "Check access", list: checkPage, shown: (org) => org.opens("check") },
+  audit: { label: "Audit trail", list: auditPage, shown: (org) => org.opens("audit") },
+  settings: { label: "Settings", list: settingsPage, shown: (org) => org.opens("settings") },
 };
 const outside = {
   organizations: { label: "Organizations", list: organizationsPage, shown: () => true },
@@ -45,15 +45,25 @@ function account() {
     button("Sign out", () => signOut(), { class: "plain" }));
 }
 
+const inMenu = (org, pages) => Object.entries(pages).filter(([, page]) => page.label && page.shown(org));
+
+// On a narrow screen, the menu is folded away behind this button.
+function menuButton() {
+  const toggle = () => opener.setAttribute("aria-expanded", document.getElementById("side").classList.toggle("unfolded"));
+  const opener = button([icon("menu"), "Menu"], toggle, { class: "unfold", "aria-expanded": "false" });
+  return opener;
+}
+
 function sidebar(org, pages, current) {
-  const brand = [el("img", { src: "icon.svg", alt: "", width: 24, height: 24 }), "Remit"];
-  if (!session()) return el("span", { class: "brand" }, brand);
+  if (!session()) return el("span", { class: "brand" }, brandMark());
   const confined = session().organization;
   return [
-    confined ? el("span", { class: "brand" }, brand) : el("a", { class: "brand", href: "#/" }, brand),
+    confined ? el("span", { class: "brand" }, brandMark()) : el("a", { class: "brand", href: "#/" }, brandMark()),
     org && el("div", { class: "tenant" }, el("b", {}, name(organizationLabel(org.name))), !confined && el("a", { href: "#/" }, "Switch")),
-    el("nav", { "aria-label": "Pages" }, Object.entries(pages).filter(([, page]) => page.shown?.(org)).map(([key, { label }]) =>
-      el("a", { href: path`#/${org?.name ?? ""}/${key}`, "aria-current": key === current && "page" }, icon(key), label))),
+    menuButton(),
+    el("nav", { "aria-label": "Pages" },
+      backToApp(session().returnURL, "return", icon("back")),
+      inMenu(org, pages).map(([key, { label }]) => el("a", { href: path`#/${org?.name ?? ""}/${key}`, "aria-current": key === current && "page" }, icon(key), label))),
     account(),
   ];
 }
@@ -73,7 +83,7 @@ async function enterByLink() {
   const token = location.hash.match(/^#link=(.*)/)?.[1];
   if (token === undefined) return;
   history.replaceState(null, "", "#/");
-  await signIn(token).catch((error) => signOut(error.code === "unauthenticated" ? "This sign-in link has ended, or is not whole." : error.message));
+  await signIn(token).catch((error) => endLink(error.code === "unauthenticated" ? linkEnded : error.message, error.returnURL));
 }
 
 const trouble = (title, ...content) => [heading({ title }), content];
@@ -82,25 +92,28 @@ const trouble = (title, ...content) => [heading({ title }), content];
 function pageFor(org, pages, key, item) {
   const refusal = (title, why) => ({ list: () => trouble(title, empty(why, "Choose one from the menu.")) });
   if (!Object.hasOwn(pages, key)) return refusal("Not found", "There is no such page.");
-  const offered = pages[pages[key].under ?? key].shown(org) || (key === "members" && isMe(`user:${item}`));
-  return offered ? pages[key] : refusal("Not available", "Your role does not include this page.");
+  const own = (key === "members" && isMe(`user:${item}`)) || (key === "me" && !isOperator());
+  if (own || pages[key].shown(org)) return pages[key];
+  return refusal("Not available", session().scopes?.length ? "This page cannot be opened from here." : "Your role does not include this page.");
 }
 
 async function compose() {
-  if (!session()) return { side: sidebar(), content: signInPage() };
+  const signedOut = () => ({ side: sidebar(), content: signInPage() });
+  if (!session()) return signedOut();
   const { organization, key: asked, item, query } = route();
   let org;
   try {
     org = organization ? await Organization.open(organization) : undefined;
   } catch (error) {
-    if (!session()) return { side: sidebar(), content: signInPage() };
+    if (!session()) return signedOut();
     return { side: sidebar(undefined, session().organization ? {} : outside), content: trouble("This organization cannot be opened", failure(error)) };
   }
   const pages = org ? inside : outside;
-  const key = asked || Object.keys(pages).find((first) => pages[first].shown?.(org));
+  const key = asked || (inMenu(org, pages)[0]?.[0] ?? "me");
   const page = pageFor(org, pages, key, item);
   const content = await Promise.resolve(item && page.item ? page.item(org, item) : page.list(org, query))
     .catch((error) => trouble("This page cannot be shown", failure(error)));
+  if (!session()) return signedOut();
   return { side: sidebar(org, pages, page.under ?? key), content, place: org && organizationLabel(org.name) };
 }
 
@@ -119,13 +132,14 @@ async function draw() {
   const { side, content, place } = await compose();
   if (mine !== latest) return;
   lay();
-  fill(document.getElementById("side"), side);
+  fill(document.getElementById("side"), side).classList.remove("unfolded");
   fill(main, content).removeAttribute("aria-busy");
-  document.title = [main.querySelector("h1")?.textContent, place, "Remit"].filter(Boolean).join(" · ");
+  document.title = [main.querySelector("h1")?.textContent, place, productName()].filter(Boolean).join(" · ");
   if (drawn !== location.hash) scrollTo(0, 0);
   drawn = location.hash;
   (main.querySelector("[autofocus]") ?? main).focus({ preventScroll: true });
 }
 
+await loadBrand();
 addEventListener("hashchange", draw);
 draw();

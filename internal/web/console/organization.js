@@ -1,4 +1,5 @@
-import { get, getAll, path, session, withQuery } from "./api.js";
+import { get, getAll, isOperator, path, reaches, session, withQuery } from "./api.js";
+import { emailOf, isAddress, subjectName } from "./ui/words.js";
 
 // Rights are what the signed-in user may do in one place. They only decide what is shown: the
 // server applies the rules again to each request.
@@ -23,6 +24,19 @@ export class Organization extends Rights {
   }
 
   href(page, item, query) { return withQuery(path`#/${this.name}/${page}` + (item ? path`/${item}` : ""), query); }
+
+  // opens says whether the user's role, and their link, include the pages of a scope.
+  opens(scope) {
+    const allowed = { projects: true, audit: this.sees("audit_read"), settings: this.can("organization_update") || this.can("organization_delete") };
+    return reaches(scope) && (allowed[scope] ?? this.sees("member_read"));
+  }
+
+  // link is href for a page that may be closed to the user, and then false.
+  link(page, item, query) { return this.opens(page === "why" ? "check" : page) && this.href(page, item, query); }
+
+  get invites() { return this.can("member_manage") && reaches("members"); }
+
+  givableRoles() { return this.rolesAt("organization").filter((role) => this.gives(role.name)); }
 
   // rightsIn returns a map from each of these projects to the user's rights in it.
   async rightsIn(projects) {
@@ -63,3 +77,11 @@ export class Organization extends Rights {
 }
 
 export const isMe = (subject) => session().user === subject;
+
+// namedByAddress goes by the signed-in user's own ID, as nothing else says how an app names its users.
+export const namedByAddress = () => !isOperator() && isAddress(subjectName(session().user));
+
+// addsDirectly says whether a new user's ID is something that a person can know and type. It is not
+// where the app keeps addresses beside its IDs, or where the IDs are numbers or long keys.
+export const addsDirectly = () => isOperator() || namedByAddress() ||
+  (!emailOf(session().user) && !/^\d+$|^(?=.*\d).{16,}$/.test(subjectName(session().user)));

@@ -1,10 +1,14 @@
 // Changes to roles in projects.
-import { path, redraw, session } from "../api.js";
+import { path, reaches, redraw, session } from "../api.js";
 import { isMe } from "../organization.js";
 import { change } from "../ui/change.js";
 import { editable, el, fill, menu, name } from "../ui/dom.js";
-import { asUser, endField, field, input, options, projectBox, roleChoices, teamBox, userBox } from "../ui/fields.js";
+import { asUser, endField, roleChoices } from "../ui/fields.js";
+import { holders, orInvitation, projects } from "../ui/find.js";
+import { Picker } from "../ui/picker.js";
 import { ending, projectLabel, roleLabel, shortEnd, subjectLabel } from "../ui/words.js";
+import { invitationWith, joinsAsField } from "./invite.js";
+import { newUserField } from "./names.js";
 
 const address = (org, project, subject, role) => org.api + path`/projects/${project}/grants/${subject}/${role}`;
 
@@ -15,45 +19,54 @@ async function givable(org, project) {
   return rights.can("member_manage") ? [...org.rolesAt("project"), ...custom].filter((role) => rights.gives(role.name)) : [];
 }
 
-// whoFields asks for a user or a team, and returns the fields and a function that gives the subject.
-function whoFields(org) {
-  const [user, team] = [userBox(org, { required: true }), teamBox(org, { required: true, disabled: true })];
-  const [userField, teamField] = [field("User", user), field("Team", team)];
-  const kind = el("select", {
-    name: "kind",
-    onchange: () => {
-      const isTeam = kind.value === "team";
-      [userField.hidden, user[0].disabled, teamField.hidden, team[0].disabled] = [isTeam, isTeam, !isTeam, !isTeam];
-    },
-  }, options([["user", "A person"], ["team", "A team"]]));
-  teamField.hidden = true;
-  return [[field("Give it to", kind), userField, teamField], (values) => (values.team ? `team:${org.name}/${values.team}` : asUser(values.user))];
-}
-
-// grantRole asks for whichever of the project and the subject is not given. With guest, it brings in a guest.
-export async function grantRole(org, { project, subject, guest }, done) {
-  const roles = el("div", {}, roleChoices(project ? await givable(org, project) : org.rolesAt("project"), "p_viewer"));
-  const [box, suggestions] = projectBox(org, { required: true });
-  box.addEventListener("change", async () => {
-    const typed = box.value.trim();
-    const found = await givable(org, typed).catch(() => []);
+// projectAndRole returns the fields project and role. The roles are those of the project that is picked.
+export function projectAndRole(org) {
+  const roles = el("div", {}, roleChoices(org.rolesAt("project"), "p_viewer"));
+  async function offerRoles(option) {
+    const found = option ? await givable(org, option.value).catch(() => []) : [];
     const offered = [...roles.querySelectorAll("input")].map((radio) => radio.value);
     // With none, the preview says what is wrong with the project.
-    if (typed !== box.value.trim() || !found.length || String(found.map((role) => role.name)) === String(offered)) return;
+    if (option !== project.chosen || !found.length || String(found.map((role) => role.name)) === String(offered)) return;
     const focused = roles.contains(document.activeElement);
     fill(roles, roleChoices(found, roles.querySelector(":checked")?.value));
     if (focused) roles.querySelector(":checked").focus();
+  }
+  const project = new Picker({ label: "Project", key: "project", find: projects(org, session().user && "member_manage"), required: true, onchange: offerRoles });
+  return [project.node, roles];
+}
+
+// giveAccess gives a role in a project to a member or a team, or invites someone to it.
+export async function giveAccess(org, project, done) {
+  const [[end, expiry], joins] = [endField(), joinsAsField()];
+  const fit = (option) => { [end.hidden, joins.hidden] = [Boolean(option?.email), !option?.email]; };
+  const who = new Picker({
+    label: "Person or team", key: "subject", find: orInvitation(org, holders(org, project)), required: true, placeholder: "A name or an email address", onchange: fit,
   });
-  const [who, subjectOf] = subject ? [[], () => subject]
-    : guest ? [field("User", input({ name: "user", required: true }), "The name that they sign in with, such as an email address."), (values) => asUser(values.user)]
-    : whoFields(org);
+  fit();
+  change({
+    org, done, title: ["Give access to ", name(projectLabel(org.name, project))],
+    fields: [who.node, joins, roleChoices(await givable(org, project), "p_viewer"), end],
+    request: ({ role, joins_as: joinsAs }) => (who.chosen.email
+      ? invitationWith(org, who.chosen.email, { role: joinsAs, grant: { project, role } })
+      : ["PUT", address(org, project, who.chosen.value, role), expiry()]),
+  });
+}
+
+export function giveProjectRole(org, subject) {
   const [end, expiry] = endField();
   change({
-    org, done,
-    title: guest ? "Add a guest" : subject ? ["Give a project role to ", name(subjectLabel(subject))] : ["Give access to ", name(projectLabel(org.name, project))],
-    about: guest && "A guest holds their project roles and nothing else. They see no other project, and no list of members.",
-    fields: [who, !project && field("Project", [box, suggestions]), roles, end],
-    request: (values) => ["PUT", address(org, project ?? values.project, subjectOf(values), values.role), { guest, ...expiry() }],
+    org, title: ["Give a project role to ", name(subjectLabel(subject))], fields: [projectAndRole(org), end],
+    request: ({ project, role }) => ["PUT", address(org, project, subject, role), expiry()],
+  });
+}
+
+// addGuest asks for the project unless it is given.
+export async function addGuest(org, project, done) {
+  const [end, expiry] = endField();
+  change({
+    org, done, title: "Add a guest directly", about: "A guest holds their project roles and nothing else. They see no other project, and no list of members.",
+    fields: [newUserField(), project ? roleChoices(await givable(org, project), "p_viewer") : projectAndRole(org), end],
+    request: (values) => ["PUT", address(org, project ?? values.project, asUser(values.user), values.role), { guest: true, ...expiry() }],
   });
 }
 
@@ -81,8 +94,9 @@ function changeEnd(org, { subject, scope: { project }, role, expires }, done) {
 export function grantCells(org, rights, grant, reload) {
   const { subject, scope: { project }, role, expires, via } = grant;
   const done = isMe(subject) ? redraw : reload;
-  const managed = via === "direct" && rights.can("member_manage") && rights.gives(role);
-  const mine = via === "direct" && isMe(subject) && !session().readOnly;
+  const direct = via === "direct" && reaches("projects");
+  const managed = direct && rights.can("member_manage") && rights.gives(role);
+  const mine = direct && isMe(subject) && !session().readOnly;
   const [label, what] = [roleLabel(role), `${subjectLabel(subject)} in ${projectLabel(org.name, project)}`];
   const revoke = () => change({ org, done, title: "Take the role away", danger: true, confirm: "Revoke", request: () => ["DELETE", address(org, project, subject, role)] });
   return {

@@ -1,28 +1,26 @@
 // Changes to a person's place in an organization.
-import { isOperator, path, redraw, session, signOut } from "../api.js";
+import { isOperator, path, reaches, redraw, session, signOut } from "../api.js";
 import { isMe } from "../organization.js";
 import { change, goTo } from "../ui/change.js";
 import { editable, el, name } from "../ui/dom.js";
-import { endField, field, input, options, roleChoices } from "../ui/fields.js";
+import { asUser, endField, field, options, roleChoices } from "../ui/fields.js";
 import { ending, organizationLabel, roleLabel, shortEnd, userLabel } from "../ui/words.js";
-import { setDisplayName } from "./names.js";
+import { newUserField, setDisplayName, setEmail } from "./names.js";
 
 const address = (org, user) => org.api + path`/members/${user}`;
-
-const givable = (org) => org.rolesAt("organization").filter((role) => org.gives(role.name));
 
 // A change to one's own role also changes the menu and the buttons.
 const after = (member, done) => (isMe(member.subject) ? redraw : done);
 
-const manages = (org, member) => org.can("member_manage") &&
+export const manages = (org, member) => org.can("member_manage") && reaches("members") &&
   (member.guest || org.gives(member.role)) && (!member.temporary || org.gives(member.temporary.role));
 
 export function addMember(org, done) {
   const [end, expiry] = endField();
   change({
-    org, title: "Add a member", done,
-    fields: [field("User", input({ name: "user", required: true }), "The name that they sign in with, such as an email address."), roleChoices(givable(org), "o_member"), end],
-    request: ({ user, role }) => ["PUT", address(org, user), { role, ...expiry() }],
+    org, title: "Add a member directly", done,
+    fields: [newUserField(), roleChoices(org.givableRoles(), "o_member"), end],
+    request: ({ user, role }) => ["PUT", address(org, asUser(user)), { role, ...expiry() }],
   });
 }
 
@@ -30,7 +28,7 @@ function changeRole(org, member, done) {
   const [end, expiry] = endField(member.expires);
   change({
     org, title: [member.guest ? "Make a member of " : "Change the role of ", name(userLabel(member.subject))], done: after(member, done),
-    fields: [roleChoices(givable(org), member.guest ? "o_member" : member.role), end],
+    fields: [roleChoices(org.givableRoles(), member.guest ? "o_member" : member.role), end],
     request: ({ role }) => ["PUT", address(org, member.subject), { role, ...expiry() }],
   });
 }
@@ -49,7 +47,7 @@ function giveTemporaryRole(org, member, done) {
   change({
     org, title: ["Give a temporary role to ", name(userLabel(member.subject))], done: after(member, done),
     about: ["When it ends, they are still ", name(roleLabel(member.role)), ", with all their teams and projects."],
-    fields: [roleChoices(givable(org).filter((role) => role.name !== member.role), "o_admin"), field("For", el("select", { name: "for" }, options(durations)))],
+    fields: [roleChoices(org.givableRoles().filter((role) => role.name !== member.role), "o_admin"), field("For", el("select", { name: "for" }, options(durations)))],
     request: (values) => ["PUT", address(org, member.subject), { role: values.role, for: values.for }],
   });
 }
@@ -67,7 +65,7 @@ function remove(org, member, done) {
 
 // memberActions are the items of a member's menu. removed is called once they have gone.
 export function memberActions(org, member, done, removed = done) {
-  const [managed, mine] = [manages(org, member), isMe(member.subject) && !session().readOnly];
+  const [managed, mine] = [manages(org, member), isMe(member.subject) && !session().readOnly && reaches("members")];
   const endTemporaryRole = () => change({
     org, title: "End the temporary role", done: after(member, done), request: () => ["DELETE", address(org, member.subject) + path`/roles/${member.temporary.role}`],
   });
@@ -77,6 +75,7 @@ export function memberActions(org, member, done, removed = done) {
     (managed || mine) && member.temporary && ["End the temporary role", endTemporaryRole],
     !session().readOnly && !session().organization && (mine || isOperator()) &&
       ["Set display name", () => setDisplayName(member.subject, path`/users/${member.subject}`)],
+    !session().readOnly && isOperator() && ["Set email address", () => setEmail(member.subject, path`/users/${member.subject}`)],
     (managed || mine) && [mine ? "Leave the organization" : "Remove from the organization", () => remove(org, member, removed), "danger"],
   ];
 }

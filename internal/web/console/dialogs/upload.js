@@ -6,7 +6,7 @@ export function uploadMembers(org) {
     org, title: "Upload a member list", about: "You see the plan before anything is written.", confirm: "Apply",
     fields: [
       field("CSV file", input({ type: "file", name: "file", required: true, accept: ".csv,.tsv,.txt,text/csv" }),
-        "A column of users, and if you like their role, project and end date. Exports from Google, Okta and Entra load as they are."),
+        "A column of users, by ID or by a member's address, and if you like their role, project and end date. Exports from Google, Okta and Entra load as they are."),
       field("Header of the users' column (optional)", input({ name: "user" }), "Only needed if it has an unusual name."),
       choices("People who are not in the file",
         choice({ type: "radio", name: "prune", value: "", checked: true }, "Keep them", "Only add and change."),

@@ -1,49 +1,50 @@
-import { download, get } from "../api.js";
+import { download, get, session, withQuery } from "../api.js";
 import { button, el, empty, heading, name, notice, save, told } from "../ui/dom.js";
-import { field, input, projectBox, userBox } from "../ui/fields.js";
+import { asUser, field, input, toggle } from "../ui/fields.js";
+import { everSeen, orID, projectOption, projects, subjectOption } from "../ui/find.js";
 import { list, table } from "../ui/list.js";
+import { Picker } from "../ui/picker.js";
 import { describe, shortList } from "../ui/preview.js";
-import { moment, userLabel } from "../ui/words.js";
+import { actorLabel, moment, userLabel } from "../ui/words.js";
 
 const stepsShown = 6;
 
-function steps(org, all) {
-  const draw = (some, most) => shortList(some, (step) => describe(step, org), "step", "steps", most);
-  if (all.length <= stepsShown + 1) return draw(all);
-  const rest = el("details", {}, el("summary", {}, `${(all.length - stepsShown).toLocaleString()} more`));
-  rest.addEventListener("toggle", () => rest.append(draw(all.slice(stepsShown), Infinity)), { once: true });
-  return [draw(all.slice(0, stepsShown)), rest];
+// Each person links to their own history, which is how someone who has left is found.
+function row(org, event) {
+  const history = (user) => el("a", { href: org ? org.href("audit", "", { user }) : withQuery("#//audit", { user }) }, el("b", {}, name(userLabel(user))));
+  return [
+    event.time ? moment(event.time) : "Unknown",
+    [name(actorLabel(event.actor)), !session().organization && el("small", {}, "token ", name(event.token || "unknown"))],
+    [event.schema_changed && "Write the schema", shortList(event.steps, (step) => describe(step, org, history), "step", "steps", stepsShown)],
+  ];
 }
 
-const row = (org, event) => [
-  event.time ? moment(event.time) : "Unknown",
-  [event.actor ? name(userLabel(event.actor)) : "Operator", el("small", {}, "token ", name(event.token || "unknown"))],
-  [event.schema_changed && "Write the schema", steps(org, event.steps)],
-];
-
 // The dates are days where the reader is, and both count whole.
-const queryOf = (org, { from, to, user, project }) => ({
-  organization: org?.name, project, subject: user,
+const queryOf = (org, { from, to, user, project, tuples }) => ({
+  organization: org?.name, project, subject: user, tuples: String(Boolean(tuples)),
   since: from && new Date(`${from}T00:00`).toISOString(), until: to && new Date(`${to}T23:59:59.999`).toISOString(),
 });
 
 // auditPage shows every organization's trail when org is undefined.
-export function auditPage(org, query) {
+export async function auditPage(org, query) {
+  // The first answer says what the person and the project in the address are called.
+  if (query.user || query.project) await get("/audit", { ...queryOf(org, { user: query.user, project: query.project }), limit: 1 }).catch(() => {});
   const date = (key) => input({ type: "date", name: key, value: query[key], max: "9999-12-31" });
   const [content, , values] = list({
     noun: "change", remember: true,
     filters: [
       field("From", date("from")), field("To", date("to")),
-      field("Person", userBox(org, { value: query.user?.replace(/^user:(?!user:)/, ""), placeholder: "Anyone" })),
-      org && field("Project", projectBox(org, { value: query.project, placeholder: "Any" })),
+      new Picker({ label: "Person", key: "user", find: orID(everSeen(org), asUser), chosen: query.user && subjectOption(asUser(query.user)), placeholder: "Anyone" }).node,
+      org && new Picker({ label: "Project", key: "project", find: orID(projects(org)), chosen: query.project && projectOption(org, query.project), placeholder: "Any" }).node,
+      toggle("Show raw tuples", "tuples", query.tuples),
     ],
     load: (chosen, pager) => get("/audit", { ...queryOf(org, chosen), ...pager.query }),
     draw: (page) => [
       !page.retained && notice("This datastore keeps no audit trail. This is all that it can still replay."),
       table("Audit trail", ["When", "Who", "What"], page.items.map((event) => row(org, event)), "trail"),
     ],
-    none: (filtered) => empty("No changes were found.", filtered ? "Names must be whole, in the same letter case." : "Changes appear here as they are made."),
+    none: (filtered) => empty("No changes were found.", filtered ? "Try fewer filters." : "Changes appear here as they are made."),
   });
-  const exportCSV = told(async () => save(await download("/audit.csv", queryOf(org, values())), `${org?.name ?? "remit"}-audit.csv`));
+  const exportCSV = told(async () => save(await download("/audit.csv", { ...queryOf(org, values()), names: true }), `${org?.name ?? "remit"}-audit.csv`));
   return [heading({ title: "Audit trail", about: "Who changed whose access, and when." }, button("Export CSV", exportCSV)), content];
 }

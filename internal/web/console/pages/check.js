@@ -1,14 +1,16 @@
-import { get } from "../api.js";
+import { get, path } from "../api.js";
 import { el, empty, fill, heading, name } from "../ui/dom.js";
-import { asUser, field, options, projectBox, userBox } from "../ui/fields.js";
+import { asUser, field, options } from "../ui/fields.js";
+import { people, projectOption, projects, subjectOption } from "../ui/find.js";
 import { live, table } from "../ui/list.js";
-import { moment, organizationLabel, roleLabel, scopeLabel, subjectName, teamLabel, userLabel } from "../ui/words.js";
+import { Picker } from "../ui/picker.js";
+import { moment, organizationLabel, roleLabel, scopeLabel, teamLabel, userLabel } from "../ui/words.js";
 
 function route({ subject, scope, role, via, team, expires }, permission) {
   const stop = (kind, label) => el("li", {}, el("small", {}, kind), name(label));
   return el("figure", { class: "card" },
     el("ol", { class: "route" },
-      stop("User", userLabel(subject)),
+      stop("Person", userLabel(subject)),
       via === "team" && stop("Team", teamLabel(scope.organization, team)),
       stop("Role", roleLabel(role)),
       (via === "inherited" || !scope.project) && stop("Organization", organizationLabel(scope.organization)),
@@ -31,30 +33,35 @@ async function answer(org, { user, project, permission }) {
     held.roles.length > 0 && table("Roles that would give it", ["Role", "Held in", "For"], held.roles.map(row))];
 }
 
-export function checkPage(org, query) {
-  const user = userBox(org, { required: true, value: query.user?.startsWith("user:") && !query.user.startsWith("user:user:") ? subjectName(query.user) : query.user });
-  const project = projectBox(org, { value: query.project, placeholder: "(the organization)" });
+export async function checkPage(org, query) {
+  // The address may name someone who has left, or a project that is gone. These also learn what the two are called.
+  const [member] = await Promise.all([query.user && get(org.api + path`/members/${asUser(query.user)}`), query.project && org.rightsIn([query.project])]
+    .map((answer) => Promise.resolve(answer).catch(() => undefined)));
+  const user = new Picker({ label: "Person", key: "user", find: people(org), required: true, chosen: member && subjectOption(member.subject) });
+  const project = new Picker({
+    label: "Project", key: "project", find: projects(org), placeholder: "None: the organization", chosen: query.project && projectOption(org, query.project),
+    onchange: offerPermissions,
+  });
   const permission = el("select", { name: "permission", required: true });
   function offerPermissions() {
-    const level = project[0].value.trim() ? "project" : "organization";
+    const level = project.chosen ? "project" : "organization";
     const offered = org.model.permissions.filter((p) => p.level === level).map((p) => [p.name, p.description ? `${p.description} (${p.name})` : p.name]);
     fill(permission, options(offered, permission.value || query.permission));
   }
-  project[0].addEventListener("input", offerPermissions);
   offerPermissions();
 
-  let asked = query.user && query.permission && query;
-  const [result, reload] = live(async () => (asked ? answer(org, asked) : empty("Name a user and a permission.", "The answer comes with the path that leads to it.")));
+  let asked = member && query.permission && query;
+  const [result, reload] = live(async () => (asked ? answer(org, asked) : empty("Choose a person and a permission.", "The answer comes with the path that leads to it.")));
   result.setAttribute("aria-live", "polite");
   const onsubmit = (event) => {
     event.preventDefault();
-    asked = { user: user[0].value.trim(), project: project[0].value.trim(), permission: permission.value };
+    asked = { user: user.chosen.value, project: project.chosen?.value, permission: permission.value };
     history.replaceState(null, "", org.href("why", "", asked));
     reload();
   };
   return [
     heading({ title: "Check access", about: "Can this person do this, and why?" }),
-    el("form", { class: "tools", onsubmit }, field("User", user), field("Project", project), field("Permission", permission), el("button", { class: "primary" }, "Check")),
+    el("form", { class: "tools", onsubmit }, user.node, project.node, field("Permission", permission), el("button", { class: "primary" }, "Check")),
     result,
   ];
 }

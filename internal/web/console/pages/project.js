@@ -1,11 +1,14 @@
-import { get, path, session } from "../api.js";
+import { byShownName, get, path, session } from "../api.js";
 import { deleteCustomRole, editCustomRole } from "../dialogs/custom-role.js";
-import { grantCells, grantRole } from "../dialogs/grant.js";
+import { addGuest, giveAccess, grantCells } from "../dialogs/grant.js";
 import { setDisplayName, typedToConfirm } from "../dialogs/names.js";
+import { addsDirectly } from "../organization.js";
 import { change, goTo } from "../ui/change.js";
-import { badge, button, el, empty, heading, joined, menu, name, section, told } from "../ui/dom.js";
-import { field, input, organizationBox, searchBox } from "../ui/fields.js";
+import { badge, button, el, empty, heading, joined, linked, menu, name, section, told } from "../ui/dom.js";
+import { field, input, searchBox } from "../ui/fields.js";
+import { organizations } from "../ui/find.js";
 import { actionsColumn, list, table } from "../ui/list.js";
+import { Picker } from "../ui/picker.js";
 import { avatar, projectLabel, roleLabel, subjectEntity } from "../ui/words.js";
 import { reason } from "./person.js";
 
@@ -24,26 +27,27 @@ function actions(org, project, rights) {
     rights.can("project_update") && ["Set display name", () => setDisplayName(`project:${org.name}/${project}`, address, org)],
     rights.can("project_delete") && org.can("project_create") && ["Rename", () => move("Rename the project", "Apps that use the old ID must change with it.")],
     rights.can("project_delete") && !session().organization && ["Move to another organization",
-      () => move("Move the project", "Teams and people who do not belong there lose their roles in it.", field("Organization", organizationBox({ required: true })))],
+      () => move("Move the project", "Teams and people who do not belong there lose their roles in it.",
+        new Picker({ label: "Organization", key: "organization", find: organizations, required: true }).node)],
     rights.can("project_delete") && ["Delete the project", remove, "danger"]);
 }
 
 function access(org, project, rights) {
   const [content, reload] = list({
     noun: "role", size: 20, filters: searchBox("Search people and teams"),
-    load: (values, pager) => get(`${org.api}/access`, { project, inherited: "false", ...values, ...pager.query }),
+    load: (values, pager) => get(`${org.api}/access`, { project, inherited: "false", ...values, ...byShownName, ...pager.query }),
     draw: ({ items }, again) => table("Who has access", ["Who", "Role", "Reason", "Ends", actionsColumn], items.map((grant) => {
       const cells = grantCells(org, rights, grant, again);
       return [subjectEntity(org, grant.subject, grant.guest && badge("Guest")), cells.role, reason(org, grant), cells.end, cells.menu];
-    })),
+    }), "compact"),
     none: (filtered) => (filtered ? empty("Nobody matches.", "Try fewer letters.") : empty("Nobody has a role here yet.", "Only the organization's roles apply.")),
   });
   const inherited = org.rolesAt("organization").filter((role) => org.passesDown(role.name))
-    .map((role) => el("a", { href: org.href("members", "", { role: role.name }) }, name(roleLabel(role.name))));
+    .map((role) => linked(org.link("members", "", { role: role.name }), name(roleLabel(role.name))));
   return section({ title: "Who has access", about: org.sees("member_read") && inherited.length > 0 && ["These roles in the organization apply here too: ", joined(inherited), "."] },
     rights.can("member_manage") && [
-      org.can("member_manage") && button("Add a guest", told(() => grantRole(org, { project, guest: true }, reload))),
-      button("Give access", told(() => grantRole(org, { project }, reload)), { class: "primary" }),
+      org.can("member_manage") && addsDirectly() && button("Add a guest directly", told(() => addGuest(org, project, reload))),
+      button("Give access", told(() => giveAccess(org, project, reload)), { class: "primary" }),
     ], content);
 }
 
@@ -71,7 +75,7 @@ export async function projectPage(org, project) {
   return [
     heading({
       title: name(label), mark: avatar(label, "square"), back: [org.href("projects"), "Projects"],
-      about: joined([label !== project && name(project), org.sees("audit_read") && el("a", { href: org.href("audit", "", { project }) }, "History")], " · "),
+      about: joined([label !== project && name(project), org.opens("audit") && el("a", { href: org.href("audit", "", { project }) }, "History")], " · "),
     }, actions(org, project, rights)),
     org.guest && ownPermissions(org, rights),
     rights.sees("member_read") && [access(org, project, rights), customRoles(org, project, rights, await org.customRoles(project))],

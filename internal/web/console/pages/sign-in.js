@@ -1,5 +1,6 @@
-import { redraw, signIn, whyEnded } from "../api.js";
-import { button, el, failure, fill } from "../ui/dom.js";
+import { endedLink, redraw, signIn } from "../api.js";
+import { appName, backToApp } from "../ui/brand.js";
+import { el, failure, fill, name } from "../ui/dom.js";
 import { asUser, field, input } from "../ui/fields.js";
 
 function tokenForm() {
@@ -20,13 +21,13 @@ function tokenForm() {
     el("button", { class: "primary" }, "Sign in"));
 }
 
-// Someone whose link has ended has no token, so they are not asked for one.
+// Someone whose link has ended has no token, so they are not asked for one. An operator who has
+// followed a link in this tab goes to #token.
 export function signInPage() {
-  if (!whyEnded()) return tokenForm();
-  const page = el("div", { class: "card sign-in fields" },
+  const ended = endedLink();
+  if (!ended || location.hash === "#token") return tokenForm();
+  return el("div", { class: "card sign-in fields" },
     el("h1", {}, "You are signed out"),
-    failure(new Error(whyEnded())),
-    el("p", {}, "To go on, open this page again from the app that sent you here."),
-    button("Use a token instead", () => page.replaceWith(tokenForm())));
-  return page;
+    ended.reason && el("p", {}, ended.reason),
+    backToApp(ended.returnURL, "button primary") || el("p", { class: "quiet" }, "To go on, open this page again from ", name(appName("the app that sent you here")), "."));
 }

@@ -1,4 +1,4 @@
-import { get } from "../api.js";
+import { byShownName, get } from "../api.js";
 import { displayNameField, idField } from "../dialogs/names.js";
 import { change, goTo } from "../ui/change.js";
 import { button, empty, heading } from "../ui/dom.js";
@@ -17,9 +17,9 @@ const create = (org) => change({
 export function teamsPage(org, query) {
   const [content] = list({
     noun: "team", remember: true, filters: searchBox("Search teams", query.search),
-    load: (values, pager) => get(`${org.api}/teams`, { ...values, ...pager.query }),
+    load: (values, pager) => get(`${org.api}/teams`, { ...values, ...byShownName, ...pager.query }),
     draw: ({ items }) => table("Teams", ["Team", "Size"], items.map((team) =>
-      [entity({ label: team.display_name || team.name, id: team.name, href: org.href("teams", team.name), shape: "square" }), counted(team.members.length, "member")])),
+      [entity({ label: team.display_name || team.name, detail: team.name, href: org.href("teams", team.name), shape: "square" }), counted(team.members.length, "member")]), "pairs"),
     none: (filtered) => (filtered ? empty("No team matches.", "Try fewer letters.") : empty("There are no teams yet.", "A team holds project roles for all of its members at once.")),
   });
   return [heading({ title: "Teams" }, org.can("team_manage") && button("New team", () => create(org), { class: "primary" })), content];

@@ -8,13 +8,14 @@ function valuesOf(form) {
 }
 
 // change asks for any fields, shows what the request would do, and makes it once that is confirmed.
-// request gets the fields' values, and returns [method, path, body, query]. confirm names the last button.
-export function change({ title, about, fields = [], request, confirm = "Confirm", danger, org, done = redraw }) {
+// request gets the fields' values, and returns [method, path, body, query], or a promise of that.
+// confirm and dismiss name the buttons.
+export function change({ title, about, fields = [], request, confirm = "Confirm", dismiss = "Cancel", danger, org, done = redraw }) {
   const inputs = el("div", { class: "fields" }, fields);
   const result = el("div", { "aria-live": "polite" });
   const submit = el("button");
   const back = button("Back", () => edit());
-  const cancel = button("Cancel", () => dialog.close());
+  const cancel = button(dismiss, () => dialog.close());
   const asks = inputs.childElementCount > 0;
   let previewed;
 
@@ -23,7 +24,7 @@ export function change({ title, about, fields = [], request, confirm = "Confirm"
     [inputs.hidden, back.hidden, submit.hidden, submit.disabled] = [!asks, true, !asks, false];
     [submit.textContent, submit.className] = ["Preview", "primary"];
     fill(result, error && failure(error));
-    const first = inputs.querySelector("[autofocus]") ?? inputs.querySelector("input:not([type=radio], [readonly]), input:checked, select");
+    const first = inputs.querySelector("[autofocus]") ?? inputs.querySelector("input:not([type=radio], [type=hidden], [readonly]), input:checked, select");
     (first ?? cancel).focus();
     if (error) result.scrollIntoView({ block: "nearest" });
   }
@@ -32,7 +33,7 @@ export function change({ title, about, fields = [], request, confirm = "Confirm"
     submit.disabled = true;
     form.setAttribute("aria-busy", "true");
     try {
-      const [method, address, body, query] = previewed ?? request(valuesOf(form), form);
+      const [method, address, body, query] = previewed ?? await request(valuesOf(form), form);
       const outcome = await call(method, address, { ...query, dry_run: !previewed }, body);
       if (previewed) {
         dialog.close();

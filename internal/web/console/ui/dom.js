@@ -28,6 +28,12 @@ export const badge = (text, kind = "") => el("span", { class: `badge ${kind}` },
 
 export const quiet = (...content) => el("span", { class: "quiet" }, content);
 
+// minor is quiet, and left out of a list on a narrow screen.
+export const minor = (...content) => el("span", { class: "quiet minor" }, content);
+
+// linked is a link, or without an address just its content.
+export const linked = (href, ...content) => (href ? el("a", { href }, content) : content);
+
 export const unseen = (text) => el("span", { class: "unseen" }, text);
 
 export const empty = (title, ...rest) => el("div", { class: "empty" }, el("strong", {}, title), el("p", {}, ...rest));
@@ -36,9 +42,9 @@ export const failure = (error) => el("p", { class: "failure", role: "alert" }, e
 
 export const notice = (...content) => el("p", { class: "notice" }, content);
 
-// heading opens a page. back is [href, label].
+// heading opens a page. back is [href, label], and is left out without the href.
 export const heading = ({ title, about, back, mark }, ...actions) => [
-  back && el("a", { class: "back", href: back[0] }, icon("back"), back[1]),
+  back?.[0] && el("a", { class: "back", href: back[0] }, icon("back"), back[1]),
   el("div", { class: "heading" }, mark,
     el("div", { class: "title" }, el("h1", {}, title), about && el("p", {}, about)),
     el("div", { class: "actions" }, actions)),
@@ -65,6 +71,7 @@ const icons = {
   organizations: "M3 14V2h7v12M10 6h3v8M1.5 14h13M5.5 5h2M5.5 8h2M5.5 11h2",
   people: lens,
   back: "M10 3L5 8l5 5",
+  menu: "M2.5 4h11M2.5 8h11M2.5 12h11",
   more: "M3 8h.5M7.75 8h.5M12.5 8h.5",
   edit: "M4.5 6.5L8 10l3.5-3.5",
 };

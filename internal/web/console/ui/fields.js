@@ -1,6 +1,5 @@
-import { get } from "../api.js";
-import { el, fill, name } from "./dom.js";
-import { dayLength, roleLabel, subjectName } from "./words.js";
+import { el, name } from "./dom.js";
+import { dayLength, roleLabel } from "./words.js";
 
 export const input = (attributes) => el("input", { autocomplete: "off", autocapitalize: "off", spellcheck: "false", ...attributes });
 
@@ -25,27 +24,8 @@ export function roleChoices(roles, chosen) {
     name(roleLabel(role.name)), role.description)));
 }
 
-let suggestions = 0;
-
-// suggesting offers names as one types, since an organization may have far too many to list.
-function suggesting(attributes, find) {
-  const offered = el("datalist", { id: `suggestions-${suggestions++}` });
-  const suggest = () => find(box.value.trim()).then((pairs) => fill(offered, options(pairs)), () => {});
-  const box = input({ list: offered.id, oninput: suggest, onfocus: suggest, ...attributes });
-  return [box, offered];
-}
-
-const namesAt = (address) => async (search) => (await get(address, { search, limit: 20 })).items.map((item) => [item.name, item.display_name]);
-
-export const projectBox = (org, attributes) => suggesting({ name: "project", ...attributes }, namesAt(`${org.api}/projects`));
-
-export const teamBox = (org, attributes) => suggesting({ name: "team", ...attributes }, namesAt(`${org.api}/teams`));
-
-export const organizationBox = (attributes) => suggesting({ name: "organization", ...attributes }, namesAt("/organizations"));
-
-export const userBox = (org, attributes) => suggesting({ name: "user", ...attributes }, async (search) =>
-  (org?.sees("member_read") ? (await get(`${org.api}/members`, { search, kind: "user", limit: 20 })).items : [])
-    .map((member) => [subjectName(member.subject), member.display_name]));
+// The browser's own type for addresses refuses letters outside ASCII.
+export const addressInput = (attributes) => input({ inputmode: "email", pattern: "\\s*[^\\s@]+@[^\\s@]+\\s*", title: "An email address", ...attributes });
 
 // asUser takes a name with or without its prefix, as the server does.
 export const asUser = (typed) => (typed.startsWith("user:") ? typed : `user:${typed}`);

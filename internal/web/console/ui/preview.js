@@ -2,18 +2,20 @@
 import { el, name, notice } from "./dom.js";
 import { counted, isTeam, moment, roleLabel, scopeLabel, subjectLabel, subjectName, teamLabel } from "./words.js";
 
-const mostShown = 25;
+const mostShown = 12;
 
 const until = (time) => (time ? `until ${moment(time)}` : "with no end");
 
+const strong = (text) => el("b", {}, name(text));
+
 // describe puts a step in words. Outside one organization's pages, it names the organization too.
-export function describe(step, org) {
+export function describe(step, org, mention = (user) => strong(subjectLabel(user))) {
   const either = (adding, removing) => (step.removed ? removing : adding);
-  const strong = (text) => el("b", {}, name(text));
   const home = step.scope?.organization;
   const foreign = home && home !== org?.name;
   const where = home && name(foreign && step.scope.project ? `${home}/${step.scope.project}` : scopeLabel(step.scope));
-  const who = step.subject && [isTeam(step.subject) && "team ", strong(subjectLabel(step.subject))];
+  const who = step.subject && (isTeam(step.subject) ? ["team ", strong(subjectLabel(step.subject))] : mention(step.subject));
+  const resource = step.resource && name(step.resource.replace(":", " "));
   const team = step.team && ["team ", name(foreign ? `${home}/${step.team}` : teamLabel(home, step.team))];
   const role = step.role && strong(roleLabel(step.role));
   const id = () => (step.subject ? name(subjectName(step.subject)) : name([home, step.team ?? step.scope.project].filter(Boolean).join("/")));
@@ -28,13 +30,23 @@ export function describe(step, org) {
     permission: () => [add, el("code", {}, step.permission), to, role, " in ", where],
     grant: () => [either("Grant ", "Revoke "), step.temporary && "temporary ", role, to, who, " in ", where],
     display_name: () => (step.removed ? ["Stop showing ", id(), " as ", strong(step.display_name)] : ["Show ", id(), " as ", strong(step.display_name)]),
+    email: () => [either("Give the address ", "Take the address "), strong(step.email), to, who],
+    invitation: () => [either("Invite ", "End the invitation of "), strong(step.email), " to ", team || where, role && [" as ", role]],
+    share: () => [either("Share ", "Stop sharing "), resource, " with ", who, " as ", name(step.relation.replaceAll("_", " "))],
+    resource: () => [either("Put ", "Take "), resource, either(" in ", " out of "), where],
   }[step.kind] ?? (() => [either("Write ", "Delete "), el("code", {}, name(step.tuple ?? step.kind))]);
+  // The end is the invitation's own, and not that of what it gives, so it is said once.
+  if (step.kind === "invitation") return [words(), step.expires && !step.team && !step.scope.project && ` (the invitation is valid ${until(step.expires)})`];
   return [words(), step.end_changed ? ` ${until(step.expires)} (was ${until(step.previous_expires)})` : step.expires && ` ${until(step.expires)}`];
 }
 
+// shortList draws the items after the first few only when they are asked for.
 export function shortList(items, draw, noun, className, most = mostShown) {
-  return el("ul", { class: className }, items.slice(0, most).map((item) => el("li", {}, draw(item))),
-    items.length > most && el("li", { class: "quiet" }, `and ${counted(items.length - most, `more ${noun}`)}`));
+  const listOf = (some) => el("ul", { class: className }, some.map((item) => el("li", {}, draw(item))));
+  if (items.length <= most + 1) return listOf(items);
+  const rest = el("details", { class: "rest" }, el("summary", {}, counted(items.length - most, `more ${noun}`)));
+  rest.addEventListener("toggle", () => rest.append(listOf(items.slice(most))), { once: true });
+  return [listOf(items.slice(0, most)), rest];
 }
 
 function effect({ user, scope, every_project: everyProject, gains, loses, ends = [] }, org, open) {
@@ -50,7 +62,9 @@ function effect({ user, scope, every_project: everyProject, gains, loses, ends =
   ];
 }
 
-export function preview({ changed, steps, effects = [], note, notes = [], warnings = [], inactive }, org) {
+const isInviting = (step) => step.kind === "invitation" && !step.removed;
+
+export function preview({ changed, steps, effects = [], more_effects: moreEffects, note, notes = [], warnings = [], inactive }, org) {
   const remarks = [...notes, ...warnings, inactive && `${counted(inactive, "row")} of inactive people: nothing is granted to them.`].filter(Boolean);
   const said = remarks.length > 0 && notice(remarks.slice(0, mostShown).join("\n"), remarks.length > mostShown && `\nand ${remarks.length - mostShown} more`);
   if (!changed) return [el("p", {}, note ?? "All is as you asked already."), said];
@@ -60,6 +74,7 @@ export function preview({ changed, steps, effects = [], note, notes = [], warnin
     el("h3", {}, "Who gains and loses what"),
     effects.length
       ? shortList(effects, (one) => effect(one, org, effects.length <= 3), "change", "effects")
-      : el("p", { class: "quiet" }, "Nobody's permissions change."),
+      : el("p", { class: "quiet" }, steps.some(isInviting) ? "Nobody, until the invitation is accepted." : "Nobody's permissions change."),
+    moreEffects && el("p", { class: "quiet" }, "More people are affected than a preview can list."),
   ];
 }

@@ -1,17 +1,33 @@
 // How names, roles and times are written for people.
-import { badge, el, name, quiet } from "./dom.js";
+import { appName } from "./brand.js";
+import { badge, el, linked, minor, name } from "./dom.js";
 
 // Answers say what the things in them are called, by keys such as user:ada and project:acme/support.
 const displayNames = new Map();
+const emails = new Map();
 
-export function learnNames(names = {}) {
-  for (const [key, displayName] of Object.entries(names)) displayNames.set(key, displayName);
+export function learnNames(names, addresses) {
+  for (const [key, displayName] of Object.entries(names ?? {})) displayNames.set(key, displayName);
+  for (const [key, address] of Object.entries(addresses ?? {})) emails.set(key, address);
 }
 
 // Names are learnt again for each page, so that one that was taken away does not linger.
-export const forgetNames = () => displayNames.clear();
+export function forgetNames() {
+  displayNames.clear();
+  emails.clear();
+}
 
 export const displayName = (key) => displayNames.get(key) ?? "";
+
+export const emailOf = (subject) => emails.get(subject) ?? "";
+
+export const knownUsers = () => [...displayNames.keys()].filter((key) => key.startsWith("user:"));
+
+export const isAddress = (text) => /^[^\s@]+@[^\s@]+$/.test(text);
+
+export const sameAddress = (a, b) => a.toLowerCase() === b.toLowerCase();
+
+export const alphabetical = new Intl.Collator(undefined, { numeric: true }).compare;
 
 export const subjectName = (subject) => subject.slice(subject.indexOf(":") + 1);
 
@@ -19,7 +35,13 @@ export const isTeam = (subject) => subject.startsWith("team:");
 
 const teamName = (subject) => subject.slice(subject.indexOf("/") + 1);
 
-export const userLabel = (subject) => displayName(subject) || subjectName(subject);
+export const userLabel = (subject) => displayName(subject) || emailOf(subject) || subjectName(subject);
+
+// userDetail tells apart two people of one name. It is empty when the label says all.
+export const userDetail = (subject) => [emailOf(subject) || subjectName(subject)].find((text) => text !== userLabel(subject)) ?? "";
+
+// actorLabel names who made a change. One with no actor came from the app, or from its operator.
+export const actorLabel = (actor) => (actor ? userLabel(actor) : appName("Operator"));
 
 export const organizationLabel = (organization) => displayName(`organization:${organization}`) || organization;
 
@@ -53,7 +75,7 @@ export const soonDays = 14;
 export const shortEnd = (time) => (new Date(time) - Date.now() < 2 * dayLength ? moment(time) : day(time));
 
 export function ending(time) {
-  if (!time) return quiet("No end");
+  if (!time) return minor("No end");
   return new Date(time) - Date.now() < soonDays * dayLength ? badge(shortEnd(time), "warn") : day(time);
 }
 
@@ -66,18 +88,16 @@ export function avatar(label, shape = "") {
   return el("span", { class: `avatar hue-${hue} ${shape}`, "aria-hidden": "true", "data-initials": initials });
 }
 
-// entity shows a thing by its label. The ID stands beneath a display name, which need not be unique.
-export const entity = ({ label, id, href, shape }, ...badges) => el("div", { class: "entity" }, avatar(label, shape),
-  el("div", {}, href ? el("a", { href }, name(label)) : el("b", {}, name(label)), badges, label !== id && el("small", {}, name(id))));
+// entity shows a thing by its label. A detail, such as its ID, stands beneath, since a label need not be unique.
+export const entity = ({ label, detail, href, shape }, ...badges) => el("div", { class: "entity" }, avatar(label, shape),
+  el("div", {}, href ? el("a", { href }, name(label)) : el("b", {}, name(label)), badges, detail && detail !== label && el("small", {}, name(detail))));
 
 // subjectEntity shows a user or a team, with a link if the signed-in user may follow it.
-export function subjectEntity(org, subject, ...badges) {
-  const [page, id, shape] = isTeam(subject) ? ["teams", teamName(subject), "square"] : ["members", subjectName(subject)];
-  return entity({ label: subjectLabel(subject), id, shape, href: org.sees("member_read") && org.href(page, id) }, isTeam(subject) && badge("Team"), badges);
-}
+export const subjectEntity = (org, subject, ...badges) => (isTeam(subject)
+  ? entity({ label: subjectLabel(subject), detail: teamName(subject), shape: "square", href: org.link("teams", teamName(subject)) }, badge("Team"), badges)
+  : entity({ label: userLabel(subject), detail: userDetail(subject), href: org.link("members", subjectName(subject)) }, badges));
 
 export const projectEntity = (org, project) =>
-  entity({ label: projectLabel(org.name, project), id: project, href: org.href("projects", project), shape: "square" });
+  entity({ label: projectLabel(org.name, project), detail: project, href: org.link("projects", project), shape: "square" });
 
-export const teamLink = (org, team) =>
-  (org.sees("member_read") ? el("a", { href: org.href("teams", team) }, name(teamLabel(org.name, team))) : name(teamLabel(org.name, team)));
+export const teamLink = (org, team) => linked(org.link("teams", team), name(teamLabel(org.name, team)));
