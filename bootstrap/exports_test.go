@@ -98,9 +98,9 @@ func TestAnUploadIsBounded(t *testing.T) {
 	for _, c := range []struct{ list, want string }{
 		{"user\n" + strings.Repeat("a\n", 100_001), "up.csv has 100001 rows, and an upload takes 100000"},
 		{"user\n" + strings.Repeat(";\n", 100_001), "up.csv has 100001 rows"},
-		{"user" + strings.Repeat(",", 40_000), "up.csv:1: the row has more than the limit of 32768 cells"},
+		{"user" + strings.Repeat(",", 16_384), "up.csv:1: the row has more than the limit of 16384 cells"},
 		{"user" + strings.Repeat(",x", 1000), "up.csv:1: the row has more than the limit of 1000 columns"},
-		{"user\nbob\na" + strings.Repeat(",,,,,,,,,,\"\n\"", 5000), "up.csv:3: the row has more than the limit of 32768 cells"},
+		{"user\nbob\na" + strings.Repeat(",,,,,,,,,,\"\n\"", 5000), "up.csv:3: the row has more than the limit of 16384 cells"},
 		{"user\n" + strings.Repeat("a,b\n", 500), "the rest of the list was not read"},
 		{"user,role\n" + unknownRoles.String(), "and 450 more"},
 		{"user,expires\na," + strings.Repeat("x", 100_000), "is not a date"},
@@ -112,7 +112,7 @@ func TestAnUploadIsBounded(t *testing.T) {
 		_, err = upload("carol", c.list)
 		require.ErrorIs(t, err, roles.ErrForbidden)
 	}
-	plan, err := upload("bob", "user"+strings.Repeat(",", 20_000)+"\nbob\nquin"+strings.Repeat(",", 20_000)+"\n"+strings.Repeat(",,\n", 110_000))
+	plan, err := upload("bob", "user"+strings.Repeat(",", 16_383)+"\nbob\nquin"+strings.Repeat(",", 16_383)+"\n"+strings.Repeat(",,\n", 110_000))
 	require.NoError(t, err)
 	require.Len(t, plan.Steps, 1)
 }

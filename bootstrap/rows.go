@@ -12,8 +12,10 @@ import (
 )
 
 const (
-	// maxCells is twice the width of a spreadsheet, whose export may end each row with empty cells.
-	maxCells = 32_768
+	// maxCells is the width of a spreadsheet, whose export may end each row with empty cells.
+	maxCells = 16_384
+	// maxSeen allows for the part of the next records that package csv reads ahead.
+	maxSeen = 2 * maxCells
 	// maxColumns counts those that have a header.
 	maxColumns = 1000
 )
@@ -66,7 +68,7 @@ type widthLimit struct {
 }
 
 func (w *widthLimit) Read(p []byte) (int, error) {
-	if w.seen > maxCells {
+	if w.seen > maxSeen {
 		return 0, errWideRow
 	}
 	n, err := w.Reader.Read(p)
@@ -103,7 +105,7 @@ func (l *memberList) records() iter.Seq2[row, error] {
 				line, _ := records.FieldPos(0)
 				r.line += line
 			}
-			if text.seen > maxCells && err != nil {
+			if text.seen > maxSeen && err != nil {
 				yield(r, errWideRow)
 				return
 			}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/remit-authz/remit/internal/text/textfile"
 	"github.com/remit-authz/remit/internal/text/yamlfile"
@@ -62,9 +63,11 @@ func (in *input) readUpload(ctx context.Context, data []byte) error {
 	if err != nil {
 		return fault{fmt.Errorf("%s:%d: %w", in.file, list.line, err)}
 	}
-	if rows, limit := list.countRows(), cmp.Or(in.opts.MaxRows, maxUploadRows); rows > limit {
+	rows, limit := list.countRows(), cmp.Or(in.opts.MaxRows, maxUploadRows)
+	if rows > limit {
 		return fault{fmt.Errorf("%s has %d rows, and an upload takes %d; split it, or have the operator load it with remit bootstrap", in.file, rows, limit)}
 	}
+	in.declared = slices.Grow(in.declared, rows+1)
 	in.mention(roles.Declaration{Step: roles.Step{Scope: roles.Scope{Organization: in.opts.Organization}}, File: in.file, Line: list.line, Covers: roles.CoversMembers})
 	return in.readMembers(ctx, &list)
 }

@@ -192,12 +192,12 @@ func TestTheLargestListsAreCheapToAnswerOrRefuse(t *testing.T) {
 	s := newSite(t)
 	defer http.DefaultClient.CloseIdleConnections()
 	s.ok("PUT " + acme + `/projects/support/grants/gil/p_viewer {"guest":true}`)
-	million, wide := "user\n"+strings.Repeat("ab\n", 1_000_000), "user"+strings.Repeat(",", 20_000)+strings.Repeat("\nbob", 20_000)
+	million, wide := "user\n"+strings.Repeat("ab\n", 1_000_000), "user"+strings.Repeat(",", 16_383)+strings.Repeat("\nbob", 20_000)
 	for _, c := range []struct {
 		user, list string
 		status     int
 		megabytes  uint64
-	}{{"gil", million[:200_000], 403, 2}, {"bob", million, 400, 50}, {"bob", wide, 200, 150}} {
+	}{{"gil", million[:200_000], 403, 2}, {"bob", million, 400, 50}, {"bob", wide, 200, 150}, {"bob", strings.Repeat(",", 4000) + wide, 400, 10}} {
 		allocated, status, _ := s.linked(`{"user":"`+c.user+`"}`).cost(http.MethodPost, s.url+"/api/v1"+acme+"/member-list?dry_run=true", c.list)
 		require.Equal(t, c.status, status)
 		require.Less(t, allocated, c.megabytes<<20)

@@ -55,7 +55,7 @@ var samples = map[string]sample{
 		"invalid rows":  func(n int) string { return "email,role\n" + repeated(2*n, "u#,Boss", "\n") },
 		"unread rows":   func(n int) string { return "email\n" + repeated(100*n, `a"b`, "\n") },
 		"too many rows": func(n int) string { return "email\n" + strings.Repeat("a\n", 150*n) },
-		"empty columns": func(n int) string { return "email" + strings.Repeat(",", 25*n) + strings.Repeat("\nbob", 5*n) },
+		"empty columns": func(n int) string { return "email" + strings.Repeat(",", 20*n) + strings.Repeat("\nbob", 5*n) },
 		"named columns": func(n int) string { return "email," + repeated(n, "c#", ",") + strings.Repeat("\nbob,1", n) },
 		"a wide row":    func(n int) string { return "email\nbob" + strings.Repeat(",", 4000*n) },
 		"a long cell": func(n int) string {
