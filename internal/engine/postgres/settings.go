@@ -75,6 +75,8 @@ func WithSettings(ctx context.Context, uri string) (string, error) {
 		return "", err
 	}
 	session, settings := results[2].Rows[0], maps.Clone(formats)
+	// No text is converted, so a database in an encoding such as LATIN1 gives back the bytes that it was given.
+	settings["client_encoding"] = conn.ParameterStatus("server_encoding")
 	pooled, noTriggers := IsPooled(conn, session[0]), string(session[2]) == "replica"
 	switch {
 	case pooled && noTriggers:

@@ -115,6 +115,18 @@ func TestSchemasOtherThanPublic(t *testing.T) {
 	}
 }
 
+func TestADatabaseInLatin1(t *testing.T) {
+	t.Parallel()
+	cluster, empty := pgtest.Shared(t), pgtest.Empty(t)
+	config, err := pgx.ParseConfig(empty)
+	require.NoError(t, err)
+	name := config.Database + "latin"
+	require.NoError(t, cluster.Exec(t.Context(), empty, "CREATE DATABASE "+name+" TEMPLATE template0 ENCODING 'LATIN1' LOCALE 'C'"))
+	uri := strings.Replace(empty, config.Database, name, 1)
+	require.NoError(t, remit.Migrate(t.Context(), pgtest.ConfigOf(uri)))
+	requireWorks(t, uri)
+}
+
 func metric(t *testing.T, addr, name string) float64 {
 	t.Helper()
 	_, body := get(t, addr+"/metrics")
