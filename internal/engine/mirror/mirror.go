@@ -144,6 +144,8 @@ type Stats struct {
 	Loaded    bool
 	Tuples    int
 	OverLimit bool
+	// Unreachable means that reads fail because the database is silent.
+	Unreachable bool
 	// LeaseAge is the time since the last successful sync began.
 	LeaseAge time.Duration
 	// Reloads counts the times that the index was set aside to be loaded again or to catch up.
@@ -152,7 +154,7 @@ type Stats struct {
 
 // Stats does not wait for the database.
 func (m *Mirror) Stats() Stats {
-	stats := Stats{OverLimit: m.overLimit.Load(), LeaseAge: math.MaxInt64, Reloads: m.reloads.Load()}
+	stats := Stats{OverLimit: m.overLimit.Load(), LeaseAge: math.MaxInt64, Reloads: m.reloads.Load(), Unreachable: m.silence() > maxSilence}
 	if v := m.current.Load(); v != nil {
 		stats.LeaseAge = m.now() - v.began
 		if stats.Loaded = v.state != nil; stats.Loaded {

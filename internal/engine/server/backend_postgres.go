@@ -169,7 +169,13 @@ func (b *postgresBackend) tuples(ctx context.Context) (uint64, error) {
 	return b.base.tuples(ctx)
 }
 
+// close does not wait for a database that is silent, to which the driver would say goodbye for 15 seconds.
 func (b *postgresBackend) close() error {
+	unreachable := b.mirror.Stats().Unreachable
 	b.mirror.Close()
+	if unreachable {
+		go func() { _ = b.ds.Close() }() // it has nothing to flush
+		return nil
+	}
 	return b.ds.Close()
 }
