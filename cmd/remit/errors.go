@@ -54,6 +54,9 @@ var nextStepByCode = map[codes.Code]string{
 func (a *app) explainRPC(err error) string {
 	text := validationPrefix.ReplaceAllString(rpcPrefix.ReplaceAllString(err.Error(), ""), "the request is not valid: ")
 	text = strings.TrimSuffix(strings.Join(strings.Fields(text), " "), ".")
+	if strings.Contains(text, "remit datastore repair") { // the server was reached, and has named the cure
+		return text
+	}
 	if status.Code(err) == codes.Unavailable {
 		next := "check that it is running, and the address"
 		switch {

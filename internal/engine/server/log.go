@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/rs/zerolog"
 	zerologglobal "github.com/rs/zerolog/log"
@@ -51,6 +52,10 @@ func (b logBridge) Write(line []byte) (int, error) {
 		default:
 			attrs = append(attrs, slog.String(key, value))
 		}
+	}
+	// Package postgres has its own Watch, so this would have an operator restart PostgreSQL for nothing.
+	if strings.HasPrefix(message, "watch API disabled, postgres") {
+		return len(line), nil
 	}
 	b.logger.LogAttrs(context.Background(), level, message, attrs...)
 	return len(line), nil
