@@ -83,7 +83,14 @@ func (m *Manager) access(ctx context.Context, scope Scope, inherited bool) iter.
 	return func(yield func(Grant, error) bool) {
 		err := m.read(ctx, scope, rules.MemberRead, func(a *rules.Actor) error {
 			holders := a.Org.Access(scope.object(), inherited && !a.IsGuest())
-			for _, subject := range holders.Subjects {
+			subjects := holders.Subjects()
+			slices.SortFunc(subjects, func(a, b state.Object) int {
+				return cmp.Or(strings.Compare(b.Type, a.Type), strings.Compare(a.ID, b.ID))
+			})
+			if inherited {
+				a.Org.LoadRoster()
+			}
+			for _, subject := range subjects {
 				for _, g := range rowsOf(a.Org, holders, subject) {
 					if err := cmp.Or(a.Org.Err, ctx.Err()); err != nil || !yield(g, nil) {
 						return err
@@ -101,6 +108,9 @@ func (m *Manager) access(ctx context.Context, scope Scope, inherited bool) iter.
 func rowsOf(org *state.Org, holders *state.Access, subject state.Object) []Grant {
 	var rows []Grant
 	for _, r := range holders.Routes(subject) {
+		if r.Grant.IsMembership() && !r.Until.IsZero() {
+			org.Memberships(subject) // which tell whether it is temporary
+		}
 		scope := r.Grant.Scope()
 		if r.Inherited {
 			scope = holders.Scope

@@ -41,7 +41,7 @@ type AccessPage struct {
 func (m *Manager) AccessPage(ctx context.Context, scope Scope, q AccessQuery) (AccessPage, error) {
 	return answer(ctx, m, scope, rules.MemberRead, func(a *rules.Actor) (AccessPage, error) {
 		page, holders := AccessPage{Grants: []Grant{}}, a.Org.Access(scope.object(), !q.Direct && !a.IsGuest())
-		subjects := q.sortKeys(a, holders.Subjects)
+		subjects := q.sortKeys(a, holders.Subjects())
 		for _, subject := range subjects {
 			page.Total += holders.Count(subject)
 		}
@@ -75,7 +75,7 @@ func (q AccessQuery) sortKeys(a *rules.Actor, subjects []state.Object) map[strin
 		a.Org.LoadLabels(layout.Email, users...)
 		a.Org.LoadMemberships(users)
 	}
-	selected, search := map[string]state.Object{}, strings.ToLower(q.Search)
+	selected, search := make(map[string]state.Object, len(subjects)), strings.ToLower(q.Search)
 	for _, subject := range subjects {
 		key, displayName, address := subject.String(), "", ""
 		if labelled && (!a.Restricted() || a.Knows(subject)) {
@@ -87,7 +87,7 @@ func (q AccessQuery) sortKeys(a *rules.Actor, subjects []state.Object) map[strin
 		if q.ByShownName {
 			key = wire.SortKey(cmp.Or(displayName, address, subject.ShortName())) + "\x01" + key
 		}
-		if slices.ContainsFunc([]string{subject.Name(), displayName, address}, func(text string) bool { return strings.Contains(strings.ToLower(text), search) }) {
+		if search == "" || slices.ContainsFunc([]string{subject.Name(), displayName, address}, func(text string) bool { return strings.Contains(strings.ToLower(text), search) }) {
 			selected[key] = subject
 		}
 	}

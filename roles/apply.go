@@ -127,8 +127,10 @@ func (p *Plan) Stored(organization string) []Step {
 		return nil
 	}
 	var steps []Step
-	for _, t := range org.All(func(t state.Tuple) bool { return org.Inside(t.Resource) }) {
-		steps = append(steps, stepOf(t, org.Known(t)))
+	for t, terms := range org.Read() {
+		if org.Inside(t.Resource) {
+			steps = append(steps, stepOf(t, terms))
+		}
 	}
 	return steps
 }

@@ -1,8 +1,10 @@
 package roles_test
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -130,17 +132,19 @@ func (s world) stay(organization, user string) (end time.Time) {
 	return end
 }
 
-func (w *walk) operation(organization string) roles.Operation {
+func (w *walk) operation(organization, actor string) roles.Operation {
 	project := "sales"
 	if organization == w.wandering.Organization && (organization != "acme" || w.rng.IntN(2) == 0) {
 		project = w.wandering.Project
 	}
-	who, end := w.pick(people...), []time.Time{soon, later, never, never}[w.rng.IntN(4)]
+	who, end := cmp.Or(w.pick(actor, w.pick(people...)), w.pick(people...)), []time.Time{soon, later, never, never}[w.rng.IntN(4)]
 	holder := w.pick(who, who, "team:"+organization+"/delivery")
 	role := w.pick("p_owner", "p_member", "p_viewer", "pc_x")
 	return []roles.Operation{
 		{Op: "grant", Subject: who, Role: w.pick("o_owner", "o_admin", "o_member", "o_billing"), Expires: end},
 		{Op: "grant", Subject: who, Role: w.pick("o_owner", "o_admin", "o_admin", "o_viewer"), Expires: end, Temporary: true},
+		{Op: "grant", Subject: who, Role: "o_admin", Expires: soon, Temporary: true},
+		{Op: "add_to_team", Team: "delivery", Subject: who},
 		{Op: "grant", Project: project, Subject: holder, Role: role, Expires: end},
 		{Op: "grant", Project: project, Subject: who, Role: role, Expires: end, Guest: true},
 		{Op: "revoke", Subject: who, Role: w.pick("", "", "o_admin", "o_viewer")},
@@ -149,7 +153,7 @@ func (w *walk) operation(organization string) roles.Operation {
 		{Op: "remove_from_team", Team: "delivery", Subject: who},
 		{Op: "set_role", Project: project, Role: "pc_x", Permissions: []string{w.pick("model_deploy", "knowledge_read"), w.pick("member_manage", "role_manage", "label_read")}},
 		{Op: "delete_role", Project: project, Role: "pc_x"},
-	}[w.rng.IntN(10)]
+	}[w.rng.IntN(12)]
 }
 
 // share writes what an app might, within one organization.
@@ -177,9 +181,19 @@ func (w *walk) share(now world) {
 	enginetest.Write(w.t, w.client, line)
 }
 
+// actor favours those at whom the rules aim: people who manage for a while, and people under a ban.
+func (w *walk) actor(now world) string {
+	aimedAt := slices.DeleteFunc(slices.Clone(people), func(user string) bool {
+		managing := "organization:acme#team_manage@user:" + user
+		_, inTeam := now.ends["team:acme/delivery#member@user:"+user]
+		return !inTeam && now.allowed[managing] == now.lasting[managing]
+	})
+	return w.pick("", w.pick(people...), w.pick(append(aimedAt, "")...))
+}
+
 // step returns what it asked for.
-func (w *walk) step(manager *roles.Manager) (what string, moved bool, err error) {
-	ctx, organization := w.t.Context(), w.pick("acme", "acme", "globex")
+func (w *walk) step(manager *roles.Manager, actor string) (what string, moved bool, err error) {
+	ctx, organization := w.t.Context(), w.pick("acme", "acme", "acme", "globex")
 	if w.rng.IntN(10) == 0 {
 		to := roles.Scope{Organization: organization, Project: w.pick("support", "help")}
 		if _, err = manager.MoveProject(ctx, w.wandering, to); err == nil {
@@ -193,9 +207,9 @@ func (w *walk) step(manager *roles.Manager) (what string, moved bool, err error)
 		}
 		return fmt.Sprint("rename or remove ", who, " ", other), false, err
 	}
-	batch := []roles.Operation{w.operation(organization)}
+	batch := []roles.Operation{w.operation(organization, actor)}
 	for w.rng.IntN(4) == 0 {
-		batch = append(batch, w.operation(organization))
+		batch = append(batch, w.operation(organization, actor))
 	}
 	_, err = manager.Batch(ctx, organization, batch)
 	return fmt.Sprintf("%s: %+v", organization, batch), false, err
@@ -266,18 +280,23 @@ func TestRandomChangesKeepTheRulesByTheEnginesAnswers(t *testing.T) {
 			w := &walk{foundOffice(t, enginetest.Open(t, config).Client()), rand.New(rand.NewPCG(uint64(seed), 1)), enginetest.Open(t, remit.Config{}).Client(), map[string]bool{}, support}
 			enginetest.WriteSchema(t, w.future, schema.BuiltIn()+documents)
 			w.changes(w.CreateTeam(t.Context(), roles.Team{Organization: "globex", Name: "delivery"}))
+			for _, user := range people[2:] {
+				w.changes(w.Grant(t.Context(), sales, roles.User(user), "p_member", never))
+				w.changes(w.AddToTeam(t.Context(), delivery, roles.User(user), never))
+			}
+			enginetest.Write(t, w.client, "document:a#project@project:acme/sales", "document:a#banned@team:acme/delivery#member")
 			now, accepted := w.look(), map[bool]int{}
 			for range steps {
 				if w.rng.IntN(5) == 0 {
 					w.share(now)
 					now = w.look()
 				}
-				actor, manager := w.pick(append([]string{"", "", "", ""}, people...)...), w.Manager
+				actor, manager := w.actor(now), w.Manager
 				if actor != "" {
 					manager = manager.As(roles.User(actor))
 				}
 				from := w.wandering.String()
-				what, moved, err := w.step(manager)
+				what, moved, err := w.step(manager, actor)
 				what = fmt.Sprintf("as %q: %s", actor, what)
 				before := now
 				now = w.look()

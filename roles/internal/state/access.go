@@ -1,10 +1,8 @@
 package state
 
 import (
-	"cmp"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/remit-authz/remit/internal/layout"
@@ -83,54 +81,55 @@ func (o *Org) HeldIn(scope Object, grants map[Object][]Route) map[string]time.Ti
 // An Access is who holds roles in a scope. Its size is that of the tuples, though a team's grants reach each of its members.
 type Access struct {
 	Scope Object
-	// Subjects has the users and then the teams, by ID.
-	Subjects []Object
-
-	org            *Org
-	grants, places map[Object][]Tuple
+	// grants and places are by subject. A place's Grant is the place itself.
+	grants, places map[Object][]Route
 }
 
 // Access reads the grants and guests of the organization with all its projects, or the grants of one
-// project, with or without the organization roles.
+// project, with or without the organization roles. The Org keeps none of them.
 func (o *Org) Access(scope Object, inherited bool) *Access {
+	a := &Access{scope, map[Object][]Route{}, map[Object][]Route{}}
+	filters := []Filter{scope.Tuples(""), {Type: layout.CustomRole, Prefix: scope.ID + "/"}}
 	if scope == o.Object {
-		o.LoadWhole()
-	} else {
-		o.LoadMany(scope.Tuples(""))
-		o.LoadMany(Filter{Type: layout.CustomRole, Prefix: scope.ID + "/"})
+		filters = append(filters, o.within(layout.Project, ""))
+	} else if inherited {
+		filters = append(filters, o.Object.Tuples(""))
 	}
-	if inherited {
-		o.LoadRoster()
-	}
-	a := &Access{Scope: scope, org: o, grants: map[Object][]Tuple{}, places: map[Object][]Tuple{}}
-	for _, t := range o.All(func(t Tuple) bool {
-		if scope == o.Object {
-			return t.Kind() == KindGrant || t.Kind() == KindGuest
-		}
-		return t.Kind() == KindGrant && (t.Scope() == scope || inherited && t.Resource == o.Object)
-	}) {
-		if t.Subject.Type == layout.Team && a.grants[t.Subject] == nil {
-			for _, place := range o.On(t.Subject, layout.RelMember) {
-				a.places[place.Subject] = append(a.places[place.Subject], place)
+	var teams []Filter
+	for _, filter := range filters {
+		for t, terms := range o.Each(filter) {
+			if t.Kind() != KindGrant && (t.Kind() != KindGuest || scope != o.Object) {
+				continue
 			}
+			if t.Subject.Type == layout.Team && a.grants[t.Subject] == nil {
+				teams = append(teams, t.Subject.Tuples(layout.RelMember))
+			}
+			a.grants[t.Subject] = append(a.grants[t.Subject], Route{t, t.IsMembership() && scope != o.Object, terms.Until})
 		}
-		a.grants[t.Subject] = append(a.grants[t.Subject], t)
 	}
-	a.Subjects = slices.AppendSeq(slices.Collect(maps.Keys(a.grants)), maps.Keys(a.places))
-	slices.SortFunc(a.Subjects, func(a, b Object) int { return cmp.Or(strings.Compare(b.Type, a.Type), strings.Compare(a.ID, b.ID)) })
-	a.Subjects = slices.Compact(a.Subjects)
+	for _, place := range o.Match(teams...) {
+		a.places[place.Subject] = append(a.places[place.Subject], Route{Grant: place, Until: o.Known(place).Until})
+	}
 	return a
+}
+
+// Subjects returns the users and teams that have any route, in no order.
+func (a *Access) Subjects() []Object {
+	subjects := slices.Collect(maps.Keys(a.grants))
+	for user := range a.places {
+		if a.grants[user] == nil {
+			subjects = append(subjects, user)
+		}
+	}
+	return subjects
 }
 
 // Routes returns those of one subject, in the order of their grants.
 func (a *Access) Routes(subject Object) []Route {
-	var found []Route
-	for _, t := range a.grants[subject] {
-		found = append(found, Route{t, t.Resource == a.org.Object && a.Scope != t.Resource, a.org.Known(t).Until})
-	}
+	found := slices.Clone(a.grants[subject])
 	for _, place := range a.places[subject] {
-		for _, t := range a.grants[place.Resource] {
-			found = append(found, Route{Grant: t, Until: Earlier(a.org.Known(t).Until, a.org.Known(place).Until)})
+		for _, r := range a.grants[place.Grant.Resource] {
+			found = append(found, Route{Grant: r.Grant, Until: Earlier(r.Until, place.Until)})
 		}
 	}
 	slices.SortFunc(found, func(a, b Route) int { return Compare(a.Grant, b.Grant) })
@@ -141,7 +140,7 @@ func (a *Access) Routes(subject Object) []Route {
 func (a *Access) Count(subject Object) int {
 	count := len(a.grants[subject])
 	for _, place := range a.places[subject] {
-		count += len(a.grants[place.Resource])
+		count += len(a.grants[place.Grant.Resource])
 	}
 	return count
 }

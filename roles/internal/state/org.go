@@ -1,6 +1,7 @@
 package state
 
 import (
+	"iter"
 	"slices"
 
 	"github.com/remit-authz/remit/internal/layout"
@@ -123,11 +124,22 @@ func (o *Org) Of(subject Object) []Tuple {
 	return Where(o.bySubject[subject], func(t Tuple) bool { return o.Inside(t.Resource) && o.Known(t).Exists })
 }
 
+// Read yields the tuples read so far, in no order.
+func (o *Org) Read() iter.Seq2[Tuple, Terms] {
+	return func(yield func(Tuple, Terms) bool) {
+		for t := range o.stored {
+			if terms := o.Known(t); terms.Exists && !yield(t, terms) {
+				return
+			}
+		}
+	}
+}
+
 // All returns, sorted, those of the tuples read so far that keep accepts.
 func (o *Org) All(keep func(Tuple) bool) []Tuple {
 	var found []Tuple
-	for t := range o.stored {
-		if keep(t) && o.Known(t).Exists {
+	for t := range o.Read() {
+		if keep(t) {
 			found = append(found, t)
 		}
 	}
