@@ -76,10 +76,14 @@ func TestSharingIsUnderTheRules(t *testing.T) {
 	c.changes(c.As(bob).Share(ctx, support, memo, "banned", carol, plain))
 	c.refuses(roles.ErrForbidden, "ban")(author.Unshare(ctx, support, memo, "banned", carol, own))
 	c.refuses(roles.ErrForbidden, "ban")(author.DeleteResource(ctx, support, memo, own))
+	enginetest.Write(t, c.client, "-document:memo=201#banned@user:carol", "document:memo=201#banned@project:acme/support#p_viewer")
+	c.refuses(roles.ErrForbidden, "ban")(author.DeleteResource(ctx, support, memo, own))
 
 	c.changes(c.Grant(ctx, support, erin, "p_contributor", soon))
 	other := roles.Resource{Type: "document", ID: "other"}
 	c.refuses(roles.ErrSelfExtension)(c.As(erin).Share(ctx, support, other, "viewer", erin, plain))
+	c.changes(c.AddToTeam(ctx, delivery, erin, never))
+	c.refuses(roles.ErrSelfExtension)(c.As(erin).Share(ctx, support, other, "viewer", delivery.Subject(), plain))
 	c.changes(c.As(erin).Share(ctx, support, other, "viewer", erin, roles.ShareOptions{Expires: soon}))
 	c.requireHealthy()
 }

@@ -46,7 +46,7 @@ func (a *Actor) MayShare(project state.Object, resource *Shareable) error {
 }
 
 // sharesFairly refuses an actor who lifts a ban on themselves without the project's member_manage,
-// or who shares with themselves beyond the end of any permission that they have in the project: the
+// or who shares with themselves or their team beyond the end of any permission that they have in the project: the
 // right to share may rest on it.
 func sharesFairly(a *Actor, p *plan.Plan) error {
 	if a.request.Resource == nil {
@@ -55,18 +55,29 @@ func sharesFairly(a *Actor, p *plan.Plan) error {
 	project := a.request.Scope
 	_, leaves, _ := a.Org.Standing(a.User)
 	for _, c := range p.Changes() {
-		isOwn := a.Is(c.Subject) || c.Subject.Type == layout.Team && a.Org.Get(state.Holding(c.Subject, layout.RelMember, a.User)).Exists
-		if err := a.Require(project, MemberManage); err != nil && isOwn && c.Takes() && a.Org.IsBan(c.Tuple) {
-			return refusal.Forbidden.Errorf("%s is a ban on the actor, so to lift it %v", c.Tuple, err)
+		own := a.reachedBy(c.Tuple)
+		if err := a.Require(project, MemberManage); err != nil && own.Exists && c.Takes() && a.Org.IsBan(c.Tuple) {
+			return refusal.Forbidden.Errorf("%s may be a ban on the actor, so to lift it %v", c.Tuple, err)
 		}
-		if !a.Is(c.Subject) || c.Takes() || a.Org.IsBan(c.Tuple) {
+		if !own.Exists || c.Takes() || a.Org.IsBan(c.Tuple) || a.Org.IsTie(c.Tuple) {
 			continue
 		}
 		for _, end := range a.holds(project) {
-			if state.Outlasts(c.Now.Until, end) && state.Outlasts(leaves, end) {
+			if state.Outlasts(state.Earlier(c.Now.Until, own.Until), end) && state.Outlasts(leaves, end) {
 				return a.selfExtension(project, end)
 			}
 		}
 	}
 	return nil
+}
+
+// reachedBy returns for how long the actor may be among a tuple's subjects. Of any set but a team, it takes it that they are.
+func (a *Actor) reachedBy(t state.Tuple) state.Terms {
+	switch {
+	case t.Subject.Type == layout.Team && t.SubjectRelation == layout.RelMember:
+		return a.Org.Get(state.Holding(t.Subject, layout.RelMember, a.User))
+	case t.Subject.Type == layout.User && t.Subject.ID != "*" && !a.Is(t.Subject):
+		return state.Terms{}
+	}
+	return state.ForGood
 }
