@@ -14,14 +14,11 @@ import (
 	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit/internal/caveat"
 	"github.com/remit-authz/remit/internal/text/suggest"
+	"github.com/remit-authz/remit/internal/wire"
 	"github.com/remit-authz/remit/schema"
 )
 
-const (
-	maxFaultsShown = 20
-	// maxCaveatSize is SpiceDB's limit on a relationship's caveat with its context.
-	maxCaveatSize = 25_000
-)
+const maxFaultsShown = 20
 
 // Check reads the whole source and returns how many relationships it has. The error lists, by
 // line, those that cannot be read or that the schema does not allow.
@@ -131,8 +128,8 @@ func (c *checker) checkContext(given *v1.ContextualizedCaveat) error {
 }
 
 func checkLimits(rel *v1.Relationship) error {
-	if size := rel.GetOptionalCaveat().SizeVT(); size > maxCaveatSize {
-		return fmt.Errorf("the caveat has %d bytes, and the limit is %d", size, maxCaveatSize)
+	if size := rel.GetOptionalCaveat().SizeVT(); size > wire.MaxCaveatSize {
+		return fmt.Errorf("the caveat has %d bytes, and the limit is %d", size, wire.MaxCaveatSize)
 	}
 	return checkExpiry(rel.GetOptionalExpiresAt())
 }

@@ -327,7 +327,7 @@ func repeated(n int, format string) string {
 
 // Each of these is within the limits as it is written, and past one of them as it is read back.
 var growingSchemas = map[string]string{
-	"partials":   "use partial\ndefinition user {}\npartial base {\n/** " + strings.Repeat("long ", 2000) + "*/\nrelation owner: user\n}\n" + repeated(110, "definition doc%d { ...base; }\n"),
+	"partials":         "use partial\ndefinition user {}\npartial base {\n/** " + strings.Repeat("long ", 2000) + "*/\nrelation owner: user\n}\n" + repeated(110, "definition doc%d { ...base; }\n"),
 	"long permissions": "use partial\npartial base { relation own: doc0; permission view = own" + strings.Repeat(" + own", 1000) + "; }\n" + repeated(21, "definition doc%d { ...base; }\n"),
 }
 
@@ -357,10 +357,29 @@ func TestAnEarlierReleasesBackupPastTodaysLimitsRestores(t *testing.T) {
 		require.NoError(t, err)
 		client := enginetest.Open(t, config).Client()
 		restore(t, backup, client)
-		requireHolds(t, client, []string{
-			`doc0:far owner user:a[expiration:9999-12-31T23:59:59Z]`,
-			`doc0:large owner user:a[cond:{"value":"` + strings.Repeat("x", 26_000) + `"}]`,
-		})
+		const far = `doc0:far owner user:a[expiration:9999-12-31T23:59:59Z]`
+		want := []string{far, `doc0:large owner user:a[cond:{"value":"` + strings.Repeat("x", 26_000) + `"}]`}
+		requireHolds(t, client, want)
+
+		b, err := tuples.OpenBackup("backup", bytes.NewReader(backup))
+		require.NoError(t, err)
+		for _, again := range []struct {
+			change   string
+			strategy tuples.Conflict
+			written  int
+			want     []string
+		}{
+			{"-doc0:far#owner@user:a", tuples.Touch, 2, want},
+			{"doc0:large#owner@user:a", tuples.Skip, 0, []string{far, "doc0:large owner user:a"}},
+			{"doc0:large#owner@user:a", tuples.Touch, 2, want},
+			{"-doc0:large#owner@user:a", tuples.Skip, 1, want},
+		} {
+			enginetest.Write(t, client, again.change)
+			result, err := tuples.Import(t.Context(), client, b.Source, tuples.Options{OnConflict: again.strategy})
+			require.NoError(t, err, again.change)
+			require.Equal(t, again.written, result.Written, again.change)
+			requireHolds(t, client, again.want)
+		}
 		// The store that comes of it can be backed up and changed like any other.
 		restore(t, backupOf(t, client), enginetest.Open(t, remit.Config{}).Client())
 		_, err = tuples.Import(t.Context(), client, text("doc0:new#owner@user:a"), tuples.Options{Schema: `use expiration

@@ -10,7 +10,6 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/authzed/authzed-go/v1"
-	"github.com/authzed/spicedb/pkg/tuple"
 	"github.com/remit-authz/remit/internal/wire"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
@@ -209,56 +208,4 @@ func Write(ctx context.Context, client *authzed.Client, op v1.RelationshipUpdate
 		return w.importAll(ctx, live)
 	}
 	return w.inBatches(ctx, op)
-}
-
-func (w *writer) inBatches(ctx context.Context, op v1.RelationshipUpdate_Operation) (Result, error) {
-	sent := 0
-	for batch, err := range w.source.batches(w.BatchSize) {
-		if err == nil {
-			err = w.write(ctx, op, batch)
-		}
-		if err != nil && sent > 0 {
-			err = fmt.Errorf("stopped after %d of %d relationships, and can be run again: %w", sent, w.total, err)
-		}
-		if err != nil {
-			return w.result, err
-		}
-		sent += len(batch)
-		w.Progress(sent, w.total)
-	}
-	return w.finish(), nil
-}
-
-func (w *writer) write(ctx context.Context, op v1.RelationshipUpdate_Operation, batch []*v1.Relationship) error {
-	// A request may name a relationship only once.
-	req := &v1.WriteRelationshipsRequest{}
-	places := make(map[string]*v1.RelationshipUpdate, len(batch))
-	for _, rel := range batch {
-		if op == v1.RelationshipUpdate_OPERATION_DELETE {
-			rel = &v1.Relationship{Resource: rel.GetResource(), Relation: rel.GetRelation(), Subject: rel.GetSubject()}
-		}
-		key := tuple.V1StringRelationshipWithoutCaveatOrExpiration(rel)
-		if update := places[key]; update == nil {
-			places[key] = &v1.RelationshipUpdate{Operation: op, Relationship: rel}
-			req.Updates = append(req.Updates, places[key])
-		} else if w.OnConflict != Skip {
-			update.Relationship = rel
-		}
-	}
-	resp, err := w.client.WriteRelationships(ctx, req)
-	switch {
-	case err == nil:
-		w.result.Token = resp.GetWrittenAt().GetToken()
-		w.result.Written += len(req.GetUpdates())
-		return nil
-	case status.Code(err) != codes.AlreadyExists || w.OnConflict != Skip:
-		return err
-	case len(batch) == 1:
-		return nil
-	}
-	// Halving finds the conflicts, so that only they are skipped.
-	if err := w.write(ctx, op, batch[:len(batch)/2]); err != nil {
-		return err
-	}
-	return w.write(ctx, op, batch[len(batch)/2:])
 }
