@@ -31,6 +31,14 @@ tasks:
       ./internal/engine/index ./internal/engine/store ./internal/engine/mirror ./internal/engine/fastpath
       ./internal/engine/server/... ./roles/... ./internal/web/...
 
+  example:
+    desc: Build and test examples/helpdesk, which needs Node 20
+    deps: [build]
+    dir: examples/helpdesk
+    cmds:
+      - npm install --silent --no-audit --no-fund --ignore-scripts
+      - PATH="{{.ROOT_DIR}}/bin:$PATH" npm test
+
   lint:
     desc: Run go vet and golangci-lint
     deps: [linter]
