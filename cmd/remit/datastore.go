@@ -33,7 +33,7 @@ func (a *app) datastoreCommand() *cli.Command {
 		},
 	}, a.copySpec(), a.verifySpec(), spec{
 		name: "repair", usage: "make a restored PostgreSQL database readable, or rid the embedded store of damaged history",
-		details: "On PostgreSQL, run it after loading a dump into another cluster. " +
+		details: "On PostgreSQL, run it after loading a dump into another cluster. If the transaction counter is far behind, it drops old revisions, which ends exact snapshots and Watches. " +
 			"On the embedded store, stop the server first. The current data and all readable history stay, and so does the damaged file.",
 		example: "remit datastore repair",
 		flags:   append(datastoreFlags(), dataDirFlag()),

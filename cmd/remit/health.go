@@ -3,14 +3,19 @@ package main
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
+	"net"
 	"time"
 
 	"github.com/authzed/authzed-go/v1"
 	"github.com/remit-authz/remit/internal/engine/server"
 	"github.com/remit-authz/remit/internal/wire"
 	"github.com/urfave/cli/v2"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 )
 
@@ -19,8 +24,11 @@ func (a *app) healthCommand() *cli.Command {
 		name: "health", usage: "exit with 0 if a server is ready, and with 1 if it is not",
 		details: "It asks the server that runs on the data directory, or the one at --endpoint. It needs no token, and never opens the store.",
 		example: "remit health --endpoint 127.0.0.1:50051 --insecure",
-		flags:   flags([]cli.Flag{durationFlag("timeout", 5*time.Second, "how long to wait for the answer")}, targetFlags()),
-		action:  a.health,
+		flags: flags([]cli.Flag{
+			durationFlag("timeout", 5*time.Second, "how long to wait for the answer"),
+			stringFlag("grpc-addr", "", "the `HOST:PORT` that serve was given, to try if the data directory names no server, as on a full disk"),
+		}, targetFlags()),
+		action: a.health,
 	}.command()
 }
 
@@ -36,6 +44,11 @@ func (a *app) health(c *cli.Context) error {
 	}
 	var verdict error
 	reason := a.whyNotReady(ctx, client)
+	if addr := c.String("grpc-addr"); client == nil && addr != "" {
+		if reason, err = a.whyNotReadyAt(ctx, addr); err != nil {
+			return err
+		}
+	}
 	if reason != "" {
 		verdict = errNo
 	}
@@ -73,6 +86,30 @@ func (a *app) dialRunning(ctx context.Context, c *cli.Context) (*authzed.Client,
 	}
 	a.remote = "of " + dir
 	return server.DialLocal(ctx, dir)
+}
+
+// whyNotReadyAt asks a listener of this machine, which may or may not have TLS. Its certificate is for
+// other names and is not verified, since the question holds no secret.
+func (a *app) whyNotReadyAt(ctx context.Context, listener string) (reason string, err error) {
+	host, port, err := net.SplitHostPort(listener)
+	if err != nil {
+		return "", fmt.Errorf("--grpc-addr %q is not HOST:PORT", listener)
+	}
+	if host == "" || net.ParseIP(host).IsUnspecified() {
+		host = "127.0.0.1"
+	}
+	addr := net.JoinHostPort(host, port)
+	a.remote = "at " + addr
+	for _, transport := range []credentials.TransportCredentials{insecure.NewCredentials(), credentials.NewTLS(&tls.Config{InsecureSkipVerify: true})} {
+		client, err := authzed.NewClient(addr, grpc.WithTransportCredentials(transport))
+		if err != nil {
+			return "", err
+		}
+		if a.whyNotReady(ctx, client) == "" {
+			return "", nil
+		}
+	}
+	return fmt.Sprintf("the data directory names no server, and none is ready %s", a.remote), nil
 }
 
 func (a *app) whyNotReady(ctx context.Context, client *authzed.Client) string {

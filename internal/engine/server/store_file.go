@@ -2,19 +2,21 @@ package server
 
 import (
 	"bytes"
+	"context"
 	"errors"
 
 	"github.com/remit-authz/remit/internal/engine/store"
 	"github.com/remit-authz/remit/internal/wire/remitv1"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/timestamppb"
 )
 
-// localStore gives the embedded store to callers who could read its file anyway.
-func (f *frontend) localStore() (*store.Store, error) {
-	// Only the data directory's socket makes links with other tokens than those that it takes.
-	if f.links == nil || f.keys == f.links.keys {
+// localStore gives the embedded store only to callers on the data directory's Unix socket, who could
+// read its file anyway. No token is enough.
+func (f *frontend) localStore(ctx context.Context) (*store.Store, error) {
+	if caller, ok := peer.FromContext(ctx); !ok || caller.LocalAddr == nil || caller.LocalAddr.Network() != "unix" {
 		return nil, status.Error(codes.FailedPrecondition, "the store's file is open only to commands on the data directory")
 	}
 	embedded, ok := f.backend.(embeddedBackend)
@@ -25,7 +27,7 @@ func (f *frontend) localStore() (*store.Store, error) {
 }
 
 func (r remitService) CopyStore(_ *remitv1.CopyStoreRequest, stream remitv1.RemitService_CopyStoreServer) error {
-	s, err := r.localStore()
+	s, err := r.localStore(stream.Context())
 	if err != nil {
 		return err
 	}
@@ -45,7 +47,7 @@ func (w partWriter) Write(part []byte) (int, error) {
 }
 
 func (r remitService) VerifyStore(_ *remitv1.VerifyStoreRequest, stream remitv1.RemitService_VerifyStoreServer) error {
-	s, err := r.localStore()
+	s, err := r.localStore(stream.Context())
 	if err != nil {
 		return err
 	}

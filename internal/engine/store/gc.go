@@ -26,7 +26,6 @@ func pause(ctx context.Context, d time.Duration) bool {
 func (s *Store) gcLoop(ctx context.Context) {
 	for pause(ctx, s.config.gcInterval) {
 		if err := s.collect(ctx); err != nil && ctx.Err() == nil {
-			s.failedSweeps.Add(1)
 			s.config.Logger.Error("garbage collection failed", "error", err)
 		}
 	}
@@ -49,6 +48,8 @@ func (s *Store) collect(ctx context.Context) error {
 	err = errors.Join(sweepErr, s.removeExpired(ctx, time.Unix(0, ended)), s.refreshHead(ctx), s.checkpointIf(ctx, checkpointCheap))
 	if err == nil {
 		s.collected.Store(now)
+	} else if ctx.Err() == nil {
+		s.failedSweeps.Add(1)
 	}
 	return err
 }

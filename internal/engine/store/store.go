@@ -9,7 +9,6 @@ package store
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"sync"
@@ -145,13 +144,8 @@ func (s *Store) Close() (err error) {
 	return err
 }
 
-// Failure returns the error that has stopped the store for good, after which only a restart helps.
-func (s *Store) Failure() error {
-	if _, err := s.head(); errors.Is(err, errUnknownOutcome) {
-		return err
-	}
-	return nil
-}
+// Failure returns the error that has stopped the store for good, as a write of unknown outcome does.
+func (s *Store) Failure() error { return s.timeline.Load().err }
 
 // Used reports whether the store has ever held a relationship.
 func (s *Store) Used() (bool, error) {
