@@ -21,7 +21,7 @@ function row(org, invitation) {
   const changes = org.invites && (invitation.guest || org.gives(invitation.role));
   return [
     entity({ label: invitation.email, detail: `Invited by ${actorLabel(invitation.invited_by)}` }),
-    name(roleLabel(joinsAs(invitation))), places(org, invitation), shortEnd(invitation.expires),
+    name(roleLabel(joinsAs(invitation))), places(org, invitation), `Until ${shortEnd(invitation.expires)}`,
     menu(`Actions on the invitation of ${invitation.email}`,
       changes && ["Change", () => invite(org, redraw, invitation)],
       changes && ["Renew for 7 days", () => renewInvitation(org, invitation, redraw)],
@@ -33,7 +33,7 @@ export async function invitationsPage(org, query) {
   const [content] = list({
     noun: "invitation", remember: true, filters: searchBox("Search invitations", query.search),
     load: (values, pager) => get(`${org.api}/invitations`, { ...values, ...pager.query }),
-    draw: ({ items }) => table("Pending invitations", ["Address", "Role", "Projects and teams", "Valid until", actionsColumn], items.map((one) => row(org, one)), "compact"),
+    draw: ({ items }) => table("Pending invitations", ["Address", "Role", "Projects and teams", "Valid", actionsColumn], items.map((one) => row(org, one)), "compact"),
     none: (filtered) => (filtered
       ? empty("No invitation matches.", "Try fewer letters.")
       : empty("No invitations are pending.", "Someone who is invited stays here until they sign in to ", name(appName()), ".")),

@@ -41,7 +41,8 @@ function row(org, address, place) {
   return [
     subjectEntity(org, place.user),
     editable(ending(place.expires), `${place.expires ? shortEnd(place.expires) : "No end"}: change when ${label} leaves the team`, managed && (() => changeEnd(org, address, place))),
-    menu(`Actions on ${label}`, (managed || (isMe(place.user) && !session().readOnly)) && [text, remove, "danger"]),
+    menu(`Actions on ${label}`, managed && ["Change when they leave", () => changeEnd(org, address, place)],
+      (managed || (isMe(place.user) && !session().readOnly)) && [text, remove, "danger"]),
   ];
 }
 

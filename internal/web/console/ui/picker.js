@@ -27,6 +27,7 @@ export class Picker {
       id, required, placeholder, role: "combobox", "aria-autocomplete": "list", "aria-expanded": "false", "aria-controls": `${id}-list`,
       "aria-describedby": `${id}-hint`, "data-picks": key,
       oninput: (event) => this.#typed(event), onkeydown: (event) => this.#key(event), onblur: () => this.#left(), onclick: () => this.#look(0),
+      oninvalid: (event) => this.#refused(event),
     });
     this.list = el("ul", { id: `${id}-list`, role: "listbox", "aria-label": label });
     this.note = el("p", { "aria-hidden": "true" });
@@ -104,7 +105,9 @@ export class Picker {
     this.status.textContent = `${this.#options.length} to choose from. ${this.note.textContent}`;
     this.box.setAttribute("aria-expanded", String(!this.list.hidden));
     if (!this.#open) this.popup.showPopover();
-    this.#point(text && this.#options.length > 0 ? 0 : -1);
+    // Enter alone must not choose between two people of one name.
+    const [first, second] = this.#options;
+    this.#point(text && first && first.label !== second?.label ? 0 : -1);
     this.#place();
     addEventListener("scroll", this.#place, true);
     addEventListener("resize", this.#place);
@@ -163,6 +166,19 @@ export class Picker {
     if (this.chosen || !this.#text || this.#pending) return;
     const sole = this.#sole();
     if (sole && [sole.label, sole.detail].some((text) => text?.toLowerCase() === this.#text.toLowerCase())) return this.#choose(sole);
+    this.#mark();
+  }
+
+  // refused shows the choices, which the browser's own message would cover.
+  #refused(event) {
+    event.preventDefault();
+    if (this.box.form.querySelector(":is(input, select):invalid") !== this.box) return this.#mark();
+    this.box.focus();
+    this.#mark();
+    this.#look(0);
+  }
+
+  #mark() {
     this.box.setAttribute("aria-invalid", "true");
     fill(this.hint, this.box.validationMessage);
   }
