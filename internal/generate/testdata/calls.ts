@@ -33,7 +33,7 @@ await refused("forbidden", 403, remit.as(user).share(share));
 await remit.as(owner).share(share);
 assert.deepEqual(await remit.permissions({ resource, user, relations }, ["view", "share"]), { view: true, share: false });
 assert.equal((await remit.explain(view)).allowed, true);
-assert.ok((await remit.as(owner).shares(share)).some((one) => one.relation === "viewer" && one.subject === share.subject));
+assert.ok((await remit.as(owner).shares(share).all()).some((one) => one.relation === "viewer" && one.subject === share.subject));
 assert.deepEqual(await remit.lookup({ type: "ticket", permission: "view", user, organization }).all(), ["7:a/b"]);
 const filter = await remit.filter({ type: "ticket", permission: "view", user, dialect: "sqlite", id_column: "t.id", columns: { project: "t.project" } });
 assert.match(filter.sql, /t\.id/);
@@ -76,6 +76,10 @@ let requests = 0;
 const stingy = new Remit({ url, token, fetch: (to, init) => (requests++, fetch(String(to).replace("limit=1000", "limit=4"), init)) });
 assert.equal(new Set((await stingy.members({ organization: "acme" }).all()).map((member) => member.subject)).size, 10);
 assert.equal(requests, 3);
+const popular = { organization: "acme", project: "sales", resource: "ticket:popular" } as const;
+for await (const { subject } of remit.members(popular)) await remit.share({ ...popular, relation: "viewer", subject });
+assert.equal((await stingy.shares(popular).all()).length, 10);
+assert.equal(requests, 6);
 const projects = remit.lookup({ type: "project", permission: "label_read", user: "ada" });
 const first = await projects.page({ limit: 2 });
 assert.deepEqual([first.items, (await projects.page({ cursor: first.next_cursor })).items], [["acme/research", "acme/sales"], ["acme/support"]]);
@@ -86,6 +90,17 @@ await refused("missing_context", 0, remit.check({ ...view, resource: "ticket:on-
 assert.equal(await remit.check({ ...view, resource: "ticket:on-site", user: "carol", relations: {}, context: { ip: "10.0.0.1" } }), true);
 for (const name of ["", ".", ".."]) await refused("invalid", 0, remit.deleteProject({ organization, project: name }));
 await refused("invalid", 0, remit.lookup({ type: "project", permission: "label_read", user: "ada", organization: "" }).all());
+// Under plain --strict, an optional field can be undefined. Left out, each of these would allow more.
+const unset = undefined as never;
+for (const call of [
+  () => remit.check({ ...view, relations: { project: unset } }),
+  () => remit.checkAll([{ ...view, relations: { author: unset } }]),
+  () => remit.share({ ...share, relations: { author: unset } }),
+  () => remit.filter({ type: "ticket", permission: "view", user, dialect: "sqlite", id_column: "id", columns: { author: unset } }),
+  () => remit.lookup({ type: "project", permission: "label_read", user, organization: unset }).all(),
+  () => remit.events({ organization: unset }),
+  () => remit.link({ organization, user, scopes: unset }),
+]) await refused("invalid", 0, call());
 await refused("invalid", 0, remit.as(undefined as unknown as string).deleteOrganization({ organization }));
 for (const body of ["<html>", "{}"]) await refused("bad_answer", body === "{}" ? 0 : 200, new Remit({ url, token, fetch: async () => new Response(body) }).check(view));
 await refused("unreachable", 0, new Remit({ url, token, fetch: () => Promise.reject(new TypeError("fetch failed")) }).check(view));

@@ -6,14 +6,26 @@ function allowed(answer: Answer | undefined): boolean {
   return answer.allowed;
 }
 
-const asked = (question: { user: string }) => ({ ...question, user: userRef(question.user) });
+// Left out, each of these makes an answer or a link wider. JSON would leave out one that is undefined.
+const narrowing = ["organization", "project", "permission", "scopes"];
+
+function whole<T extends object>(request: T): T {
+  const { relations, columns } = request as { relations?: object; columns?: object };
+  const given = [...Object.entries(request).filter(([key]) => narrowing.includes(key)), ...Object.entries(relations ?? {}), ...Object.entries(columns ?? {})];
+  for (const [key, value] of given) {
+    if (value === undefined) throw new RemitError("invalid", `${key} is undefined; give a value or leave the key out. In relations, null is nobody`);
+  }
+  return request;
+}
+
+const asked = (question: { user: string }) => ({ ...whole(question), user: userRef(question.user) });
 
 const organizationPath = (at: InOrganization, ...rest: string[]) => ["organizations", at.organization, ...rest];
 
 const projectPath = (at: InProject, ...rest: string[]) => organizationPath(at, "projects", at.project, ...rest);
 
 function resourcePath(at: InProject & { resource: string }, ...rest: string[]): string[] {
-  const [type = "", ...id] = at.resource.split(":");
+  const [type = "", ...id] = whole(at).resource.split(":");
   return projectPath(at, "resources", type, id.join(":"), ...rest);
 }
 
@@ -90,8 +102,8 @@ export class Remit {
     return this.#send("DELETE", resourcePath(share, share.relation, share.subject), { body: { relations: share.relations } });
   }
 
-  async shares<T extends ResourceType>(on: OnResource<T>): Promise<Share<T>[]> {
-    return (await this.#send<Page<Share<T>>>("GET", resourcePath(on), { query: { relations: JSON.stringify(on.relations) } })).items;
+  shares<T extends ResourceType>(on: OnResource<T>): Pages<Share<T>> {
+    return this.#list(resourcePath(on), { relations: JSON.stringify(on.relations) });
   }
 
   /** Removes a resource's tuples, as when its row is deleted. */
@@ -130,7 +142,7 @@ export class Remit {
 
   /** Lists an organization's projects, or those in which the actor has a permission. */
   projects(at: InOrganization & { permission?: Permission<"project" & ObjectType> }): Pages<Named> {
-    return this.#list(organizationPath(at, "projects"), { permission: at.permission });
+    return this.#list(organizationPath(at, "projects"), { permission: whole(at).permission });
   }
 
   async createTeam(at: InTeam): Promise<Change> {
@@ -173,7 +185,7 @@ export class Remit {
 
   /** Lists who holds which role in an organization, or in one project. */
   grants(at: InOrganization & { project?: string }): Pages<Grant> {
-    return this.#list(organizationPath(at, "access"), { project: at.project });
+    return this.#list(organizationPath(at, "access"), { project: whole(at).project });
   }
 
   // People
@@ -219,6 +231,6 @@ export class Remit {
 
   /** Returns what changed after a cursor, oldest first. The cursor "now" is the present, and `wait` is in seconds. */
   async events(query: Paging & { organization?: string; wait?: number } = {}): Promise<Required<Page<RemitEvent>>> {
-    return this.#send("GET", ["events"], { query: { ...query }, extraTime: 1000 * (query.wait ?? 0) });
+    return this.#send("GET", ["events"], { query: { ...whole(query) }, extraTime: 1000 * (query.wait ?? 0) });
   }
 }
