@@ -181,6 +181,11 @@ func TestConsoleInvites(t *testing.T) {
 	b.press("Invitations 2")
 	b.sees("client@example.net Invited by Ada Okafor Guest Research as Viewer")
 	b.review("invitations")
+	s.ok("DELETE " + acme + "/invitations/client@example.net") // as if it had lapsed since the page was drawn
+	b.press("Actions on the invitation of client@example.net")
+	b.press("Renew for 7 days")
+	b.sees("Invite client@example.net to Acme Inc. as Guest", "to Research as Viewer")
+	b.finish("Confirm")
 	b.press("Actions on the invitation of client@example.net")
 	b.press("Cancel the invitation")
 	b.finish("Cancel the invitation")

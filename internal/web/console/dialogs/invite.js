@@ -76,6 +76,7 @@ export function invite(org, done, pending) {
   const [inProjects, inTeams] = [projectsField(org, pending?.grants ?? []), teamsField(org, pending?.teams ?? [])];
   const roles = roleChoices([...org.givableRoles(), guestRole], pending ? joinsAs(pending) : "o_member");
   const isGuest = () => roles.querySelector(":checked").value === guestRole.name;
+  // A link for the members' pages alone cannot list the teams, so it has none to offer.
   const offerTeams = () => { inTeams.node.hidden = isGuest() || !reaches("teams") || !org.can("team_manage"); };
   roles.addEventListener("change", offerTeams);
   offerTeams();
@@ -105,7 +106,8 @@ export async function invitationWith(org, email, { role = "o_member", grant, tea
 }
 
 export const renewInvitation = (org, invitation, done) => change({
-  org, done, title: ["Renew the invitation of ", name(invitation.email)], request: () => invitationWith(org, invitation.email, {}),
+  org, done, title: ["Renew the invitation of ", name(invitation.email)],
+  request: () => ["PUT", address(org, invitation.email), { ...termsOf(joinsAs(invitation)), grants: invitation.grants, teams: invitation.teams }],
 });
 
 export const cancelInvitation = (org, { email }, done) => change({
