@@ -113,6 +113,18 @@ test("deleting a project closes its tickets, and only Remit can say so", async (
   await eventually(closed);
 });
 
+test("renaming a project closes nothing", async () => {
+  const { organization } = await company();
+  const renamed = await fetch(`${process.env.HELPDESK_REMIT_URL}/api/v1/organizations/${organization}/projects/support/move`, {
+    method: "POST", headers: { Authorization: `Bearer ${process.env.REMIT_TOKEN}`, "Content-Type": "application/json" }, body: '{"project": "help"}',
+  });
+  assert.equal(renamed.status, 200);
+  const { email } = new Person("Erin");
+  await remit.invite({ organization, email }); // events come in order
+  await eventually(() => mailTo(email).length);
+  assert.ok(!one("SELECT 1 FROM tickets WHERE organization = ? AND closed", [organization]));
+});
+
 test("without Remit, nothing is allowed", async (t) => {
   const { list, carol, ticket } = await company();
   t.mock.method(console, "error", () => {});
