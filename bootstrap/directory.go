@@ -59,7 +59,9 @@ func (in *input) directoryOf(ctx context.Context, organization string) (*directo
 		d.members[m.User] = labels{m.DisplayName, m.Email}
 	}
 	for _, user := range in.earlier[organization] {
-		d.members[user] = d.members[user]
+		if !d.has(user) {
+			d.members[user] = labels{}
+		}
 	}
 	for user, known := range d.members {
 		if declared, ok := in.emails[user]; ok {

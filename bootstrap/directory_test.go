@@ -56,7 +56,8 @@ func TestAnAddressFindsItsMember(t *testing.T) {
 			plan, err := load("email\n" + address)
 			require.NoError(t, err)
 			require.Contains(t, plan.Warnings[0], "no member has the address")
-			told = append(told, strings.ReplaceAll(stepsOf(plan)[0]+plan.Warnings[0][strings.Index(plan.Warnings[0], "m.csv"):], address, ""))
+			_, warning, _ := strings.Cut(plan.Warnings[0], "m.csv")
+			told = append(told, strings.ReplaceAll(stepsOf(plan)[0]+warning, address, ""))
 		}
 		require.Equal(t, told[0], told[1])
 	}

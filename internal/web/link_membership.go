@@ -120,7 +120,7 @@ func (s *site) readHistory(ctx context.Context, link wire.Link, known history) (
 		return history{ended: true}, err
 	}
 	older := slices.DeleteFunc(slices.Clone(known.changes), func(c membershipChange) bool { return !c.at.Before(since) })
-	changes := append(older, recent...)
+	changes := slices.Concat(older, recent)
 	return history{ended: !unbroken(link.Role, changes, member), changes: changes, readAt: now, end: member.Expires}, nil
 }
 
