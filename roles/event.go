@@ -23,6 +23,8 @@ type Event struct {
 	Revision      string `json:"revision"`
 	SchemaChanged bool   `json:"schema_changed"`
 	Steps         []Step `json:"steps"`
+	// DeletedOrganization is the name of the one whose deletion the event completes.
+	DeletedOrganization string `json:"deleted_organization,omitempty"`
 
 	cursor string
 }
@@ -52,13 +54,15 @@ func (q *AuditQuery) event(resp *v1.WatchResponse, scoped bool) (Event, bool) {
 	e := Event{
 		Time: timeOf(resp), Token: fields[wire.TokenField].GetStringValue(), Actor: fields[wire.ActorField].GetStringValue(),
 		Revision: resp.GetChangesThrough().GetToken(), SchemaChanged: resp.GetSchemaUpdated() && q.Subject == Subject{}, Steps: []Step{},
-		cursor: fields[wire.CursorField].GetStringValue(),
+		DeletedOrganization: fields[commit.DeletedField].GetStringValue(), cursor: fields[wire.CursorField].GetStringValue(),
 	}
 	changed := changesOf(resp, func(t state.Tuple) bool { return q.selects(t, scoped) })
 	sharedIn := state.Object{Type: layout.Project, ID: fields[commit.ShareField].GetStringValue()}
 	// SpiceDB's datastores give the updates in no fixed order.
 	for _, t := range slices.SortedFunc(maps.Keys(changed), state.Compare) {
-		if step := stepIn(sharedIn, t, changed[t]); step.Kind != KindTuple || !q.NoTuples {
+		step := stepIn(sharedIn, t, changed[t])
+		step.Moved = step.Kind == KindProject && fields[commit.MoveField].GetBoolValue()
+		if step.Kind != KindTuple || !q.NoTuples {
 			e.Steps = append(e.Steps, step)
 		}
 	}

@@ -104,7 +104,7 @@ func (i Invitation) stored(scope Scope) (state.Invitation, error) {
 	return inv, cmp.Or(faults...)
 }
 
-var errCosts = errors.New("the user would lose something")
+var errTakesAway = errors.New("the user would lose something")
 
 // offer plans an invitation's changes for a user, and leaves out any that would take from them.
 func (b *batch) offer(inv state.Invitation, user state.Object) error {
@@ -118,12 +118,12 @@ func (b *batch) offer(inv state.Invitation, user state.Object) error {
 		}
 		err := b.add(r, func(p *plan.Plan) error {
 			err := p.Offer(offer, user)
-			if err == nil && p.Costs() {
-				return errCosts
+			if err == nil && p.TakesAway() {
+				return errTakesAway
 			}
 			return err
 		})
-		if errors.Is(err, errCosts) {
+		if errors.Is(err, errTakesAway) {
 			b.Plan().Note("%s keeps the role that they have in %q, because %s in its place would take something from them", user, offer.Into.Name(), offer.Role)
 		} else if err != nil {
 			return err
@@ -166,8 +166,10 @@ func (m *Manager) AcceptInvitation(ctx context.Context, organization, email stri
 		if b.actor.Acting && (inv.Inviter.Type != layout.User || !operator.Org.Belongs(inv.Inviter)) {
 			return nil, refusal.Forbidden.Errorf("whoever invited %s is no longer in %q; someone else must invite them again", address, organization)
 		}
-		if err := b.offer(inv, user.object); err != nil {
+		if err := b.offer(inv, user.object); errors.Is(err, ErrForbidden) || errors.Is(err, ErrEscalation) {
 			return nil, fmt.Errorf("the inviter can no longer make this change: %w", err)
+		} else if err != nil {
+			return nil, err
 		}
 		if !b.Plan().After.Belongs(user.object) {
 			return nil, refusal.NotFound.Errorf("the projects that %s was invited to as a guest are gone", address)
@@ -193,7 +195,8 @@ func (m *Manager) Invitations(ctx context.Context, organization string) ([]Invit
 	})
 }
 
-// InvitationsTo returns the pending invitations to an address, sorted by organization. It is for the operator only.
+// InvitationsTo returns the pending invitations to an address, sorted by organization. It leaves out a
+// guest's whose projects are gone. It is for the operator only.
 func (m *Manager) InvitationsTo(ctx context.Context, email string) ([]Invitation, error) {
 	if err := cmp.Or(m.caller.OperatorOnly("look for invitations in all organizations"), state.CheckEmail(FoldEmail(email))); err != nil {
 		return nil, err
@@ -201,7 +204,9 @@ func (m *Manager) InvitationsTo(ctx context.Context, email string) ([]Invitation
 	var found []state.Invitation
 	err := m.survey(ctx, func(s *state.Snapshot) error {
 		if s.HasInvitations() {
-			found = s.InvitationsTo(FoldEmail(email))
+			found = state.Where(s.InvitationsTo(FoldEmail(email)), func(inv state.Invitation) bool {
+				return slices.ContainsFunc(inv.Offers, func(offer state.Offer) bool { return offer.Role != GuestRole })
+			})
 		}
 		return nil
 	})

@@ -194,3 +194,34 @@ func TestSettingUpAnOrganizationCanBeRepeated(t *testing.T) {
 	c.changes(c.As(carol).SetUpOrganization(ctx, "own", roles.Setup{Owner: carol, OwnerDisplayName: "Carol", Project: "first"}))
 	c.requireHealthy()
 }
+
+func TestARemovedUserDoesNotComeBackByAnInvitation(t *testing.T) {
+	c, ctx := newCompany(t), t.Context()
+	named := roles.User("Quin@example.com")
+	c.changes(c.SetEmail(ctx, carol, "Nell@example.com"))
+	for user, address := range map[roles.Subject]string{carol: nell, named: named.Name(), dan: "other@example.com"} {
+		c.changes(c.Grant(ctx, acme, user, "o_member", never))
+		c.changes(c.As(bob).Invite(ctx, "acme", roles.Invitation{Email: address, Role: "o_admin", Expires: soon}))
+	}
+	c.changes(c.As(bob).Revoke(ctx, acme, carol, ""))
+	c.changes(c.As(named).Revoke(ctx, acme, named, ""))
+	require.Len(t, c.invitations(), 1)
+	c.changes(c.As(ada).Invite(ctx, "acme", roles.Invitation{Email: "other@example.com", Role: "o_admin", Expires: soon}))
+}
+
+func TestTheTrailTellsAMoveAndAnOrganizationsEndFromOtherRemovals(t *testing.T) {
+	onBothDatastores(t, func(c company) {
+		t, ctx := c.t, c.t.Context()
+		last := func(change roles.Change, err error) roles.Event {
+			c.changes(change, err)
+			page, err := c.AuditPage(ctx, roles.AuditQuery{Scope: acme}, 1)
+			require.NoError(t, err)
+			return page.Events[0]
+		}
+		require.Equal(t, []roles.Step{{Kind: roles.KindProject, Removed: true, Scope: support, Moved: true}}, last(c.MoveProject(ctx, support, moved)).Steps)
+		deleted := last(c.DeleteProject(ctx, sales))
+		require.Equal(t, []roles.Step{{Kind: roles.KindProject, Removed: true, Scope: sales}}, deleted.Steps)
+		require.Empty(t, deleted.DeletedOrganization)
+		require.Equal(t, "acme", last(c.DeleteOrganization(ctx, "acme")).DeletedOrganization)
+	})
+}

@@ -47,6 +47,8 @@ type Step struct {
 	// Resource is TYPE:ID, in plain names.
 	Resource string `json:"resource,omitempty"`
 	Relation string `json:"relation,omitempty"`
+	// Moved marks a KindProject whose name goes, or comes, because the project is renamed or moved.
+	Moved bool `json:"moved,omitempty"`
 	// Temporary marks a role that is laid over the user's standing one. The audit trail does not set it.
 	Temporary bool `json:"temporary,omitempty"`
 	// EndChanged says that the grant, or the membership, was there before with another end. That
@@ -60,7 +62,7 @@ func stepsOf(plans []rules.Judged) []Step {
 	for _, judged := range plans {
 		for _, planned := range judged.Plan().Steps() {
 			step := stepIn(judged.SharedIn, planned.Tuple, planned.Now)
-			step.Temporary = planned.Temporary
+			step.Temporary, step.Moved = planned.Temporary, step.Kind == KindProject && judged.Plan().Moves()
 			if was, now := planned.Was, planned.Now; was.Exists && now.Exists && !was.Until.Equal(now.Until) {
 				step.EndChanged, step.PreviousExpires = true, was.Until
 			}

@@ -42,11 +42,12 @@ func (w *Writer) Commit(plans []rules.Judged, progress func(steps int)) (done, b
 			}
 		}
 		begun++
-		w.metadata = metadataOf(judged)
 		w.conditions = append(w.conditions, p.Conditions...)
 		for len(writes) > 0 {
 			size := cut(writes, w.room(p))
-			w.add(p.Before, writes[:size], p.Deletes && size == len(writes))
+			last := p.Deletes && size == len(writes)
+			w.metadata = metadataOf(judged, last)
+			w.add(p.Before, writes[:size], last)
 			if p.Partner != nil {
 				w.Guard(p.Partner.Before)
 			}
@@ -67,7 +68,7 @@ func (w *Writer) Commit(plans []rules.Judged, progress func(steps int)) (done, b
 }
 
 // metadataOf returns what the audit trail cannot tell from the tuples.
-func metadataOf(judged rules.Judged) *structpb.Struct {
+func metadataOf(judged rules.Judged, endsOrganization bool) *structpb.Struct {
 	fields := map[string]*structpb.Value{}
 	if judged.Actor != (state.Object{}) {
 		fields[wire.ActorField] = structpb.NewStringValue(judged.Actor.String())
@@ -75,14 +76,27 @@ func metadataOf(judged rules.Judged) *structpb.Struct {
 	if judged.SharedIn != (state.Object{}) {
 		fields[ShareField] = structpb.NewStringValue(judged.SharedIn.ID)
 	}
+	if judged.Plan().Moves() {
+		fields[MoveField] = structpb.NewBoolValue(true)
+	}
+	if endsOrganization {
+		fields[DeletedField] = structpb.NewStringValue(judged.Plan().After.Object.Name())
+	}
 	if len(fields) == 0 {
 		return nil
 	}
 	return &structpb.Struct{Fields: fields}
 }
 
-// ShareField of a transaction's metadata holds the ID of the project in which it changed a resource's shares.
-const ShareField = "remit_share"
+// Fields of a transaction's metadata.
+const (
+	// ShareField holds the ID of the project in which it changed a resource's shares.
+	ShareField = "remit_share"
+	// MoveField marks a project's move. It has no name, which the other organization must not learn.
+	MoveField = "remit_move"
+	// DeletedField holds the name of the organization whose last tuples it removed.
+	DeletedField = "remit_deleted"
+)
 
 // room returns how many changes of a plan fit into the next transaction, beside its guards.
 func (w *Writer) room(p *plan.Plan) int {

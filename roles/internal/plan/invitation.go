@@ -20,6 +20,9 @@ func (p *Plan) Invite(inv state.Invitation) error {
 	}
 	if len(old) > 0 && !slices.Contains(old, next[1]) {
 		p.Note("this replaces an invitation that someone else made")
+		if p.After.Known(next[0]).Until.Equal(inv.Until) {
+			inv.Until = inv.Until.Add(-time.Microsecond) // only its offers show as steps, so those must change too
+		}
 	}
 	p.together(func() {
 		p.remove(state.Where(old, func(t state.Tuple) bool { return !slices.Contains(next, t) })...)
@@ -58,8 +61,8 @@ func (p *Plan) Offer(offer state.Offer, user state.Object) error {
 	return p.Grant(offer.Into, user, offer.Role, Terms{})
 }
 
-// Costs reports whether anyone loses a permission by the plan, or has it for less long.
-func (p *Plan) Costs() bool {
+// TakesAway reports whether anyone loses a permission by the plan, or has it for less long.
+func (p *Plan) TakesAway() bool {
 	for e := range p.Effects() {
 		for permission, was := range e.Had {
 			if now, has := e.Has[permission]; !has || state.Outlasts(was, now) {

@@ -70,6 +70,9 @@ func (p *Plan) Move(from, to state.Object, there *state.Org) error {
 
 func (mv move) crosses() bool { return mv.Partner != nil }
 
+// Moves reports whether a plan gives a project another name.
+func (p *Plan) Moves() bool { return p.moving != nil }
+
 // Resumes reports whether a plan finishes a move that has begun.
 func (p *Plan) Resumes() bool { return p.moving != nil && p.Before.Known(p.moving.markers[0]).Exists }
 

@@ -39,8 +39,8 @@ func (p *Plan) RemoveAll(found []state.Tuple) {
 	}
 }
 
-// consequences returns what must go with these tuples: a guest who is left with no role, and a
-// leaver's grants on resources.
+// consequences returns what must go with these tuples: a guest who is left with no role, a
+// leaver's grants on resources, and any invitation that would let a removed user in again.
 func (p *Plan) consequences(found []state.Tuple, guests []state.Object) []state.Tuple {
 	going := map[state.Tuple]bool{}
 	for _, t := range found {
@@ -56,12 +56,16 @@ func (p *Plan) consequences(found []state.Tuple, guests []state.Object) []state.
 			}
 		}
 	}
-	for _, t := range slices.Concat(found, more) {
+	var leavers []state.Object
+	for i, t := range slices.Concat(found, more) {
 		if t.Resource == p.After.Object && t.IsMembership() && !slices.ContainsFunc(p.After.Memberships(t.Subject), stays) {
 			more = append(more, p.After.ResourceGrants(t.Subject)...)
+			if i < len(found) {
+				leavers = append(leavers, t.Subject)
+			}
 		}
 	}
-	return more
+	return append(more, p.After.InvitationTuplesFor(leavers)...)
 }
 
 // inOrderOfRemoval puts what is held before what holds it. The tuple by which a thing exists goes

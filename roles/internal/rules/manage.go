@@ -54,7 +54,9 @@ func (causes causes) ofDeleted(c plan.Change) bool {
 	})
 }
 
-func (causes causes) ofLeaver(c plan.Change) bool { return c.Takes() && causes.leaving[c.Subject] }
+func (causes causes) ofLeaver(c plan.Change) bool {
+	return c.Takes() && (causes.leaving[c.Subject] || c.Kind() == state.KindInvitation && len(causes.leaving) > 0)
+}
 
 // givesUp reports whether a change takes from the actor, or leaves them a plain member in place of a higher role.
 func (a *Actor) givesUp(c plan.Change) bool {
@@ -68,7 +70,7 @@ func hasManagingPermission(a *Actor, p *plan.Plan) error {
 		switch kind := c.Kind(); {
 		case causes.ofDeleted(c), a.givesUp(c), c.Resource.Type == layout.User:
 			continue
-		case causes.ofLeaver(c) && (kind == state.KindGuest || kind == state.KindOther || a.Require(org, MemberManage) == nil):
+		case causes.ofLeaver(c) && (kind == state.KindGuest || kind == state.KindOther || kind == state.KindInvitation || a.Require(org, MemberManage) == nil):
 			// Whoever may remove a member removes all that they hold. A guest leaves with their last role.
 			continue
 		}

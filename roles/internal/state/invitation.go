@@ -84,6 +84,22 @@ func (o *Org) InvitationTuples(address string) []Tuple {
 	return found
 }
 
+// InvitationTuplesFor returns those of the invitations to these users' addresses, or to their names.
+func (o *Org) InvitationTuplesFor(users []Object) []Tuple {
+	if len(users) == 0 || len(o.InvitationTuples("")) == 0 {
+		return nil
+	}
+	o.LoadLabels(layout.Email, users...)
+	addresses := map[string]bool{}
+	for _, user := range users {
+		addresses[FoldEmail(user.Name())], addresses[FoldEmail(o.Label(layout.Email, user))] = true, true
+	}
+	return Where(o.InvitationTuples(""), func(t Tuple) bool {
+		_, address, _ := t.Invited()
+		return addresses[address]
+	})
+}
+
 // Invitations returns what InvitationTuples hold, sorted by address.
 func (o *Org) Invitations(address string) []Invitation {
 	byAddress := map[string]Invitation{}
