@@ -17,7 +17,7 @@ type FeedEvent struct {
 	Type string `json:"type" enum:"access.changed,schema.changed"`
 	roles.Event
 
-	cursor string
+	next string // the feed's cursor after it
 }
 
 // A Query selects a page.
@@ -83,7 +83,7 @@ func readPage(ctx context.Context, feed wire.Feed, q Query, cursor string, start
 		if !matters || event.Time.Before(start) {
 			continue
 		}
-		e := FeedEvent{ID: item.ID, Type: "access.changed", Event: event, cursor: item.Cursor}
+		e := FeedEvent{ID: item.ID, Type: "access.changed", Event: event, next: item.Cursor}
 		if event.SchemaChanged {
 			e.Type = "schema.changed"
 		}

@@ -149,7 +149,8 @@ var errHoldLost = errors.New("the database has not confirmed that this node deli
 func (w *Webhook) deliverPage(ctx context.Context) error {
 	page, err := Read(ctx, w.feed, Query{Cursor: w.cursor, Limit: 100, Wait: time.Minute})
 	if errors.Is(err, wire.ErrCursorExpired) || errors.Is(err, wire.ErrCursorUnknown) {
-		// After a failover, the stored cursor is an earlier one than this node's, and still good.
+		// After a failover the stored cursor is an earlier one than this node's, and still good. In
+		// that case advance fails with errCursorMoved, and the node goes on from the stored one.
 		if err := w.advance(ctx, wire.CursorOldest); err != nil {
 			return err
 		}
@@ -164,7 +165,7 @@ func (w *Webhook) deliverPage(ctx context.Context) error {
 		if err := w.deliver(ctx, e); err != nil {
 			return err
 		}
-		if err := w.advance(ctx, e.cursor); err != nil {
+		if err := w.advance(ctx, e.next); err != nil {
 			return err
 		}
 	}

@@ -68,6 +68,9 @@ func (r *receiver) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		r.accepted = append(r.accepted, payload.Data)
 	}
 	w.Header().Set("Location", "/elsewhere")
+	if status == http.StatusTooManyRequests {
+		w.Header().Set("Retry-After", "2")
+	}
 	w.WriteHeader(status)
 }
 
@@ -145,6 +148,34 @@ func TestOneNodeDeliversAndAnotherTakesOver(t *testing.T) {
 		return err == nil
 	}, eventually, tick)
 	r.await("a b c d e f")
+}
+
+func TestAWebhookHeedsRetryAfter(t *testing.T) {
+	t.Parallel()
+	r := newReceiver(t)
+	r.status.Store(http.StatusTooManyRequests)
+	n := start(t, remit.Config{}, r.URL)
+	n.member("acme", "a")
+	require.Eventually(t, func() bool { return n.metric("remit_webhook_failures_total") > 0 }, eventually, tick)
+	r.status.Store(http.StatusOK)
+	r.await("a")
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	require.GreaterOrEqual(t, r.attempts[1].Sub(r.attempts[0]), 2*time.Second)
+}
+
+func TestAWebhookWhoseEventsAreGoneGoesOnWithTheOldest(t *testing.T) {
+	t.Parallel()
+	r, config := newReceiver(t), pgtest.Config(t)
+	start(t, config, r.URL).stop()
+	n := start(t, config, "")
+	n.member("acme", "lost")
+	require.Equal(t, "schema lost", describe(n.events("").Items))
+	require.NoError(t, pgtest.Shared(t).Exec(t.Context(), pgtest.Friendly(t, config.DatastoreURI), "DELETE FROM remit_trail"))
+	n.member("acme", "kept")
+	n = start(t, config, r.URL)
+	r.await("kept")
+	require.Positive(t, n.metric("remit_webhook_failures_total"))
 }
 
 type lines chan string

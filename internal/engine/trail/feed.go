@@ -12,4 +12,4 @@ const (
 )
 
 // ErrTrimmed is a position of a feed after which something has been removed.
-var ErrTrimmed = errors.New("the cursor is older than the audit trail, so events after it are gone")
+var ErrTrimmed = errors.New("the audit trail has been trimmed past the position")
