@@ -101,8 +101,8 @@ func BenchmarkListPage(b *testing.B) {
 			compareTimes(b, "filter", "check", func() { send("POST", "/filter", body) }, plainCheck)
 		})
 	}
-	b.Run("query", func(b *testing.B) {
-		for _, db := range databases(b) {
+	for _, db := range databases(b) {
+		b.Run(string(db.dialect), func(b *testing.B) {
 			fillConversations(b, db)
 			for _, r := range readers {
 				var f rows.Filter
@@ -112,12 +112,12 @@ func BenchmarkListPage(b *testing.B) {
 				}
 				require.Len(b, page(f.SQL, f.Parameters), 20)
 				require.Equal(b, page(r.byHand, r.arguments), page(f.SQL, f.Parameters))
-				b.Run(string(db.dialect)+"/"+r.name, func(b *testing.B) {
+				b.Run(r.name, func(b *testing.B) {
 					compareTimes(b, "filtered", "by-hand", func() { page(f.SQL, f.Parameters) }, func() { page(r.byHand, r.arguments) })
 				})
 			}
-		}
-	})
+		})
+	}
 }
 
 func fillConversations(b *testing.B, db database) {
@@ -128,4 +128,7 @@ func fillConversations(b *testing.B, db database) {
 		CREATE INDEX by_project ON conversations (org, project, created);
 		CREATE INDEX by_author ON conversations (org, author, created);
 		ANALYZE`, *tableRows, projects))
+	if db.dialect == rows.Postgres {
+		db.exec(b, "SET plan_cache_mode = force_custom_plan") // the best plan depends on how many rows the user sees
+	}
 }
