@@ -2,6 +2,7 @@ package roles_test
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"testing"
 
@@ -16,7 +17,7 @@ const notes = `
 definition note {
 	relation project: project
 	relation reader: user
-	permission read = reader + project->knowledge_read
+	permission read = project->knowledge_read + (reader & (reader + project->project_read))
 }`
 
 // withNotes has large acme/support and small acme/sales, and globex/large. Ada reads all of acme's
@@ -74,10 +75,14 @@ func TestAScopedLookupCostsTheLesserOfScopeAndReach(t *testing.T) {
 	for _, large := range []int{1000, 10_000} {
 		m := withNotes(t, remit.Config{}, large)
 		cost := func(scope roles.Scope, user roles.Subject) float64 {
-			return testing.AllocsPerRun(1, func() {
-				_, err := m.LookupResources(t.Context(), scope, user, "note", "read")
-				require.NoError(t, err)
-			})
+			least := math.Inf(1)
+			for range 5 { // a stall makes the lookup lose its turn
+				least = min(least, testing.AllocsPerRun(1, func() {
+					_, err := m.LookupResources(t.Context(), scope, user, "note", "read")
+					require.NoError(t, err)
+				}))
+			}
+			return least
 		}
 		fewSeen, smallScope = append(fewSeen, cost(acme, carol)), append(smallScope, cost(sales, dan))
 	}

@@ -3,7 +3,9 @@ package state
 import (
 	"context"
 	"iter"
+	"math"
 	"slices"
+	"time"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"github.com/remit-authz/remit/internal/layout"
@@ -58,13 +60,19 @@ func (o *Org) projectsIn(scope Object) []Object {
 
 const (
 	lookupPage = 500
-	// tiesPerResult is how many ties of a scope can be read and checked in the time that it takes to
-	// find the projects of one result of a lookup.
-	tiesPerResult = 3
+	// The costs of finding the projects of one result of a lookup, and of starting on a project, in
+	// ties of a scope that can be read and checked in that time.
+	tiesPerResult  = 3
+	tiesPerProject = 50
+	// leastPatience is how long a page of the lookup may take before the scope has had as long.
+	leastPatience = 5 * time.Millisecond
 )
 
 // permittedResources costs about the lesser of the scope's size and the subject's reach. Neither is
 // known, so it reads both in turns, and works from the one that ends first.
+//
+// Even one page of a lookup can cost the whole reach, as under an intersection. So a page gets only
+// as much time as the scope has had, and is asked again when the scope has had twice that.
 //
 // The lookup also meets other organizations' resources. Its errors could name those, so after one
 // the scope alone decides.
@@ -72,30 +80,50 @@ func (o *Org) permittedResources(scope Object, asked Tuple) []Object {
 	nextTied, stop := iter.Pull(o.tiedTo(scope, asked.Resource.Type))
 	defer stop()
 	var reached, tied []Object
+	var spent, retryAt time.Duration // on the scope
 	req := &v1.LookupResourcesRequest{
 		Consistency: wire.At(o.At), ResourceObjectType: asked.Resource.Type, Permission: asked.Relation, Subject: asked.SubjectReference(), OptionalLimit: lookupPage,
 	}
-	for failed := false; ; {
-		if !failed {
-			page, err := Lookup(o.Ctx, o.Client, req)
-			if reached, failed = append(reached, page.Found...), err != nil; !failed && page.Next == nil {
-				return o.tiedWithin(scope, reached)
-			}
-			req.OptionalCursor = page.Next
-		}
-		for range tiesPerResult * lookupPage {
-			resource, more := nextTied()
-			if !more {
+	for turn := 0; ; turn = tiesPerResult * lookupPage {
+		start := time.Now()
+		for ; turn > 0; turn-- {
+			switch resource, more := nextTied(); {
+			case !more:
 				return o.Permitted(tied, asked.Relation, asked.Subject)
+			case resource == Object{}:
+				turn -= tiesPerProject
+			default:
+				tied = append(tied, resource)
 			}
-			tied = append(tied, resource)
+		}
+		if spent += time.Since(start); spent < retryAt {
+			continue
+		}
+		patience := max(spent, leastPatience)
+		ctx, cancel := context.WithTimeout(o.Ctx, patience)
+		page, err := Lookup(ctx, o.Client, req)
+		late := ctx.Err() != nil
+		cancel()
+		switch reached = append(reached, page.Found...); {
+		case err != nil && late:
+			retryAt = spent + patience
+		case err != nil:
+			retryAt = math.MaxInt64
+		case page.Next == nil:
+			return o.tiedWithin(scope, reached)
+		default:
+			req.OptionalCursor = page.Next
 		}
 	}
 }
 
+// tiedTo yields a scope's resources, and the zero object before those of each project.
 func (o *Org) tiedTo(scope Object, objectType string) iter.Seq[Object] {
 	return func(yield func(Object) bool) {
 		for _, project := range o.projectsIn(scope) {
+			if !yield(Object{}) {
+				return
+			}
 			for t := range o.Each(Filter{Type: objectType, Relation: layout.RelProject, Subject: project}) {
 				if !yield(t.Resource) {
 					return
