@@ -9,7 +9,6 @@ import (
 	"github.com/remit-authz/remit/internal/layout"
 	"github.com/remit-authz/remit/internal/partial"
 	"github.com/remit-authz/remit/roles/internal/refusal"
-	"github.com/remit-authz/remit/roles/internal/rules"
 	"github.com/remit-authz/remit/roles/internal/state"
 	"github.com/remit-authz/remit/rows"
 )
@@ -119,30 +118,19 @@ func homesOf(loose *state.Org, check *partial.Check) (homes []state.Object) {
 	return append(homes, loose.Homes(resource)...)
 }
 
-// Filter is rows.Client.Filter under the rules of LookupResources. An actor who asks about someone
-// else must name an organization, and so must a manager that is Within one.
+// Filter is rows.Client.Filter. A filter names the rows that are shared with its subject in any
+// organization. So an actor gets one only for themselves, and a manager that is Within one gets none.
 func (m *Manager) Filter(ctx context.Context, q rows.Query) (rows.Filter, error) {
 	subject, err := partial.ParseObject(q.Subject)
-	if err == nil {
-		err = m.mayFilter(ctx, q, state.Object{Type: subject.ObjectType, ID: subject.ObjectID})
-	}
 	if err != nil {
 		return rows.Filter{}, asRefusal(err)
+	}
+	if own := m.caller.Is(state.Object{Type: subject.ObjectType, ID: subject.ObjectID}); m.caller.Confined || m.caller.Acting && !own {
+		return rows.Filter{}, refusal.Forbidden.Errorf("a filter can name rows of any organization, so only the operator and its own user can ask for one")
 	}
 	q.Permission = state.PermissionName(q.Permission)
 	filter, err := rows.New(m.client).Filter(ctx, q)
 	return filter, asRefusal(err)
-}
-
-func (m *Manager) mayFilter(ctx context.Context, q rows.Query, subject state.Object) error {
-	switch scope := (Scope{Organization: q.Organization}); {
-	case !m.caller.Restricted() || m.caller.Is(subject) && !m.caller.Confined:
-		return nil
-	case q.Organization == "":
-		return refusal.Forbidden.Errorf("a filter for %s needs an organization here; name one, and its column", subject)
-	default:
-		return m.read(ctx, scope, "", func(a *rules.Actor) error { return a.MayList(scope.object(), q.Type, subject) })
-	}
 }
 
 // asRefusal makes the faults of a question match ErrInvalid.

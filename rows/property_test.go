@@ -73,7 +73,7 @@ type store struct {
 	has []string
 }
 
-func (s *store) replace(t *testing.T, lines []string) *v1.ZedToken {
+func (s *store) replace(t *testing.T, lines []string) {
 	t.Helper()
 	updates := append(slices.Clone(lines), "project:any#viewer@user:any")
 	for _, old := range s.has {
@@ -83,7 +83,7 @@ func (s *store) replace(t *testing.T, lines []string) *v1.ZedToken {
 		}
 	}
 	s.has = lines
-	return enginetest.Write(t, s.Client, updates...)
+	enginetest.Write(t, s.Client, updates...)
 }
 
 func (s *store) start(t *testing.T, w *world) {

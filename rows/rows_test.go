@@ -1,6 +1,7 @@
 package rows_test
 
 import (
+	"database/sql"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -70,7 +71,7 @@ func TestSuppliedSubjectsAreReadOrRefused(t *testing.T) {
 		{`{"hiden_from":null}`, `ticket has no relation "hiden_from"; did you mean "hidden_from"?`},
 		{`{"view":"user:bob"}`, "is a permission"},
 		{`{"parent.author":"user:bob"}`, `give "parent" too`},
-		{`{"parent":null,"parent.autor":null}`, `ticket has no relation "autor"`},
+		{`{"parent":null,"parent.writer":null}`, `ticket has no relation "writer"`},
 		{`{"parent":"ticket:t","parent.author":"user:ada","author":"user:bob"}`, "another key gives ticket:t#author other subjects"},
 	} {
 		q := rows.Question{Resource: "ticket:t", Permission: "view", Subject: "user:bob"}
@@ -146,7 +147,7 @@ func TestAFilterIsShortAndNamesMissingContext(t *testing.T) {
 		`(CAST(t.org AS text) = $3 AND (CAST(t.author AS text) = $4 OR CAST(t.project AS text) = $5) AND (t."hiddenFrom" IS NULL OR CAST(t."hiddenFrom" AS text) <> ALL($6))) [acme ada support [* ada]] [ip]`: func(q *rows.Query) {
 			q.FirstParameter, q.Permission = 3, "browse" // no ticket has a stored parent
 		},
-		`(t.org IN (?) AND t.project IN (?, ?)) [acme sales support] []`: func(q *rows.Query) {
+		`(t.org COLLATE BINARY IN (?) AND t.project COLLATE BINARY IN (?, ?)) [acme sales support] []`: func(q *rows.Query) {
 			q.Dialect, q.Columns, q.Context = rows.SQLite, map[string]string{"project": "t.project"}, map[string]any{"ip": "10.0.0.1"}
 		},
 		`(FALSE) [] []`: func(q *rows.Query) { q.Subject, q.Columns = "user:nobody", nil },
@@ -188,4 +189,18 @@ func TestTypedColumnsUseTheirIndexAndMatchOnlyTheirOwnNames(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestSQLiteComparesBytesAndRefusesAMisspeltColumn(t *testing.T) {
+	t.Parallel()
+	client, db := newDesk(t).Rows(), database{must(sql.Open("sqlite", ":memory:")), rows.SQLite}
+	defer db.Close()
+	db.SetMaxOpenConns(1)
+	db.exec(t, `CREATE TABLE t (id text, org text COLLATE NOCASE, project text COLLATE NOCASE, author text, "hiddenFrom" text);
+		INSERT INTO t (id, org, project) VALUES ('ours', 'acme', 'support'), ('other', 'ACME', 'support'), ('another', 'acme', 'Support')`)
+	f := must(client.Filter(t.Context(), ticketQuery(func(q *rows.Query) { q.Dialect = rows.SQLite })))
+	require.Equal(t, []string{"ours"}, db.strings(t, "SELECT id FROM t WHERE "+f.SQL, f.Parameters...))
+	f = must(client.Filter(t.Context(), ticketQuery(func(q *rows.Query) { q.Dialect, q.Columns["hidden_from"] = rows.SQLite, `"hiddenFrm"` })))
+	_, err := db.ExecContext(t.Context(), "SELECT id FROM t WHERE "+f.SQL, f.Parameters...)
+	require.ErrorContains(t, err, "no such column")
 }

@@ -27,6 +27,9 @@ func (q Query) write(tree Condition) (sql string, parameters []any) {
 }
 
 func (w *writer) condition(c Condition) {
+	if w.dialect == SQLite { // it takes a misspelt name in double quotes for a string
+		c.Column = strings.ReplaceAll(c.Column, `"`, "`")
+	}
 	switch c.Op {
 	case partial.And, partial.Or:
 		separator := "("
@@ -66,7 +69,7 @@ func (w *writer) parameter(value any) string {
 // postgresList leaves the type of a parameter to the column, so that the index of a uuid or a bigint
 // serves. That is safe only for names that PostgreSQL would write the same way: it would take a
 // project "007" for project 7, and fail on a project "x". Any other list is compared as text, which
-// costs a text column nothing.
+// costs a text column nothing. A list of UUIDs for a bigint, or the reverse, still fails the query.
 func (w *writer) postgresList(c Condition) {
 	values := slices.DeleteFunc(slices.Clone(c.Values), func(v string) bool { return strings.Contains(v, "\x00") }) // no column can hold one
 	if !all(values, isInteger) && !all(values, isUUID) {
@@ -84,11 +87,12 @@ func (w *writer) postgresList(c Condition) {
 	}
 }
 
-// sqliteList compares as text if an INTEGER column would take a name for another, as "007" for 7.
+// sqliteList compares bytes, as a check does, also in a NOCASE column. It compares as text
+// if an INTEGER column would take a name for another, as "007" for 7.
 // No index serves that, so "in" also keeps the plain comparison.
 func (w *writer) sqliteList(c Condition) {
 	list := func(column, operator string) {
-		separator := column + operator + "("
+		separator := column + " COLLATE BINARY" + operator + "("
 		for _, v := range c.Values {
 			w.WriteString(separator + w.parameter(v))
 			separator = ", "

@@ -93,7 +93,7 @@ func (f *filterer) named(g goal) Condition {
 	case known:
 		return c
 	case !f.affected[ref]:
-		c = f.among(g, f.lookup(ref))
+		c = f.holdsOn(g, f.lookup(ref))
 	case member.rewrite != nil:
 		f.conditions[g] = Condition{}
 		c = f.operand(g, member.rewrite)
@@ -114,7 +114,7 @@ func (f *filterer) bounded(c Condition) Condition {
 	return c
 }
 
-var errTooManyValues = Invalid("the filter would hold more than %d values; give an organization, or a column for each relation that the rows have", maxValues)
+var errTooManyValues = Invalid("the filter would hold more than %d values; give a column for each relation that the rows have, and share with teams rather than with each user", maxValues)
 
 // columnsOf returns the columns of a relation, or nil if it is stored.
 func (f *filterer) columnsOf(t *table, relation string) []*table {
@@ -130,7 +130,7 @@ func (f *filterer) relation(g goal, relation *member) Condition {
 		for _, set := range relation.forms {
 			f.requireUnaffected(g.table, g.name, set, set.Relation)
 		}
-		return f.among(g, f.lookup(tuple.RR(g.ObjectType, g.name)))
+		return f.holdsOn(g, f.lookup(tuple.RR(g.ObjectType, g.name)))
 	}
 	var operands []Condition
 	for _, c := range columns {
@@ -173,7 +173,7 @@ func (f *filterer) operand(g goal, e *expression) Condition {
 	case opName:
 		return f.named(goal{g.table, e.name, g.want})
 	case opSelf:
-		return f.among(g, found{f.Subject.ObjectID: resultOf(g.ObjectType == f.Subject.ObjectType, nil, nil)})
+		return f.holdsOn(g, found{f.Subject.ObjectID: resultOf(g.ObjectType == f.Subject.ObjectType, nil, nil)})
 	case opNot:
 		return f.operand(goal{g.table, g.name, !g.want}, e.operands[0])
 	case opArrow, opArrowAll:
@@ -192,7 +192,7 @@ func (f *filterer) operand(g goal, e *expression) Condition {
 func (f *filterer) arrow(g goal, e *expression) Condition {
 	columns := f.columnsOf(g.table, e.relation)
 	if columns == nil {
-		return f.among(g, f.storedArrow(g.table, e))
+		return f.holdsOn(g, f.storedArrow(g.table, e))
 	}
 	var some, each []Condition
 	for _, c := range columns {

@@ -25,7 +25,7 @@ func (f *filterer) lookup(ref tuple.RelationReference) found {
 	if known || f.err != nil || f.member(ref) == nil {
 		return objects
 	}
-	objects, err := f.find(&v1.LookupResourcesRequest{
+	objects, err := f.fetch(&v1.LookupResourcesRequest{
 		Consistency: wire.At(f.At), ResourceObjectType: ref.ObjectType, Permission: ref.Relation, Subject: subjectReference(f.Subject), Context: f.Context,
 	})
 	if err != nil {
@@ -35,7 +35,7 @@ func (f *filterer) lookup(ref tuple.RelationReference) found {
 	return objects
 }
 
-func (f *filterer) find(req *v1.LookupResourcesRequest) (found, error) {
+func (f *filterer) fetch(req *v1.LookupResourcesRequest) (found, error) {
 	whole, err := wire.Remit(f.client).LookupIDs(f.ctx, req)
 	switch {
 	case err != nil && status.Code(err) != codes.Unimplemented:
@@ -66,8 +66,8 @@ func (f *filterer) find(req *v1.LookupResourcesRequest) (found, error) {
 	return objects, nil
 }
 
-// among is the condition that the goal holds, given the results on its table's objects.
-func (f *filterer) among(g goal, objects found) Condition {
+// holdsOn is the condition that the goal holds, given the results on its table's objects.
+func (f *filterer) holdsOn(g goal, objects found) Condition {
 	names := make([]string, 0, len(objects))
 	for id, r := range objects {
 		name, ok := f.nameOf(g.ObjectType, id)

@@ -68,7 +68,7 @@ const aFilter = `POST /filter {"type":"conversation","permission":"view","user":
 func TestAFilterOverHTTP(t *testing.T) {
 	t.Parallel()
 	s := sampleSite(t).with("Authorization", "Bearer "+enginetest.ReadOnlyToken)
-	require.JSONEq(t, `{"sql":"(c.org IN (?3) AND (c.project IN (?4) OR (c.author IN (?5) AND c.project IN (?6, ?7))))",
+	require.JSONEq(t, `{"sql":"(c.org COLLATE BINARY IN (?3) AND (c.project COLLATE BINARY IN (?4) OR (c.author COLLATE BINARY IN (?5) AND c.project COLLATE BINARY IN (?6, ?7))))",
 		"parameters":["acme","support","carol","research","sales"],
 		"tree":{"op":"and","of":[{"op":"in","column":"c.org","values":["acme"]},{"op":"or","of":[{"op":"in","column":"c.project","values":["support"]},
 		{"op":"and","of":[{"op":"in","column":"c.author","values":["carol"]},{"op":"in","column":"c.project","values":["research","sales"]}]}]}]}}`,
@@ -90,9 +90,8 @@ func TestWhoMayAskAboutRows(t *testing.T) {
 
 	const inAcme = `,"organization":"acme","organization_column":"c.org"}`
 	s.as("carol").ok(aFilter + "}")
-	s.as("bob").ok(aFilter + inAcme)
+	s.as("bob").refused(403, "forbidden", aFilter+inAcme)
 	s.as("bob").refused(403, "forbidden", aFilter+"}")
-	s.as("erin").refused(403, "forbidden", aFilter+inAcme)
 
 	link := s.with("Authorization", "Bearer "+s.ok(`POST /organizations/acme/links {"user":"carol"}`).Token)
 	for _, line := range []string{

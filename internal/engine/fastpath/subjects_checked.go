@@ -76,7 +76,8 @@ func (g *subjectGraph) settleStranger() {
 	for _, v := range g.vertices {
 		if !g.tick() {
 			return
-		} else if v.bounded {
+		}
+		if v.bounded {
 			v.stranger = g.visit(v.node, v.id, g.maxDepth)
 		} else {
 			v.stranger = g.solve(v.vertex)
