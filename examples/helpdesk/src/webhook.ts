@@ -18,11 +18,9 @@ function verified(body: Buffer, headers: object): Delivery {
 webhook.post("/webhook", raw({ type: "application/json", limit: "16mb" }), (req, res) => {
   const event = verified(req.body ?? "", req.headers).data;
   if (one("SELECT 1 FROM handled_events WHERE id = ?", [event.id])) return void res.sendStatus(204);
-  // A rename removes a project too, and creates another.
-  const renames = event.steps.some((step) => step.kind === "project" && !step.removed);
-  for (const { kind, removed, scope, role, email } of event.steps) {
+  for (const { kind, removed, moved, scope, role, email } of event.steps) {
     if (kind === "invitation" && !removed && role && !scope?.project) sendMail(email!, `You are invited. Sign in at ${config.url}`);
-    if (kind === "project" && removed && !renames) {
+    if (kind === "project" && removed && !moved) {
       db.run("UPDATE tickets SET closed = 1 WHERE organization = ? AND project = ?", [scope!.organization, scope!.project!]);
     }
   }

@@ -112,6 +112,8 @@ export interface Step {
   kind: "organization" | "project" | "team" | "team_member" | "custom_role" | "permission" | "grant" | "guest"
     | "display_name" | "email" | "invitation" | "share" | "resource" | "tuple";
   removed: boolean;
+  /** Marks both project steps of a rename or a move. Such a removal is no deletion. */
+  moved?: boolean;
   scope?: InOrganization & { project?: string };
   team?: string;
   subject?: Ref;
@@ -140,6 +142,8 @@ export interface RemitEvent {
   time: string;
   token: string;
   actor?: Ref<"user">;
+  /** The organization whose deletion this transaction completes. */
+  deleted_organization?: string;
   steps: Step[];
 }
 
