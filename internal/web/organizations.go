@@ -75,7 +75,7 @@ func putOrganization(ctx context.Context, m *roles.Manager, in *organizationRequ
 			Project: in.Body.Project, ProjectDisplayName: in.Body.ProjectDisplayName,
 		})
 		if err == nil && !change.Changed() {
-			err = settled{fmt.Errorf("organization %q already exists", in.Organization)}
+			err = settled{fmt.Errorf("organization %q exists already", in.Organization)}
 		}
 		return change, err
 	})
