@@ -26,8 +26,10 @@ tasks:
 
   race:
     desc: Run the tests of the engine, the role layer and the HTTP API under the race detector, which needs a C compiler
+    # The detector adds allocations, so the tests that count them run under `task test` only.
     cmd: >-
       CGO_ENABLED=1 go test -race -timeout 45m
+      -skip 'TenTimesTheInput|ItemsAreCounted|HostileContextIsCheap|LargestListsAreCheap|DoesNotCostEveryRow|DefaultsDoNotMultiply|CostsTheLesser|CostInProportion|ConvertedOnce|ShareOneCompilation|WithOneAllocation'
       ./internal/engine/index ./internal/engine/store ./internal/engine/mirror ./internal/engine/fastpath
       ./internal/engine/server/... ./roles/... ./internal/web/...
 

@@ -125,6 +125,11 @@ func (m *Manager) Filter(ctx context.Context, q rows.Query) (rows.Filter, error)
 	if err != nil {
 		return rows.Filter{}, asRefusal(err)
 	}
+	if m.caller.Restricted() && q.Organization != "" {
+		if err := m.Find(ctx, Scope{Organization: q.Organization}); err != nil {
+			return rows.Filter{}, err
+		}
+	}
 	if own := m.caller.Is(state.Object{Type: subject.ObjectType, ID: subject.ObjectID}); m.caller.Confined || m.caller.Acting && !own {
 		return rows.Filter{}, refusal.Forbidden.Errorf("a filter can name rows of any organization, so only the operator and its own user can ask for one")
 	}

@@ -12,7 +12,6 @@ import (
 )
 
 func TestThePlainParserAgreesWithTheFullOne(t *testing.T) {
-	t.Parallel()
 	random, plain := rand.New(rand.NewPCG(1, 2)), 0
 	seeds := []string{"doc:a/b#viewer@user:x=40y", "doc:1 viewer team:a/b#member", "doc:1#viewer@team:t#member", "doc:1 viewer user:u"}
 	pieces := []string{"", "#", "@", ":", " ", "\x00", "/", "//", "*", "_", "A", "0", "[", "é", "...", "#member", strings.Repeat("x", MaxIDSize)}

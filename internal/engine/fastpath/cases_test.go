@@ -84,7 +84,15 @@ func TestInvalidRequestsGetSpiceDBsErrors(t *testing.T) {
 
 	p.lookups(q, 1001, p.full())
 	p.bulk(nil, p.full())
-	p.bulk(slices.Repeat([]*v1.CheckPermissionRequest{q}, 10_001), p.full())
+
+	// Too many items are refused before they are decoded, so the fast path never sees them.
+	before, m := p.engine.Stats(), p.full()
+	ours, theirs, _ := askBoth(p, q, m, func(ctx context.Context, a asker, side int) verdict {
+		return a.many(ctx, m.consistency[side], slices.Repeat([]*v1.CheckPermissionRequest{q}, 10_001))[0]
+	})
+	require.True(t, theirs.isRefusal())
+	require.Equal(t, theirs, ours)
+	require.Equal(t, before, p.engine.Stats())
 }
 
 func TestPagesStayOnOneSnapshotAndCursorsStayWithTheirRequest(t *testing.T) {

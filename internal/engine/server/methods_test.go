@@ -167,7 +167,7 @@ func TestEverySchemaAndContextIsMeasured(t *testing.T) {
 			}
 		})
 	}
-	require.Equal(t, []int{3, 8}, []int{schemas, contexts})
+	require.Equal(t, []int{3, 9}, []int{schemas, contexts})
 }
 
 func TestAStrayCharacterInADiffNamesItsLine(t *testing.T) {
