@@ -237,6 +237,8 @@ linters:
             - github.com/remit-authz/remit/internal/wire
             - github.com/remit-authz/remit/schema
             - github.com/remit-authz/remit/tuples
+            - github.com/remit-authz/remit/rows
+            - github.com/remit-authz/remit/roles
             - github.com/remit-authz/remit/internal/load
     nolintlint:
       require-explanation: true

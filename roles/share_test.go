@@ -57,7 +57,7 @@ func TestSharingIsUnderTheRules(t *testing.T) {
 	c.refuses(roles.ErrForbidden, "share", "member_manage")(author.Share(ctx, support, memo, "viewer", erin, plain))
 	require.ErrorIs(t, failure(author.Shares(ctx, support, memo, plain)), roles.ErrForbidden)
 	c.refuses(roles.ErrForbidden, "server's tokens")(c.As(ada).Within("acme").Share(ctx, support, memo, "viewer", erin, plain))
-	c.refuses(roles.ErrInvalid, "auther")(author.Share(ctx, support, memo, "viewer", erin, roles.ShareOptions{Relations: rows.Relations{"auther": {"user:carol"}}}))
+	c.refuses(roles.ErrInvalid, "authr")(author.Share(ctx, support, memo, "viewer", erin, roles.ShareOptions{Relations: rows.Relations{"authr": {"user:carol"}}}))
 	c.refuses(roles.ErrInvalid, "project")(author.Share(ctx, support, memo, "viewer", erin, roles.ShareOptions{Relations: rows.Relations{"project": {"project:acme/sales"}}}))
 	c.refuses(roles.ErrNotFound, "not a member")(author.Share(ctx, support, memo, "viewer", dan, own))
 	c.refuses(roles.ErrNotFound, "not a member")(c.Share(ctx, support, memo, "viewer", dan, plain))

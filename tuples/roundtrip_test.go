@@ -30,7 +30,7 @@ import (
 
 var datastores = map[string]func(testing.TB) remit.Config{
 	"embedded": func(testing.TB) remit.Config { return remit.Config{} },
-	"postgres": func(tb testing.TB) remit.Config { return pgtest.Config(tb) },
+	"postgres": pgtest.Config,
 }
 
 func onEachDatastore(t *testing.T, test func(t *testing.T, config remit.Config)) {

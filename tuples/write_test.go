@@ -191,7 +191,8 @@ func TestMemoryDoesNotGrowWithAValidationFile(t *testing.T) {
 		runtime.ReadMemStats(&stats)
 		return int(stats.HeapAlloc)
 	}
-	_, _, err := tuples.Read(t.Context(), "small.yaml", strings.NewReader(file[:strings.Index(file, "relationships")])) // loads the compiler's tables
+	small, _, _ := strings.Cut(file, "relationships")
+	_, _, err := tuples.Read(t.Context(), "small.yaml", strings.NewReader(small)) // loads the compiler's tables
 	require.NoError(t, err)
 	before := live()
 	source, schemaText, err := tuples.Read(t.Context(), "big.yaml", strings.NewReader(file))

@@ -153,8 +153,11 @@ func (f *feed) endSince(ctx context.Context, since time.Time) string {
 	defer f.mu.Unlock()
 	if f.asked.Before(since) {
 		f.asked = time.Now()
-		for item := range f.Read(ctx, "", wire.CursorNow) {
+		for item, err := range f.Read(ctx, "", wire.CursorNow) {
 			f.end = item.Cursor
+			if err != nil {
+				f.end = ""
+			}
 		}
 	}
 	return f.end

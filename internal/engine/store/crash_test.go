@@ -120,7 +120,7 @@ func TestFailedDiskWriteLeavesMemoryEqualToDisk(t *testing.T) {
 					want = append(want, line)
 				} else {
 					assert.Equal(t, codes.ResourceExhausted, status.Code(err), err)
-					assert.ErrorContains(t, err, "the disk is full")
+					assert.Contains(t, err.Error(), "the disk is full")
 					failures++
 				}
 				mu.Unlock()

@@ -43,10 +43,10 @@ func TestMetricsShowAFullDiskAndItsEnd(t *testing.T) {
 	c.move(time.Minute)
 	require.Error(t, s.collect(t.Context()))
 	metrics := metricsOf(t, s)
-	require.EqualValues(t, fileSize(t, s), metrics["remit_store_file_bytes"])
+	require.InDelta(t, fileSize(t, s), metrics["remit_store_file_bytes"], 0)
 	require.GreaterOrEqual(t, metrics["remit_gc_age_seconds"], 60.0)
 	for _, kind := range []string{"write", "checkpoint", "sweep"} {
-		require.EqualValues(t, 1, metrics["remit_store_"+kind+"_failures_total"], kind)
+		require.InDelta(t, 1, metrics["remit_store_"+kind+"_failures_total"], 0, kind)
 	}
 
 	limit(0)

@@ -66,4 +66,3 @@ func (d desk) serve(flags ...string) *child.Server {
 func at(server *child.Server) string {
 	return " --insecure --endpoint " + server.GRPC + " --token " + server.Token
 }
-

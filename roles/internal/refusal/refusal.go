@@ -7,6 +7,8 @@ import "fmt"
 type Error string
 
 // Package roles says what each kind means.
+//
+//nolint:errname // they read as refusal.Invalid, and roles exports them as ErrInvalid
 const (
 	Invalid       Error = "invalid"
 	NotFound      Error = "not found"

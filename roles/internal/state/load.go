@@ -24,7 +24,9 @@ func (o *Org) isLoaded(filter Filter) bool {
 // cover records that a wider read has brought the tuples of these filters.
 func (o *Org) cover(filters ...Filter) {
 	for _, filter := range filters {
-		o.loaded[filter] = o.loaded[filter]
+		if !o.isLoaded(filter) {
+			o.loaded[filter] = nil
+		}
 	}
 }
 
