@@ -28,14 +28,14 @@ func (db *database) pagesOfASync(conn *pgx.Conn, settings string) (pages int) {
 	for i := range mirror.ChangeStatements {
 		var explained []struct {
 			Plan struct {
-				Rows int `json:"Actual Rows"`
-				Hit  int `json:"Shared Hit Blocks"`
-				Read int `json:"Shared Read Blocks"`
+				Rows float64 `json:"Actual Rows"` // PostgreSQL 18 gives decimals
+				Hit  int     `json:"Shared Hit Blocks"`
+				Read int     `json:"Shared Read Blocks"`
 			}
 		}
 		explain := fmt.Sprintf("EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) EXECUTE s%d ('%s', NULL, 1000)", i, before)
 		require.NoError(db.tb, conn.QueryRow(ctx, explain, pgx.QueryExecModeSimpleProtocol).Scan(&explained))
-		require.Equal(db.tb, 1, explained[0].Plan.Rows)
+		require.InDelta(db.tb, 1, explained[0].Plan.Rows, 0)
 		pages += explained[0].Plan.Hit + explained[0].Plan.Read
 	}
 	_, err = conn.Exec(ctx, "COMMIT")

@@ -34,9 +34,9 @@ func TestTrailCostsNothingForOtherOrganizations(t *testing.T) {
 
 	var explained []struct {
 		Plan struct {
-			Rows int `json:"Actual Rows"`
-			Hit  int `json:"Shared Hit Blocks"`
-			Read int `json:"Shared Read Blocks"`
+			Rows float64 `json:"Actual Rows"` // PostgreSQL 18 gives decimals
+			Hit  int     `json:"Shared Hit Blocks"`
+			Read int     `json:"Shared Read Blocks"`
 		}
 	}
 	for range 2 { // the first also reads the catalog
@@ -44,7 +44,7 @@ func TestTrailCostsNothingForOtherOrganizations(t *testing.T) {
 			time.Now().Add(time.Hour), 0, 0, time.Time{}, time.Hour.Microseconds(), "acme").Scan(&explained))
 	}
 	plan := explained[0].Plan
-	require.Equal(t, 2, plan.Rows)
+	require.InDelta(t, 2, plan.Rows, 0)
 	require.Less(t, plan.Hit+plan.Read, 80, "blocks")
 	require.Greater(t, db.count(`SELECT relpages FROM pg_class WHERE relname = 'remit_trail'`), int64(100))
 }
