@@ -68,6 +68,7 @@ func TestRandomHistoriesLeaveEveryIndexEqualToAnExport(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			ctx, db := t.Context(), newDatabase(t)
 			nodes := []*node{db.node(), db.node(withLease(time.Millisecond)), db.node(withLease(time.Second))}
+			db.exec("CREATE TABLE expired (object_id text, userset_object_id text)")
 			longImport := db.connect()
 			_, err := longImport.Exec(ctx, "BEGIN;"+importSQL("early", 300))
 			require.NoError(t, err)
@@ -102,6 +103,9 @@ func TestRandomHistoriesLeaveEveryIndexEqualToAnExport(t *testing.T) {
 							require.ErrorIs(t, err, index.ErrNotHeld)
 							continue
 						}
+						if errors.Is(err, index.ErrNotHeld) && db.seesOneThatHadExpired(rev) {
+							continue
+						}
 						require.NoError(t, err)
 						require.Equal(t, db.export(rev), contents(t, state), "at a write's own revision")
 					}
@@ -110,6 +114,7 @@ func TestRandomHistoriesLeaveEveryIndexEqualToAnExport(t *testing.T) {
 					_, err = longImport.Exec(ctx, []string{"ROLLBACK; BEGIN;" + importSQL("late", 300), "COMMIT"}[round])
 					require.NoError(t, err)
 				}
+				db.exec("INSERT INTO expired SELECT object_id, userset_object_id FROM relation_tuple WHERE expiration < now() AND deleted_xid > pg_current_xact_id()")
 				require.NoError(t, pgtest.Collect(ctx, db.plain, 0))
 				for _, n := range nodes {
 					require.NotEmpty(t, n.requireEqual())
@@ -126,6 +131,19 @@ func (db *database) hasTwoRowsOfATuple(rev datastore.Revision) (found bool) {
 	require.NoError(db.tb, conn.QueryRow(db.tb.Context(), `SELECT EXISTS (SELECT FROM relation_tuple
 		WHERE pg_visible_in_snapshot(created_xid, $1::text::pg_snapshot) AND NOT pg_visible_in_snapshot(deleted_xid, $1::text::pg_snapshot)
 		GROUP BY object_id, userset_object_id HAVING count(*) > 1)`, snapshot.String()).Scan(&found))
+	require.NoError(db.tb, conn.Close(db.tb.Context()))
+	return found
+}
+
+// An index can still hold an expired tuple that garbage collection has removed. If that tuple is
+// written and deleted again between two syncs, a rewind to in between meets it twice, and gives up.
+func (db *database) seesOneThatHadExpired(rev datastore.Revision) (found bool) {
+	snapshot, err := postgres.SnapshotOf(rev)
+	require.NoError(db.tb, err)
+	conn := db.connect()
+	require.NoError(db.tb, conn.QueryRow(db.tb.Context(), `SELECT EXISTS (SELECT FROM relation_tuple JOIN expired USING (object_id, userset_object_id)
+		WHERE pg_visible_in_snapshot(created_xid, $1::text::pg_snapshot) AND NOT pg_visible_in_snapshot(deleted_xid, $1::text::pg_snapshot)
+		AND deleted_xid < pg_current_xact_id())`, snapshot.String()).Scan(&found))
 	require.NoError(db.tb, conn.Close(db.tb.Context()))
 	return found
 }
